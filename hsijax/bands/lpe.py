@@ -1,0 +1,62 @@
+"""Band selection by linear prediction error (Du and Yang 2008, as used by Li et al. 2015)."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from hsijax.bands.base import Cube, Reduction, Valid, band_covariance
+from hsijax.core import options
+from hsijax.core.arrays import as_float
+
+
+def select_bands(covariance: Float[Array, "bands bands"], *, count: int) -> Int[Array, " count"]:
+    """Choose, one by one, the band that a regression on those chosen predicts worst.
+
+    With an intercept, the prediction errors are the diagonal of the covariance's Schur
+    complement, so this is a pivoted Cholesky factorisation. Constant and non-finite bands are
+    never chosen: if too few others exist, the first choice repeats.
+    """
+    variance = jnp.diagonal(covariance)
+    usable = jnp.isfinite(variance) & (variance > 0)
+    covariance = jnp.where(usable[:, None] & usable[None, :], covariance, 0)
+    first = _first_band(covariance, usable)
+
+    def choose(state: tuple[Array, Array, Array], _: None) -> tuple[tuple[Array, ...], Array]:
+        residual, free, band = state
+        column = residual[:, band]
+        pivot = jnp.where(column[band] > 0, column[band], jnp.inf)
+        residual = residual - jnp.outer(column / pivot, column)
+        free = free.at[band].set(False)
+        worst = jnp.argmax(jnp.where(free, jnp.diagonal(residual), -jnp.inf))
+        return (residual, free, jnp.where(jnp.any(free), worst, first)), band
+
+    return jax.lax.scan(choose, (covariance, usable, first), length=count)[1]  # type: ignore[arg-type]
+
+
+def _first_band(
+    covariance: Float[Array, "bands bands"], usable: Bool[Array, " bands"]
+) -> Int[Array, ""]:
+    """Jump from a band to the one it predicts worst, until two bands choose each other."""
+    variance = jnp.diagonal(covariance)
+    slope = covariance / jnp.where(usable, variance, 1)[:, None]
+    errors = variance[None, :] - slope * covariance
+    worst = jnp.argmax(jnp.where(usable[None, :], errors, -jnp.inf), axis=1)
+    # As many jumps as bands must end on the cycle.
+    band = jax.lax.fori_loop(0, len(variance), lambda _, band: worst[band], jnp.argmax(variance))
+    return jnp.where(variance[band] >= variance[worst[band]], band, worst[band])
+
+
+class LPE(Reduction):
+    """The `count` bands that are least alike, or all bands if the cube has fewer."""
+
+    count: int = 7
+
+    def __check_init__(self) -> None:
+        options.integer("count", self.count)
+
+    def survey(self, cube: Cube, valid: Valid = None) -> Int[Array, " count"]:
+        _, covariance = band_covariance(cube, valid)
+        return select_bands(covariance, count=min(self.count, cube.shape[-1]))
+
+    def apply(self, stats: Int[Array, " count"], cube: Cube) -> Float[Array, "rows cols count"]:
+        return as_float(jnp.take(cube, stats, axis=-1, mode="clip"))

@@ -1,0 +1,84 @@
+"""Array operations that must be accurate in float32 and bounded in memory."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float, Int, Shaped
+
+Result = TypeVar("Result")
+
+# GPUs otherwise multiply float32 in TF32, and TPUs in bfloat16.
+PRECISION = jax.lax.Precision.HIGHEST
+
+
+def as_float(x: ArrayLike) -> Float[Array, "..."]:
+    """Convert to float32, unless the array is float64 already."""
+    x = jnp.asarray(x)
+    return x if x.dtype == jnp.float64 else x.astype(jnp.float32)
+
+
+def matmul(a: Float[Array, "..."], b: Float[Array, "..."]) -> Float[Array, "..."]:
+    """`a @ b` in full precision on every platform."""
+    return jnp.matmul(a, b, precision=PRECISION)
+
+
+def einsum(subscripts: str, *operands: Float[Array, "..."]) -> Float[Array, "..."]:
+    return jnp.einsum(subscripts, *operands, precision=PRECISION)
+
+
+def squared_distances(x: Float[Array, "n dims"], y: Float[Array, "m dims"]) -> Float[Array, "n m"]:
+    """|x_i - y_j|^2 by one matrix product, on centred data so that few digits cancel."""
+    # Centring on y leaves y shared when only x is vmapped: all splits then need one product.
+    centre = jnp.mean(y, axis=0)
+    x, y = x - centre, y - centre
+    norms = jnp.sum(x * x, axis=1)[:, None] + jnp.sum(y * y, axis=1)[None, :]
+    return jnp.maximum(norms - 2 * einsum("nd,md->nm", x, y), 0)
+
+
+def unit_length(x: Float[Array, "*batch dims"]) -> Float[Array, "*batch dims"]:
+    """Scale each vector to length one. Zero vectors stay zero."""
+    squared = jnp.sum(x * x, axis=-1, keepdims=True)
+    return x * jax.lax.rsqrt(jnp.where(squared > 0, squared, 1))
+
+
+def median(values: Float[Array, "..."], *, where: Bool[Array, "..."]) -> Float[Array, ""]:
+    """The lower median of the non-negative `values` selected by `where`, or 0 if none is.
+
+    Non-negative floats are ordered as their bits are, so bisecting the bits finds it exactly,
+    ten times sooner than XLA sorts on a CPU. It has no gradient.
+    """
+    width = jnp.finfo(values.dtype).bits
+    kind = jnp.dtype(f"int{width}")
+    bits = jax.lax.bitcast_convert_type(jax.lax.stop_gradient(jnp.abs(values)), kind)
+    bits = jnp.where(where, bits, jnp.iinfo(kind).max).ravel()
+    rank = (jnp.sum(where) - 1) // 2
+
+    def refine(step: Int[Array, ""], found: Int[Array, ""]) -> Int[Array, ""]:
+        trial = found | (jnp.ones((), kind) << (width - 2 - step).astype(kind))
+        return jnp.where(jnp.sum(bits < trial) <= rank, trial, found)
+
+    found = jax.lax.fori_loop(0, width - 1, refine, jnp.zeros((), kind))
+    return jax.lax.bitcast_convert_type(found, values.dtype)
+
+
+def map_blocks(
+    function: Callable[[Shaped[Array, "block ..."]], Result],
+    items: Shaped[Array, "items ..."],
+    *,
+    size: int = 1024,
+) -> Result:
+    """Apply a row-wise `function` to at most `size` items at a time, and join the results.
+
+    The last block is filled with repeats, so `function` is compiled once.
+    """
+    total = len(items)
+    if total <= size:
+        return function(items)
+    count = -(-total // size)
+    padding = [(0, count * size - total)] + [(0, 0)] * (items.ndim - 1)
+    blocks = jnp.pad(items, padding, mode="edge").reshape(count, size, *items.shape[1:])
+    results = jax.lax.map(function, blocks)
+    return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[:total], results)

@@ -1,0 +1,31 @@
+"""Errors whose message is enough for the user: the command line prints no traceback for them."""
+
+__all__ = ["HsijaxError", "InputError", "OptionError", "SolverError"]
+
+
+class HsijaxError(Exception):
+    """Base of every error that the user can put right."""
+
+
+class InputError(HsijaxError, ValueError):
+    """A file or an array cannot be used as it is."""
+
+
+class OptionError(HsijaxError, ValueError):
+    """An option has a wrong value."""
+
+    def __init__(self, option: str, problem: str) -> None:
+        super().__init__(option, problem)
+        self.option = option
+        self.problem = problem
+
+    def __str__(self) -> str:
+        return f"{self.option}: {self.problem}"
+
+    def under(self, group: str) -> "OptionError":
+        """The same error, with the option named as a key of a config group."""
+        return OptionError(f"{group}.{self.option}", self.problem)
+
+
+class SolverError(HsijaxError, ArithmeticError):
+    """A solver did not reach its answer."""

@@ -1,0 +1,105 @@
+"""The contracts of a feature and of its result."""
+
+import abc
+import dataclasses
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int, Real
+
+from hsijax.bands.base import Cube, Valid
+from hsijax.core import options
+from hsijax.core.arrays import as_float
+from hsijax.features.scaling import Scaling, min_max, rescale
+
+
+class FeatureMap(eqx.Module):
+    """A scene's features, in whatever form is compact. `take` expands the pixels asked for.
+
+    Arrays that cover the scene have three axes, `(rows, cols, ...)`, and no other array has.
+    """
+
+    @property
+    @abc.abstractmethod
+    def shape(self) -> tuple[int, int]:
+        """The scene's rows and columns."""
+
+    @abc.abstractmethod
+    def take(self, pixels: Int[Array, " n"]) -> Float[Array, "n dims"]:
+        """The feature vectors at flat pixel indices."""
+
+    @property
+    def parts(self) -> dict[str, "FeatureMap"]:
+        """The features that a fusion treats separately, by name."""
+        return {"feature": self}
+
+    @property
+    def margin(self) -> int:
+        """How far from a pixel `take` reads."""
+        return 0
+
+
+class Dense(FeatureMap):
+    """One stored vector per pixel, of any real type, scaled as it is taken."""
+
+    values: Real[Array, "rows cols dims"]
+    scaling: Scaling | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.values.shape[0], self.values.shape[1]
+
+    def take(self, pixels: Int[Array, " n"]) -> Float[Array, "n dims"]:
+        vectors = jnp.take(self.values.reshape(-1, self.values.shape[-1]), pixels, 0, mode="clip")
+        return as_float(vectors) if self.scaling is None else rescale(self.scaling, vectors)
+
+
+class Feature(eqx.Module):
+    """Describes each pixel of a cube by a vector."""
+
+    def survey(self, cube: Cube, valid: Valid = None) -> Any:
+        """Estimate, without labels and from `valid` pixels only, what `extract` needs."""
+        return None
+
+    @abc.abstractmethod
+    def extract(self, stats: Any, cube: Cube) -> FeatureMap:
+        """Compute the features. Nothing is estimated here, so a tile is treated as its scene."""
+
+    @property
+    @abc.abstractmethod
+    def reach(self) -> int:
+        """The largest chessboard distance at which one pixel affects another's vector."""
+
+    @property
+    def surveys_on_host(self) -> bool:
+        """Whether `survey` calls host code, such as a segmentation, and so cannot be jitted."""
+        parts = (getattr(self, field.name) for field in dataclasses.fields(self))
+        nested = jax.tree.leaves(list(parts), is_leaf=lambda x: hasattr(x, "surveys_on_host"))
+        return any(getattr(part, "surveys_on_host", False) for part in nested)
+
+
+class ScaledStats(NamedTuple):
+    inner: Any
+    scaling: Scaling
+
+
+class MinMax(Feature):
+    """A `Dense` feature with each dimension scaled to [0, 1] over the surveyed scene."""
+
+    feature: Feature
+
+    def survey(self, cube: Cube, valid: Valid = None) -> ScaledStats:
+        inner = self.feature.survey(cube, valid)
+        return ScaledStats(inner, min_max(self._values(inner, cube), valid))
+
+    def extract(self, stats: ScaledStats, cube: Cube) -> Dense:
+        return Dense(self._values(stats.inner, cube), stats.scaling)
+
+    @property
+    def reach(self) -> int:
+        return self.feature.reach
+
+    def _values(self, inner: Any, cube: Cube) -> Real[Array, "rows cols dims"]:
+        return options.instance("feature", self.feature.extract(inner, cube), Dense).values

@@ -1,0 +1,69 @@
+"""Local binary patterns (Ojala et al. 2002), as patch histograms (Li et al. 2015)."""
+
+import math
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Real, UInt
+
+from hsijax.bands import LPE, Reduction
+from hsijax.bands.base import Cube, Valid
+from hsijax.core import options
+from hsijax.core.arrays import as_float
+from hsijax.features.base import Dense, Feature
+from hsijax.features.circle import circle_differences, code_bins, uniform_codes
+from hsijax.features.scaling import Scaling
+from hsijax.features.windows import window_histograms
+
+
+def lbp_codes(
+    images: Real[Array, "rows cols images"],
+    *,
+    points: int = 8,
+    radius: float = 2.0,
+    mapping: str = "u2",
+    strict: bool = False,
+) -> UInt[Array, "rows cols images"]:
+    """The uniform code of every pixel, from `points` neighbours on a circle of `radius`.
+
+    A bit is set where neighbour >= centre (Peng et al. 2015, eq. 6), or, if `strict`, where
+    neighbour > centre (Li et al. 2015, eq. 5).
+    """
+    differences = circle_differences(as_float(images), points=points, radius=radius)
+    return uniform_codes([d > 0 if strict else d >= 0 for d in differences], mapping=mapping)
+
+
+class LBP(Feature):
+    """For each image of `bands`, the share of each code in the `patch` x `patch` window."""
+
+    bands: Reduction = LPE(7)
+    patch: int = 17
+    points: int = 8
+    radius: float = eqx.field(default=2.0, static=True)
+    mapping: str = "u2"
+    strict: bool = False
+
+    def __check_init__(self) -> None:
+        options.instance("bands", self.bands, Reduction)
+        options.odd("patch", self.patch)
+        options.number("radius", self.radius)
+        options.instance("strict", self.strict, bool)
+        code_bins(options.integer("points", self.points, minimum=2), self.mapping)
+
+    def survey(self, cube: Cube, valid: Valid = None) -> Any:
+        return self.bands.survey(cube, valid)
+
+    def extract(self, stats: Any, cube: Cube) -> Dense:
+        images = self.bands.apply(stats, cube)
+        codes = lbp_codes(
+            images, points=self.points, radius=self.radius, mapping=self.mapping, strict=self.strict
+        )
+        bins = code_bins(self.points, self.mapping)
+        counts = window_histograms(codes, bins=bins, size=self.patch)
+        zero = jnp.zeros(counts.shape[-1], images.dtype)
+        return Dense(counts, Scaling(zero, zero + 1 / self.patch**2))
+
+    @property
+    def reach(self) -> int:
+        return self.patch // 2 + math.ceil(self.radius)

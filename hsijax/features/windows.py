@@ -1,0 +1,68 @@
+"""Sums, means and histograms over square windows. Borders are mirrored: c b a | a b c."""
+
+import functools
+import operator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int, Integer, Num, Shaped, UInt
+
+from hsijax.core import options
+
+
+def mirror(positions: Int[Array, "..."], length: int) -> Int[Array, "..."]:
+    """Fold positions into `range(length)`, as symmetric padding of any width does."""
+    folded = positions % (2 * length)
+    return jnp.minimum(folded, 2 * length - 1 - folded)
+
+
+def pad(image: Shaped[Array, "rows cols ..."], width: int) -> Shaped[Array, "_ _ ..."]:
+    """Mirror the first two axes outwards by `width`."""
+    for axis in (0, 1):
+        source = np.pad(np.arange(image.shape[axis]), width, mode="symmetric")
+        image = jnp.take(image, source, axis=axis, mode="clip")
+    return image
+
+
+def window_pixels(
+    pixels: Int[Array, " n"], shape: tuple[int, int], *, size: int
+) -> Int[Array, "n size size"]:
+    """The flat indices of the window around each pixel."""
+    offsets = jnp.arange(size)[None, :] - size // 2
+    rows = mirror(pixels[:, None] // shape[1] + offsets, shape[0])
+    cols = mirror(pixels[:, None] % shape[1] + offsets, shape[1])
+    return rows[:, :, None] * shape[1] + cols[:, None, :]
+
+
+def running_sum(x: Num[Array, "..."], size: int, axis: int) -> Num[Array, "..."]:
+    """Sums of `size` neighbours along `axis`, which becomes shorter by `size - 1`.
+
+    Shifted slices fuse into one vectorised loop, which is several times faster than `cumsum`
+    and, unlike it, rounds the same wherever a tile starts.
+    """
+    length = x.shape[axis] - size + 1
+    # Without the barrier XLA recomputes x for every slice.
+    x = jax.lax.optimization_barrier(x)
+    shifted = (jax.lax.slice_in_dim(x, start, start + length, axis=axis) for start in range(size))
+    return functools.reduce(operator.add, shifted)
+
+
+def window_mean(
+    image: Float[Array, "rows cols ..."], *, size: int
+) -> Float[Array, "rows cols ..."]:
+    """The mean over the `size` x `size` window around each pixel."""
+    padded = pad(image, options.odd("size", size) // 2)
+    return running_sum(running_sum(padded, size, 0), size, 1) / size**2
+
+
+def window_histograms(
+    codes: Integer[Array, "rows cols maps"], *, bins: int, size: int
+) -> UInt[Array, "rows cols maps*bins"]:
+    """Count each map's codes in the window around each pixel, in the smallest type that fits."""
+    padded = pad(codes, options.odd("size", size) // 2)
+    present = padded[..., None] == np.arange(bins, dtype=np.min_scalar_type(bins))[None, None, None]
+    present = present.reshape(*padded.shape[:2], -1).astype(np.min_scalar_type(size))
+    columns = running_sum(present, size, 0)
+    columns = jax.lax.optimization_barrier(columns)
+    return running_sum(columns.astype(np.min_scalar_type(size**2)), size, 1)
