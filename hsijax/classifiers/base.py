@@ -1,0 +1,55 @@
+"""The contract of a classifier."""
+
+import abc
+from typing import Any, NamedTuple
+
+import equinox as eqx
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from hsijax.core import TrainingSet
+from hsijax.features import FeatureMap
+
+
+class Fit(NamedTuple):
+    """What a classifier learnt.
+
+    Attributes:
+        state: all that `predict` needs.
+        held_out: each training pixel's scores from a fit that did not see it.
+        chosen: the hyperparameters, by name.
+        solved: whether every solver reached its answer.
+    """
+
+    state: Any
+    held_out: Float[Array, "n classes"]
+    chosen: dict[str, Any]
+    solved: Bool[Array, ""]
+
+
+class Classifier(eqx.Module):
+    """Learns class scores, higher for likelier classes, from training pixels."""
+
+    @abc.abstractmethod
+    def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
+        """Choose hyperparameters and fit, from the training labels alone."""
+
+    @abc.abstractmethod
+    def predict(
+        self, state: Any, features: FeatureMap, pixels: Int[Array, " pixels"]
+    ) -> Float[Array, "pixels classes"]:
+        """Score `pixels`. Scores are NaN where a solver did not reach its answer."""
+
+    @property
+    def reach(self) -> int:
+        """How far from a pixel the classifier reads features."""
+        return 0
+
+    @property
+    def fit_reach(self) -> int:
+        """How far from a training pixel `fit` reads features."""
+        return self.reach
+
+    @property
+    def remedy(self) -> str:
+        """What to change when a solver fails."""
+        return "check that the features are finite"

@@ -1,0 +1,142 @@
+"""The kernel extreme learning machine (Huang et al. 2012; Li et al. 2015, eq. 17)."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from hsijax.classifiers.base import Classifier, Fit
+from hsijax.core import TrainingSet, options
+from hsijax.core.arrays import einsum, matmul
+from hsijax.core.linalg import eigh, solve_positive
+from hsijax.features import FeatureMap
+from hsijax.kernels import RBF, SceneKernel
+from hsijax.kernels.base import Params
+
+RHO = (1.0, 1e1, 1e2, 1e3, 1e4, 1e5)
+
+
+class KELMSolution(NamedTuple):
+    """Output weights, and each training pixel's scores when it is held out."""
+
+    weights: Float[Array, "*batch n classes"]
+    held_out: Float[Array, "*batch n classes"]
+    solved: Bool[Array, "*batch"]
+
+
+def kelm_solve(
+    gram: Float[Array, "n n"],
+    targets: Float[Array, "n classes"],
+    *,
+    rho: ArrayLike,
+    together: Bool[Array, "n n"] | None = None,
+) -> KELMSolution:
+    """Solve (K + I / rho) weights = targets by Cholesky factorisation. Differentiable.
+
+    Held-out scores are exact, for leave-one-out or for the groups that `together` marks.
+    """
+    identity = jnp.eye(len(gram), dtype=gram.dtype)
+    inverse = solve_positive(gram + identity / rho, identity)
+    weights = matmul(inverse, targets)
+    if together is None:
+        return _solution(weights, targets - weights / jnp.diagonal(inverse)[:, None])
+    return _solution(weights, targets - _group_errors(inverse, weights, together))
+
+
+def kelm_path(
+    gram: Float[Array, "n n"],
+    targets: Float[Array, "n classes"],
+    *,
+    rho: Float[Array, " rhos"],
+    together: Bool[Array, "n n"] | None = None,
+) -> KELMSolution:
+    """`kelm_solve` for every rho, from one eigendecomposition."""
+    values, vectors = eigh(gram)
+    # Rounding can push a zero eigenvalue below zero.
+    gains = 1 / (jnp.maximum(values, 0)[None, :] + 1 / rho[:, None])
+    spectral = gains[:, :, None] * einsum("nk,nc->kc", vectors, targets)[None]
+    weights = einsum("nk,rkc->rnc", vectors, spectral)
+    if together is None:
+        errors = weights / einsum("rk,nk->rn", gains, vectors**2)[:, :, None]
+    else:
+
+        def group_errors(pair: tuple[Array, Array]) -> Float[Array, "n classes"]:
+            gain, weight = pair
+            return _group_errors(matmul(vectors * gain[None, :], vectors.T), weight, together)
+
+        errors = jax.lax.map(group_errors, (gains, weights))
+    return _solution(weights, targets[None] - errors)
+
+
+def _group_errors(
+    inverse: Float[Array, "n n"], weights: Float[Array, "n classes"], together: Bool[Array, "n n"]
+) -> Float[Array, "n classes"]:
+    # Holding out the group g leaves the errors inverse[g, g]^-1 weights[g].
+    return solve_positive(jnp.where(together, inverse, 0), weights)
+
+
+def _solution(weights: Array, held_out: Array) -> KELMSolution:
+    return KELMSolution(weights, held_out, jnp.all(jnp.isfinite(held_out), axis=(-2, -1)))
+
+
+def choose_kelm(
+    grams: Float[Array, "candidates n n"], train: TrainingSet, *, rho: Float[Array, " rhos"]
+) -> tuple[KELMSolution, Int[Array, ""], Int[Array, ""]]:
+    """The solution with the least held-out squared error, and the indices of its Gram and rho."""
+    targets = jnp.where(train.one_hot, 1, -1).astype(grams.dtype)
+    together = None if train.folds is None else train.held_out_together()
+    paths = jax.vmap(lambda gram: kelm_path(gram, targets, rho=rho, together=together))(grams)
+    errors = jnp.sum((paths.held_out - targets[None, None]) ** 2, axis=(2, 3))
+    best = jnp.argmin(jnp.where(paths.solved, errors, jnp.inf))
+    gram, penalty = jnp.divmod(best, len(rho))
+    return jax.tree.map(lambda path: path[gram, penalty], paths), gram, penalty
+
+
+class KELMState(NamedTuple):
+    params: Params
+    support: Any
+    weights: Float[Array, "n classes"]
+
+
+class KELM(Classifier):
+    """Kernel ridge regression on targets of +1 and -1, with no bias.
+
+    The kernel's setting and `rho` are chosen by exact leave-one-out, or on `folds` random folds.
+    """
+
+    kernel: SceneKernel
+    rho: tuple[float, ...]
+    folds: int | None
+
+    def __init__(
+        self, kernel: SceneKernel = RBF(), rho: options.Grid = RHO, folds: int | None = None
+    ) -> None:
+        self.kernel = options.instance("kernel", kernel, SceneKernel)
+        self.rho = options.grid("rho", rho)
+        self.folds = None if folds is None else options.integer("folds", folds, minimum=2)
+
+    def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
+        if self.folds is not None:
+            train = train.with_folds(key, self.folds)
+        grams = self.kernel.grams(features, train.pixels)
+        rho = jnp.asarray(self.rho, grams.matrices.dtype)
+        solution, setting, penalty = choose_kelm(grams.matrices, train, rho=rho)
+        params = jax.tree.map(lambda values: values[setting], grams.candidates)
+        state = KELMState(params, grams.support, solution.weights)
+        return Fit(state, solution.held_out, {**params, "rho": rho[penalty]}, solution.solved)
+
+    def predict(
+        self, state: KELMState, features: FeatureMap, pixels: Int[Array, " pixels"]
+    ) -> Float[Array, "pixels classes"]:
+        return self.kernel.expand(state.params, state.support, state.weights, features, pixels)
+
+    @property
+    def reach(self) -> int:
+        return self.kernel.reach
+
+    @property
+    def remedy(self) -> str:
+        return "lower rho, and check that the features are finite"

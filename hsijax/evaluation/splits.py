@@ -1,0 +1,171 @@
+"""Ways to divide labelled pixels into training and test pixels.
+
+Each function reads a label map (classes from 0, -1 for unlabelled) on the host, and returns a
+`Split` whose `draw` is pure.
+"""
+
+import abc
+from collections.abc import Sequence
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from hsijax.core import TrainingSet, options, training_set
+from hsijax.errors import InputError, OptionError
+
+__all__ = [
+    "Split",
+    "clustered",
+    "counts",
+    "fraction",
+    "maps",
+    "per_class",
+    "split_keys",
+    "stratified",
+]
+
+Labels = Int[np.ndarray, "rows cols"]
+
+
+class Split(eqx.Module):
+    """A distribution over training sets, and the test pixels that go with each."""
+
+    labels: Labels
+
+    @abc.abstractmethod
+    def draw(self, key: PRNGKeyArray) -> TrainingSet:
+        """One training set. `jax.vmap(split.draw)(keys)` gives many."""
+
+    def test_labels(self, train_pixels: Int[np.ndarray, " n"]) -> Labels:
+        """The label map of the test pixels, with -1 elsewhere. Runs on the host."""
+        labels = np.array(self.labels)
+        labels.flat[np.asarray(train_pixels)] = -1
+        return labels
+
+
+class RandomSplit(Split):
+    """`counts[k]` pixels of class k, drawn from row k of `pools`, which is padded with -1."""
+
+    pools: Int[np.ndarray, "classes largest"]
+    counts: tuple[int, ...] = eqx.field(static=True)
+
+    def draw(self, key: PRNGKeyArray) -> TrainingSet:
+        priority = jnp.where(self.pools >= 0, self._priority(key), -jnp.inf)
+        best = jax.lax.top_k(priority, max(self.counts))[1]
+        pixels = jnp.take_along_axis(self.pools, best, axis=1)
+        wanted = np.arange(max(self.counts)) < np.array(self.counts)[:, None]
+        return TrainingSet(pixels[np.nonzero(wanted)], self.counts)
+
+    def _priority(self, key: PRNGKeyArray) -> Float[Array, "classes largest"]:
+        return jax.random.uniform(key, self.pools.shape, jnp.float32)
+
+
+class ClusteredSplit(RandomSplit):
+    """The pixels of each class nearest a random one of them."""
+
+    buffer: int = eqx.field(static=True)
+
+    def _priority(self, key: PRNGKeyArray) -> Float[Array, "classes largest"]:
+        sizes = jnp.sum(self.pools >= 0, axis=1, keepdims=True)
+        rank = jax.random.randint(key, sizes.shape, 0, sizes, jnp.int32)
+        rows, cols = jnp.divmod(self.pools, self.labels.shape[1])
+        down, across = (at - jnp.take_along_axis(at, rank, axis=1) for at in (rows, cols))
+        return -(down.astype(jnp.float32) ** 2 + across.astype(jnp.float32) ** 2)
+
+    def test_labels(self, train_pixels: Int[np.ndarray, " n"]) -> Labels:
+        labels, buffer = np.array(self.labels), self.buffer
+        for row, col in zip(*np.unravel_index(train_pixels, labels.shape), strict=True):
+            top, left = max(row - buffer, 0), max(col - buffer, 0)
+            labels[top : row + buffer + 1, left : col + buffer + 1] = -1
+        return labels
+
+
+class FixedSplit(Split):
+    """The same training set for every key."""
+
+    train: TrainingSet
+
+    def draw(self, key: PRNGKeyArray) -> TrainingSet:
+        return self.train
+
+
+def per_class(labels: Labels, *, n: int = 30) -> Split:
+    """`n` random pixels of each class, but at most half of a class, and at least one."""
+    pools, sizes = _pools(labels)
+    return RandomSplit(labels, pools, _at_most_half(sizes, n))
+
+
+def fraction(labels: Labels, *, fraction: float = 0.1) -> Split:
+    """A share of each class, rounded to nearest, but at least one pixel."""
+    if options.number("fraction", fraction) >= 1:
+        raise OptionError("fraction", f"must be below 1, to leave test pixels, got {fraction}")
+    pools, sizes = _pools(labels)
+    wanted = (max(1, min(int(fraction * size + 0.5), size - 1)) for size in sizes)
+    return RandomSplit(labels, pools, tuple(wanted))
+
+
+def counts(labels: Labels, *, counts: Sequence[int]) -> Split:
+    """Exactly `counts[k]` random pixels of class k."""
+    pools, sizes = _pools(labels)
+    if len(counts) != len(sizes):
+        raise OptionError("counts", f"has {len(counts)} entries for {len(sizes)} classes")
+    for entry, (count, size) in enumerate(zip(counts, sizes, strict=True), start=1):
+        if options.integer("counts", count) > size:
+            raise OptionError(
+                "counts", f"entry {entry} asks for {count} pixels, but that class has {size}"
+            )
+    return RandomSplit(labels, pools, tuple(map(int, counts)))
+
+
+def stratified(labels: Labels, *, total: int = 2000) -> Split:
+    """Every labelled pixel, or, if there are more than `total`, an equal share from each class.
+
+    What a small class cannot supply goes to the others.
+    """
+    pools, sizes = _pools(labels)
+    left = options.integer("total", total, minimum=len(sizes))
+    wanted = [0] * len(sizes)
+    for done, index in enumerate(np.argsort(sizes, kind="stable")):
+        wanted[index] = min(sizes[index], left // (len(sizes) - done))
+        left -= wanted[index]
+    return RandomSplit(labels, pools, tuple(wanted))
+
+
+def clustered(labels: Labels, *, n: int = 30, buffer: int = 8) -> Split:
+    """Per class, the `n` pixels nearest a random one of them, but at most half of the class.
+
+    Test pixels are more than `buffer` pixels, in chessboard distance, from every training pixel.
+    """
+    pools, sizes = _pools(labels)
+    buffer = options.integer("buffer", buffer, minimum=0)
+    return ClusteredSplit(labels, pools, _at_most_half(sizes, n), buffer)
+
+
+def maps(train: Labels, test: Labels) -> Split:
+    """Given training and test label maps, which must not overlap."""
+    if train.shape != test.shape:
+        raise InputError(f"the training map is {train.shape} but the test map is {test.shape}")
+    if overlap := np.count_nonzero((train >= 0) & (test >= 0)):
+        raise InputError(f"the training and test maps overlap in {overlap} pixels")
+    return FixedSplit(test, training_set(train))
+
+
+def split_keys(seed: int | Array, repeats: int) -> tuple[PRNGKeyArray, PRNGKeyArray]:
+    """The keys to draw and to fit each split with. Those of split i depend on `seed` and i only."""
+    root = jax.random.key(seed)
+    keys = jax.vmap(lambda i: jax.random.split(jax.random.fold_in(root, i)))(jnp.arange(repeats))
+    return keys[:, 0], keys[:, 1]
+
+
+def _pools(labels: Labels) -> tuple[Int[np.ndarray, "classes largest"], tuple[int, ...]]:
+    everything = training_set(labels)
+    members = everything.members
+    return np.where(members >= 0, np.asarray(everything.pixels)[members], -1), everything.counts
+
+
+def _at_most_half(sizes: Sequence[int], n: int) -> tuple[int, ...]:
+    n = options.integer("n", n)
+    return tuple(max(1, min(n, size // 2)) for size in sizes)

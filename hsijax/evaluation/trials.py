@@ -1,0 +1,136 @@
+"""Fit and predict on many splits: vmapped in batches, and sharded over devices."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh, PartitionSpec
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from hsijax.classifiers.nearest_pixel import Neighbour, nearest_neighbour
+from hsijax.core import TrainingSet, map_blocks, options
+from hsijax.errors import SolverError
+from hsijax.features import FeatureMap
+from hsijax.methods import Method, Model
+
+Tree = TypeVar("Tree")
+
+BATCH_BYTES = 2**30
+LARGEST_BATCH = 10
+
+
+class Trial(NamedTuple):
+    """One split's model, and what it and the nearest-pixel control say of each pixel."""
+
+    model: Model
+    predicted: Int[Array, " pixels"]
+    confidence: Float[Array, " pixels"]
+    control: Neighbour
+
+
+def run_trials(
+    method: Method,
+    features: FeatureMap,
+    keys: PRNGKeyArray,
+    train: TrainingSet,
+    pixels: Int[Array, " pixels"],
+    *,
+    batch: int | None = None,
+    devices: Sequence[jax.Device] | None = None,  # type: ignore[name-defined]
+) -> Iterator[Trial]:
+    """Yield the trial of each split in turn, as NumPy arrays.
+
+    Args:
+        method: what to fit.
+        features: the scene's features, shared by all splits.
+        keys: one key per split.
+        train: the training sets, stacked along a leading axis.
+        pixels: the pixels to predict.
+        batch: how many splits each device takes at once. By default, what fits in about 1 GB.
+        devices: where to run. By default, on all of this process's devices.
+
+    Raises:
+        SolverError: if a solver fails on any split.
+    """
+    repeats = len(keys)
+    devices = (jax.local_devices() if devices is None else devices)[:repeats]
+    if batch is None:
+        batch = _batch_size(train, len(pixels), -(-repeats // len(devices)))
+    stride = options.integer("batch", batch) * len(devices)
+    mesh = Mesh(np.array(devices), ("splits",)) if len(devices) > 1 else None
+    splits = jax.device_get((jax.random.key_data(keys), train))
+    traced = trace_floats(method)
+
+    def launch(start: int) -> Trial:
+        # The last batch repeats its last split, so every batch has the same shape.
+        index = np.minimum(np.arange(start, start + stride), repeats - 1)
+        return _run_batch(traced, features, pixels, select(splits, index), mesh)
+
+    running = launch(0)
+    for start in range(0, repeats, stride):
+        trials = jax.device_get(running)
+        if start + stride < repeats:
+            running = launch(start + stride)  # runs while the caller works on `trials`
+        for offset in range(min(stride, repeats - start)):
+            trial = select(trials, offset)
+            check_solved(method, trial.confidence)
+            yield trial
+
+
+def check_solved(method: Method, scores: Float[Any, "pixels ..."]) -> None:
+    """Turn the NaN scores of a failed solver into an error that names the remedy."""
+    failed = np.isnan(scores).reshape(len(scores), -1).any(axis=1)
+    if failed.any():
+        raise SolverError(
+            f"the solver did not converge for {failed.sum()} of {len(failed)} pixels: "
+            f"{method.classifier.remedy}"
+        )
+
+
+def trace_floats(tree: Tree) -> Tree:
+    """Make float leaves arrays, so that `equinox.filter_jit` compiles once for all their values."""
+    kind = jnp.result_type(float)
+    return jax.tree.map(lambda x: np.asarray(x, kind) if isinstance(x, float) else x, tree)
+
+
+def select(tree: Tree, index: Any) -> Tree:
+    """Index the leading axis of every array."""
+    return jax.tree.map(lambda array: array[index], tree)
+
+
+def training_bytes(n: int) -> int:
+    """An upper estimate of the memory that one fit on n pixels needs: 40 n x n float matrices."""
+    return 160 * n**2
+
+
+def _batch_size(train: TrainingSet, pixels: int, repeats: int) -> int:
+    needed = training_bytes(sum(train.counts)) + 4 * pixels * train.num_classes**2
+    largest = max(1, min(LARGEST_BATCH, BATCH_BYTES // needed))
+    batches = -(-repeats // largest)
+    return -(-repeats // batches)
+
+
+@eqx.filter_jit
+def _run_batch(
+    method: Method,
+    features: FeatureMap,
+    pixels: Int[Array, " pixels"],
+    splits: tuple[Array, TrainingSet],
+    mesh: Mesh | None,
+) -> Trial:
+    # Fit and predict share one vmap, so that work common to all splits is done once.
+    def trial(key_data: Array, train: TrainingSet) -> Trial:
+        model = method.fit(jax.random.wrap_key_data(key_data), features, train)
+        scores = method.predict(model, features, pixels)
+        cols = features.shape[1]
+        control = map_blocks(lambda block: nearest_neighbour(train, block, cols=cols), pixels)
+        return Trial(model, jnp.argmax(scores, axis=1), jnp.exp(jnp.max(scores, axis=1)), control)
+
+    trials: Any = jax.vmap(trial)
+    if mesh is not None:
+        spec = PartitionSpec("splits")
+        trials = jax.shard_map(trials, mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False)
+    return trials(*splits)

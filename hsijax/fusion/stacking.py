@@ -1,0 +1,60 @@
+"""Feature-level fusion (Li et al. 2015, section IV-C)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from hsijax.bands.base import Cube, Valid
+from hsijax.core import options
+from hsijax.features import Feature, FeatureMap
+
+
+class Stacked(FeatureMap):
+    """Several named feature maps of one scene. `take` concatenates their vectors."""
+
+    maps: tuple[FeatureMap, ...]
+    names: tuple[str, ...] = eqx.field(static=True)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.maps[0].shape
+
+    def take(self, pixels: Int[Array, " n"]) -> Float[Array, "n dims"]:
+        return jnp.concatenate([part.take(pixels) for part in self.maps], axis=1)
+
+    @property
+    def parts(self) -> dict[str, FeatureMap]:
+        return dict(zip(self.names, self.maps, strict=True))
+
+    @property
+    def margin(self) -> int:
+        return max(part.margin for part in self.maps)
+
+
+class Stack(Feature):
+    """Several features side by side, by name: `Stack({"spectra": Spectra(), "lbp": LBP()})`.
+
+    An ordinary classifier sees their concatenation, and a fusion sees them one by one.
+    """
+
+    features: tuple[Feature, ...]
+    names: tuple[str, ...] = eqx.field(static=True)
+
+    def __init__(self, features: Mapping[str, Feature]) -> None:
+        options.instance("features", features, Mapping)
+        self.features = tuple(options.instance(*item, Feature) for item in features.items())
+        self.names = tuple(features)
+
+    def survey(self, cube: Cube, valid: Valid = None) -> tuple[Any, ...]:
+        return tuple(feature.survey(cube, valid) for feature in self.features)
+
+    def extract(self, stats: tuple[Any, ...], cube: Cube) -> Stacked:
+        pairs = zip(self.features, stats, strict=True)
+        return Stacked(tuple(feature.extract(own, cube) for feature, own in pairs), self.names)
+
+    @property
+    def reach(self) -> int:
+        return max(feature.reach for feature in self.features)

@@ -1,0 +1,16 @@
+"""Kernels between feature vectors, and between pixels with their surroundings."""
+
+from hsijax.kernels.base import Grams, Kernel, SceneKernel
+from hsijax.kernels.polynomial import Polynomial, polynomial
+from hsijax.kernels.rbf import RBF, median_distance, rbf
+
+__all__ = [
+    "RBF",
+    "Grams",
+    "Kernel",
+    "Polynomial",
+    "SceneKernel",
+    "median_distance",
+    "polynomial",
+    "rbf",
+]

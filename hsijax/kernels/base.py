@@ -1,0 +1,85 @@
+"""The contracts of a kernel."""
+
+import abc
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+from jaxtyping import Array, Float, Int
+
+from hsijax.core.arrays import einsum, map_blocks
+from hsijax.features import FeatureMap
+
+Params = dict[str, Any]
+"""A kernel's parameters by name, as arrays. Among candidates each has a leading axis."""
+
+
+class Grams(NamedTuple):
+    """A kernel between training pixels, once for each candidate setting.
+
+    Attributes:
+        matrices: the Gram matrices.
+        candidates: the parameters of each.
+        support: what `expand` needs to remember of the training pixels.
+    """
+
+    matrices: Float[Array, "candidates n n"]
+    candidates: Params
+    support: Any
+
+
+class SceneKernel(eqx.Module):
+    """A kernel between pixels of a scene. It may look at their surroundings."""
+
+    @abc.abstractmethod
+    def grams(self, features: FeatureMap, pixels: Int[Array, " n"]) -> Grams:
+        """Evaluate the kernel between the training `pixels`."""
+
+    @abc.abstractmethod
+    def expand(
+        self,
+        params: Params,
+        support: Any,
+        weights: Float[Array, "n outputs"],
+        features: FeatureMap,
+        pixels: Int[Array, " pixels"],
+    ) -> Float[Array, "pixels outputs"]:
+        """f(x) = sum_i weights_i k(x_i, x) at `pixels`, which may lie in another scene."""
+
+    @property
+    def reach(self) -> int:
+        """How far from a pixel the kernel looks."""
+        return 0
+
+
+class Kernel(SceneKernel):
+    """A kernel between feature vectors. A subclass defines `candidates` and `__call__`."""
+
+    @abc.abstractmethod
+    def candidates(self, x: Float[Array, "n dims"]) -> Params:
+        """The settings to choose from, given typical vectors."""
+
+    @abc.abstractmethod
+    def __call__(
+        self, params: Params, x: Float[Array, "n dims"], y: Float[Array, "m dims"]
+    ) -> Float[Array, "n m"]:
+        """k(x_i, y_j) for one setting."""
+
+    def grams(self, features: FeatureMap, pixels: Int[Array, " n"]) -> Grams:
+        x = features.take(pixels)
+        candidates = self.candidates(x)
+        # vmap computes what does not depend on the setting, such as distances, only once.
+        return Grams(jax.vmap(lambda params: self(params, x, x))(candidates), candidates, x)
+
+    def expand(
+        self,
+        params: Params,
+        support: Float[Array, "n dims"],
+        weights: Float[Array, "n outputs"],
+        features: FeatureMap,
+        pixels: Int[Array, " pixels"],
+    ) -> Float[Array, "pixels outputs"]:
+        def outputs(block: Int[Array, " block"]) -> Float[Array, "block outputs"]:
+            return einsum("no,np->op", weights, self(params, support, features.take(block))).T
+
+        return map_blocks(outputs, pixels)

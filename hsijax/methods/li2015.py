@@ -1,0 +1,38 @@
+"""The methods of Li, Chen, Su and Du (2015)."""
+
+from collections.abc import Callable
+
+from hsijax.features import Feature
+from hsijax.fusion import DecisionFusion
+from hsijax.kernels import RBF
+from hsijax.methods.parts import gabor, kelm, lbp, scaled_gabor, spectra
+from hsijax.methods.recipe import recipe
+
+Features = dict[str, Callable[..., Feature]]
+SPECTRA: Features = {"spectra": spectra}
+LBP: Features = {"lbp": lbp}
+GABOR: Features = {"gabor": gabor}
+SCALED_GABOR: Features = {"gabor": scaled_gabor}
+SEPARATE = SPECTRA | LBP | GABOR
+STACKED = SPECTRA | LBP | SCALED_GABOR
+
+# Squared error favours narrow kernels, whose scores are flat away from the training pixels.
+# That costs a lone classifier little, as its argmax survives, but leaves it no say in a pool.
+WIDE = RBF((1.0, 2.0))
+
+spec_elm = recipe("spec_elm", "Kernel ELM on spectra.", SPECTRA, kelm)
+gabor_elm = recipe("gabor_elm", "Kernel ELM on Gabor magnitudes.", GABOR, kelm)
+lbp_elm = recipe("lbp_elm", "Kernel ELM on LBP histograms.", LBP, kelm)
+gabor_spec_elm = recipe(
+    "gabor_spec_elm", "Kernel ELM on stacked spectra and Gabor.", SPECTRA | SCALED_GABOR, kelm
+)
+lbp_spec_elm = recipe("lbp_spec_elm", "Kernel ELM on stacked spectra and LBP.", SPECTRA | LBP, kelm)
+ff_elm = recipe("ff_elm", "Kernel ELM on stacked spectra, LBP and Gabor.", STACKED, kelm)
+df_elm = recipe(
+    "df_elm",
+    "LOGP of kernel ELMs on spectra, LBP and Gabor.",
+    SEPARATE,
+    kelm,
+    DecisionFusion,
+    kernel=WIDE,
+)
