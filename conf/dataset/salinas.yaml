@@ -1,0 +1,13 @@
+defaults:
+  - /schema@_here_: Dataset
+  - _self_
+
+name: salinas
+
+# Li et al. 2015, Table V
+patch: 25
+lbp_bands: 8
+gabor_bands: 8
+bandwidth: 5.0
+# For SuperPCA
+superpixels: 100

@@ -1,0 +1,3 @@
+_target_: hsijax.kernels.Polynomial
+degree: 3
+offsets: [0.0, 1.0]

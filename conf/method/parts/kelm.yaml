@@ -1,0 +1,2 @@
+rho: [1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0]  # one value, or several to choose from
+folds: null  # null is exact leave-one-out; the papers use 5

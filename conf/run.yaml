@@ -1,0 +1,22 @@
+defaults:
+  - schema@_global_: Run
+  - _self_
+  - dataset: indian_pines
+  - method: df_elm
+  - split: per_class
+  - experiment: null
+  - override hydra/job_logging: none
+
+repeats: 10
+seed: 0
+figures: true
+# How training pixels are held out to choose hyperparameters: auto, pixels or groups.
+validation: auto
+# Also report accuracy with the training pixels included, as some of the papers do.
+score_training: false
+# Splits that each device takes at once; null means as many as fit in about 1 GB.
+batch: null
+
+hydra:
+  job:
+    name: hsijax

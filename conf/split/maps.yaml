@@ -1,0 +1,7 @@
+defaults:
+  - /schema@_here_: MapsSplit
+  - _self_
+
+name: maps
+train: ???
+test: ???

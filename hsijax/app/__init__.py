@@ -1,0 +1,1 @@
+"""The command line, tiling, tables and figures. This is host code."""

@@ -1,0 +1,60 @@
+"""The `hsijax` command. JAX is imported only when a job starts."""
+
+import importlib
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from hsijax.app.usage import usage
+from hsijax.errors import HsijaxError, InputError
+
+# Commands that take Hydra overrides, and commands that take paths. Each is a module of this package.
+_HYDRA_COMMANDS = {"train": "train", "predict": "predict"}
+_PATH_COMMANDS = {"inspect": "inspection", "report": "report"}
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    if {"-h", "--help"} & set(arguments):
+        print(usage())
+        return 0
+    try:
+        _dispatch(arguments)
+    except HsijaxError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+    return 0
+
+
+def _dispatch(arguments: list[str]) -> None:
+    from hsijax.app.launch import launch, resume_arguments
+
+    command, *rest = arguments or [""]
+    if command in _HYDRA_COMMANDS:
+        launch(_HYDRA_COMMANDS[command], rest)
+    elif command in (*_PATH_COMMANDS, "resume"):
+        if len(rest) != 1:
+            raise InputError(f"`hsijax {command}` takes one path; see `hsijax --help`")
+        path = Path(rest[0]).expanduser()
+        if command == "resume":
+            folder, overrides = resume_arguments(path)
+            os.chdir(folder)
+            launch("run", overrides)
+        else:
+            _module(_PATH_COMMANDS[command]).main(path)
+    elif command.isalpha():
+        raise InputError(f"{command!r} is neither a command nor key=value; see `hsijax --help`")
+    else:
+        launch("run", arguments)
+
+
+def _module(name: str) -> Any:
+    from hsijax.app.console import show_notices
+
+    show_notices()
+    return importlib.import_module(f"hsijax.app.{name}")

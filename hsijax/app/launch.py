@@ -1,0 +1,75 @@
+"""Hand a command to Hydra, and shorten its errors."""
+
+import importlib
+import os
+import re
+import sys
+from pathlib import Path
+from unittest import mock
+
+import hydra
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from hsijax.app import schema
+from hsijax.app.overrides import quote_paths
+from hsijax.errors import HsijaxError, InputError, OptionError
+
+
+def launch(command: str, arguments: list[str]) -> None:
+    """Compose `conf/<command>.yaml` with the arguments, and run its jobs."""
+    schema.register()
+    entry = hydra.main("pkg://hsijax.conf", command, version_base="1.3")(job)
+    # Hydra reads sys.argv, and prints a traceback for every error unless told to raise it.
+    with (
+        mock.patch.object(sys, "argv", ["hsijax", *quote_paths(arguments)]),
+        mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
+    ):
+        try:
+            entry()
+        except (HydraException, OmegaConfBaseException) as error:
+            raise _shorten(error) from error
+
+
+def job(config: DictConfig) -> None:
+    """One job, in this process or in a launcher's worker."""
+    from hydra.core.hydra_config import HydraConfig
+
+    from hsijax.app.console import show_notices
+
+    show_notices()
+    for key in sorted(OmegaConf.missing_keys(config)):
+        raise OptionError(key, "needs a value")
+    importlib.import_module(f"hsijax.app.{HydraConfig.get().job.config_name}").main(config)
+
+
+def resume_arguments(folder: Path) -> tuple[Path, list[str]]:
+    """The working directory and the arguments that repeat the sweep in `folder`."""
+    record = folder / "multirun.yaml"
+    if not record.is_file():
+        raise InputError(f"{folder}: is not a sweep's folder, which holds multirun.yaml")
+    settings = OmegaConf.to_container(OmegaConf.load(record).hydra)
+    assert isinstance(settings, dict)
+    given = settings["overrides"]["hydra"] + settings["overrides"]["task"]
+    kept = [item for item in given if not item.startswith(("hydra.sweep.dir=", "hydra.mode="))]
+    sources = settings["runtime"]["config_sources"]
+    extra = [f"--config-dir={s['path']}" for s in sources if s["provider"] == "command-line"]
+    started = Path(settings["runtime"]["cwd"])
+    arguments = [*extra, "-m", *kept, f"hydra.sweep.dir={folder.resolve()}"]
+    return started if started.is_dir() else Path.cwd(), arguments
+
+
+def _shorten(error: Exception) -> HsijaxError:
+    text = str(error).strip()
+    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
+        group, _, name = error.missing_cfg_file.rpartition("/")
+        return OptionError(group, f"must be one of {', '.join(error.options)}, got {name!r}")
+    if unknown := re.match(r"Could not override '(.+?)'\.\nTo append", text):
+        return OptionError(unknown[1], "no such key here; `--cfg job` lists the keys")
+    cause = error.__cause__ if isinstance(error.__cause__, OmegaConfBaseException) else error
+    if isinstance(cause, OmegaConfBaseException):
+        merging = re.match(r"Error merging override \+*([\w.]+)", text)
+        key = merging[1] if merging else str(cause.full_key)
+        return OptionError(key, str(cause).partition("\n")[0])
+    return InputError(text.partition("\n\nConfig search path")[0])

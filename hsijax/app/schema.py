@@ -1,0 +1,107 @@
+"""The types of the config keys. Defaults are in `conf/`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from hydra.core.config_store import ConfigStore
+from omegaconf import MISSING
+
+
+@dataclass
+class Dataset:
+    name: str = MISSING
+    labels: str | None = None
+    labels_variable: str | None = None
+    class_field: str | None = None
+    name_field: str | None = None
+    colour_field: str | None = None
+    # The papers' settings for the scene. Methods read them by interpolation.
+    patch: int = 17
+    lbp_bands: int = 7
+    gabor_bands: int = 7
+    bandwidth: float = 1.0
+    superpixels: int = 100
+
+
+@dataclass
+class FileDataset(Dataset):
+    cube: str | None = None
+    cube_variable: str | None = None
+    band_axis: int | None = None
+
+
+@dataclass
+class Split:
+    name: str = MISSING
+
+
+@dataclass
+class PerClassSplit(Split):
+    n: int = MISSING
+
+
+@dataclass
+class FractionSplit(Split):
+    fraction: float = MISSING
+
+
+@dataclass
+class CountsSplit(Split):
+    counts: list[int] = MISSING
+
+
+@dataclass
+class StratifiedSplit(Split):
+    total: int = MISSING
+
+
+@dataclass
+class ClusteredSplit(PerClassSplit):
+    buffer: int = MISSING
+
+
+@dataclass
+class MapsSplit(Split):
+    train: str = MISSING
+    test: str = MISSING
+
+
+@dataclass
+class Fitting:
+    dataset: Any = MISSING
+    method: Any = MISSING
+    split: Any = MISSING
+    seed: int = MISSING
+    validation: str = MISSING
+
+
+@dataclass
+class Run(Fitting):
+    repeats: int = MISSING
+    figures: bool = MISSING
+    score_training: bool = MISSING
+    batch: int | None = None
+
+
+@dataclass
+class Train(Fitting):
+    model: str = MISSING
+    tile: int = MISSING
+
+
+@dataclass
+class Predict:
+    model: str = MISSING
+    cube: str = MISSING
+    output: str = MISSING
+    probabilities: str | None = None
+    cube_variable: str | None = None
+    band_axis: int | None = None
+    tile: int = MISSING
+
+
+def register() -> None:
+    """Store each class as `schema/<its name>`, for the YAML files to extend."""
+    splits = (PerClassSplit, FractionSplit, CountsSplit, StratifiedSplit, ClusteredSplit, MapsSplit)
+    for node in (Dataset, FileDataset, *splits, Run, Train, Predict):
+        ConfigStore.instance().store(group="schema", name=node.__name__, node=node)

@@ -1,0 +1,85 @@
+"""Work through a scene in tiles, each with a halo as wide as the method's reach."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from hsijax.app.console import track
+from hsijax.app.extraction import extract
+from hsijax.core import options
+from hsijax.evaluation.trials import check_solved, trace_floats
+from hsijax.features import FeatureMap
+from hsijax.io.cube import CubeSource
+from hsijax.methods import Method, Model
+
+
+class Tile(NamedTuple):
+    """The `core` that a tile answers for, and the `window` that it reads, in the scene."""
+
+    core: tuple[slice, slice]
+    window: tuple[slice, slice]
+
+    def local(self, rows: np.ndarray, cols: np.ndarray) -> Int[np.ndarray, "..."]:
+        """Scene positions as flat indices into the window."""
+        down, across = self.window
+        flat = (rows - down.start) * (across.stop - across.start) + cols - across.start
+        return flat.astype(np.int32)
+
+
+def tiles(shape: tuple[int, int], *, size: int, halo: int) -> list[Tile]:
+    """Cores of at most `size` a side. All windows have one shape, so one compilation serves."""
+    size = options.integer("tile", size)
+    down, across = (_spans(length, size, halo) for length in shape)
+    return [Tile((rows[0], cols[0]), (rows[1], cols[1])) for rows in down for cols in across]
+
+
+def _spans(length: int, size: int, halo: int) -> list[tuple[slice, slice]]:
+    step = length if length <= size + 2 * halo else -(-length // -(-length // size))
+    width = min(step + 2 * halo, length)
+    spans = []
+    for start in range(0, length, step):
+        # At the scene's edge the window slides inwards, so that its border is the true one.
+        first = min(max(start - halo, 0), length - width)
+        spans.append((slice(start, min(start + step, length)), slice(first, first + width)))
+    return spans
+
+
+def tile_features(method: Method, stats: Any, source: CubeSource, tile: Tile) -> FeatureMap:
+    return extract(method.feature, stats, source.read(*tile.window, reach=method.reach))
+
+
+def classify(
+    method: Method, model: Model, features: FeatureMap, pixels: Int[np.ndarray, " pixels"]
+) -> Float[np.ndarray, "pixels classes"]:
+    """`method.predict`, compiled and checked."""
+    scores = np.asarray(_predict(trace_floats(method), model, features, pixels))
+    check_solved(method, scores)
+    return scores
+
+
+def classify_tiles(
+    method: Method, stats: Any, model: Model, source: CubeSource, *, size: int
+) -> Iterator[tuple[Tile, Float[np.ndarray, "rows cols classes"]]]:
+    """Yield the log-probabilities of each core that has data. No-data pixels get NaN."""
+    plan = tiles(source.shape, size=size, halo=method.reach)
+    most = source.valid[plan[0].core].size
+    for tile in track(plan, "Tiles", len(plan)):
+        valid = source.valid[tile.core]
+        if not valid.any():
+            continue
+        pixels = tile.local(*np.mgrid[tile.core])[valid]
+        padded = np.pad(pixels, (0, most - len(pixels)), mode="edge")
+        scores = classify(method, model, tile_features(method, stats, source, tile), padded)
+        core = np.full((*valid.shape, scores.shape[1]), np.nan, scores.dtype)
+        core[valid] = scores[: len(pixels)]
+        yield tile, core
+
+
+@eqx.filter_jit
+def _predict(
+    method: Method, model: Model, features: FeatureMap, pixels: Int[Array, " pixels"]
+) -> Float[Array, "pixels classes"]:
+    return method.predict(model, features, pixels)

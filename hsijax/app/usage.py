@@ -1,0 +1,60 @@
+"""The text of `hsijax --help`."""
+
+import textwrap
+from importlib import resources
+
+_TEXT = """\
+hsijax classifies hyperspectral images from a few labelled pixels.
+
+Usage
+  hsijax [key=value ...]          score a method over random splits, and draw a map
+  hsijax -m key=a,b [...]         sweep over values
+  hsijax resume DIR               finish an interrupted sweep
+  hsijax report DIR               gather a run or a sweep into a page and tables
+  hsijax inspect FILE             say what a cube, label file or model holds
+  hsijax train model=FILE [...]   fit once, and save the model
+  hsijax predict model=FILE cube=FILE output=FILE [probabilities=FILE]
+
+Examples
+  hsijax                          Indian Pines, df_elm, 30 per class, 10 splits
+  hsijax dataset=pavia_university method=rf_nrs split.n=60 repeats=20 seed=1
+  hsijax -m method=lbp_elm,df_elm split.n=5,10,30
+  hsijax dataset=file dataset.cube=scene.hdr dataset.labels=truth.tif
+  hsijax train dataset=file dataset.cube=a.tif dataset.labels=a_truth.tif model=a.model
+  hsijax predict model=a.model cube=b.tif output=b_map.tif
+
+Choices
+{choices}
+
+Keys
+  split.n          training pixels per class, at most half a class (per_class, clustered)
+  split.fraction   share of each class (fraction)
+  split.counts     exact numbers, as in split.counts=[6,30,30] (counts)
+  split.buffer     gap between training and test pixels (clustered)
+  split.train, split.test   label files (maps)
+  repeats, seed    how many splits, and which
+  figures          false draws nothing and predicts test pixels only
+  method.*         the method's options, such as method.patch=21
+  hydra.run.dir    where the run's files go (default: outputs/<date>/<time>)
+
+Add `--cfg job` to see every key and its value, or `--hydra-help` for Hydra's own flags.
+Named scenes are looked for in $HSIJAX_DATA, then in the user's cache, and else downloaded."""
+
+
+def choices(group: str) -> list[str]:
+    """The options of a config group."""
+    files = (resources.files("hsijax.conf") / group).iterdir()
+    return sorted(file.name.removesuffix(".yaml") for file in files if file.name.endswith(".yaml"))
+
+
+def usage() -> str:
+    lines = (
+        textwrap.fill(
+            ", ".join(choices(group)),
+            width=94,
+            initial_indent=f"  {group + '=':<17}",
+            subsequent_indent=" " * 19,
+        )
+        for group in ("dataset", "method", "split", "experiment")
+    )
+    return _TEXT.format(choices="\n".join(lines))

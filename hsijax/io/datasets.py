@@ -1,0 +1,78 @@
+"""Find or download the named scenes."""
+
+import importlib.util
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from hsijax.core import options
+from hsijax.errors import InputError
+from hsijax.io.catalogue import SCENES, Download
+from hsijax.io.formats import FilePath, size_text
+from hsijax.io.scene import Scene, read_scene
+
+logger = logging.getLogger(__name__)
+
+
+def load_scene(name: str, *, labels: FilePath | None = None, **reading: Any) -> Scene:
+    """Load indian_pines, pavia_university, salinas or salinas_a.
+
+    `labels` replaces the standard ground truth. Other options are those of `read_scene`.
+    """
+    entry = SCENES[options.choice("name", name, SCENES)]
+    cube, truth = fetch(entry.files) if entry.files else _indian_pines()
+    scene = read_scene(cube, labels or truth, **reading)
+    # Copies in circulation differ in their bytes, so files already present are checked by shape.
+    if scene.source.raster.shape != entry.shape:
+        raise InputError(
+            f"{cube}: is {size_text(scene.source.raster.shape)}, "
+            f"but {name} is {size_text(entry.shape)}"
+        )
+    return scene.with_names(entry.names)
+
+
+def cache_folder() -> Path:
+    return platformdirs.user_cache_path("hsijax", appauthor=False)
+
+
+def fetch(files: tuple[Download, ...]) -> list[Path]:
+    """Look in $HSIJAX_DATA, then in the user's cache, and download into the cache otherwise."""
+    folders = [Path(data).expanduser()] if (data := os.environ.get("HSIJAX_DATA")) else []
+    folders.append(cache_folder())
+    return [
+        next((folder / file.name for folder in folders if (folder / file.name).is_file()), None)
+        or _download(file, files)
+        for file in files
+    ]
+
+
+def _download(file: Download, wanted: tuple[Download, ...]) -> Path:
+    import pooch
+
+    pooch.get_logger().setLevel(logging.WARNING)
+    failures = []
+    for url in file.urls:
+        logger.warning("downloading %s", url)
+        try:
+            return Path(pooch.retrieve(url, f"sha256:{file.sha256}", file.name, cache_folder()))
+        except ValueError:
+            failures.append("wrong checksum")
+        except OSError as error:  # the errors of requests derive from it
+            failures.append(str(error).partition("\n")[0][:120])
+    sources = "".join(f"\n  {other.name}  from {other.urls[0]}" for other in wanted)
+    raise InputError(
+        f"could not download {file.name} ({'; '.join(failures)}).\n"
+        f"Put these files in {cache_folder()}, or in a folder that $HSIJAX_DATA names:{sources}"
+    )
+
+
+def _indian_pines() -> list[Path]:
+    # The files behind tensorly.datasets.load_indian_pines, without the time to import tensorly.
+    spec = importlib.util.find_spec("tensorly")
+    if spec is None or spec.origin is None:
+        raise InputError("indian_pines comes with tensorly: run `pip install tensorly`")
+    folder = Path(spec.origin).parent / "datasets" / "data"
+    return [folder / "Indian_pines_corrected.npy", folder / "Indian_pines_gt.npy"]

@@ -1,0 +1,163 @@
+"""ENVI files. GDAL misreads untidy headers and short files, so it only georeferences them."""
+
+import gzip
+import logging
+import math
+import tempfile
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from hsijax.errors import InputError
+from hsijax.io.envi_header import entries, format_header, read_header
+from hsijax.io.raster import Georeference, Raster, check_size, hex_colour
+
+logger = logging.getLogger(__name__)
+
+DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
+DATA_SUFFIXES = ("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".envi", ".cube")
+GEOREFERENCE_KEYS = ("map info", "projection info", "coordinate system string")
+# The order in which rows (0), columns (1) and bands (2) are stored.
+_LAYOUTS = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}
+
+
+def find_header(data: Path) -> Path | None:
+    """`scene.img.hdr`, or else `scene.hdr`."""
+    found = _siblings(data, data.name, (".hdr",)) or _siblings(data, data.stem, (".hdr",))
+    return found[0] if found else None
+
+
+def open_envi(path: Path) -> Raster:
+    """Open an image by its header or by its data file."""
+    header, data = _pair(path)
+    fields = _Fields(header, read_header(header))
+    shape = rows, cols, bands = tuple(fields.whole(key, 1) for key in ("lines", "samples", "bands"))
+    dtype, layout = _dtype(fields), _layout(fields, bands)
+    offset = fields.whole("header offset", 0, default=0)
+    unpacked = (
+        gzip.decompress(data.read_bytes()) if fields.whole("file compression", 0, 0) else None
+    )
+    size = data.stat().st_size if unpacked is None else len(unpacked)
+    needed = offset + math.prod(shape) * dtype.itemsize
+    check_size(data, found=size, needed=needed, layout=f"{rows} x {cols} x {bands} {dtype.name}")
+    if size > needed:
+        logger.warning(
+            "%s: %d bytes more than its header describes are ignored", data, size - needed
+        )
+    stored = tuple(shape[axis] for axis in layout)
+
+    def read(row_span: slice, col_span: slice) -> np.ndarray:
+        # Mapping the file anew for each window keeps pages already read out of memory.
+        if unpacked is None:
+            values: np.ndarray = np.memmap(data, dtype, "r", offset, stored)
+        else:
+            values = np.frombuffer(unpacked, dtype, math.prod(shape), offset).reshape(stored)
+        return np.array(values.transpose(np.argsort(layout))[row_span, col_span], order="C")
+
+    lookup = [int(value) for value in fields.numbers("class lookup")]
+    return Raster(
+        path,
+        "ENVI",
+        (rows, cols, bands),
+        dtype,
+        read,
+        files=(header, data),
+        nodata=next(iter(fields.numbers("data ignore value")), None),
+        bad_bands=tuple(i for i, good in enumerate(fields.numbers("bbl", bands)) if not good),
+        wavelengths=_wavelengths(fields, bands),
+        georeference=_georeference(fields.values),
+        names=dict(enumerate(entries(fields.values.get("class names", "")))),
+        colours={i: hex_colour(*lookup[3 * i : 3 * i + 3]) for i in range(len(lookup) // 3)},
+    )
+
+
+class _Fields:
+    def __init__(self, path: Path, values: Mapping[str, str]) -> None:
+        self.path, self.values = path, values
+
+    def numbers(self, key: str, count: int | None = None) -> list[float]:
+        try:
+            numbers = [float(item) for item in entries(self.values.get(key, ""))]
+        except ValueError as error:
+            raise InputError(f"{self.path}: '{key}' must hold numbers ({error})") from None
+        if numbers and count not in (None, len(numbers)):
+            raise InputError(f"{self.path}: '{key}' has {len(numbers)} values, not {count}")
+        return numbers
+
+    def whole(self, key: str, minimum: int, default: int | None = None) -> int:
+        numbers = self.numbers(key, 1)
+        if not numbers:
+            if default is None:
+                raise InputError(f"{self.path}: has no '{key}' line")
+            return default
+        if not numbers[0].is_integer() or numbers[0] < minimum:
+            raise InputError(f"{self.path}: '{key} = {self.values[key]}' is not a valid value")
+        return int(numbers[0])
+
+
+def _siblings(path: Path, stem: str, suffixes: tuple[str, ...]) -> list[Path]:
+    return sorted(
+        other
+        for other in path.parent.iterdir()
+        if other.name.startswith(stem)
+        and other.name[len(stem) :].lower() in suffixes
+        and other.is_file()
+    )
+
+
+def _pair(path: Path) -> tuple[Path, Path]:
+    if path.suffix.lower() != ".hdr":
+        header = find_header(path)
+        if header is None:
+            raise InputError(f"{path}: has no ENVI header beside it")
+        return header, path
+    found = [
+        data for data in _siblings(path, path.stem, DATA_SUFFIXES) if find_header(data) == path
+    ]
+    if len(found) != 1:
+        names = ", ".join(data.name for data in found) or "no data file"
+        raise InputError(f"{path}: found {names} beside it; give the data file's path instead")
+    return path, found[0]
+
+
+def _dtype(fields: _Fields) -> np.dtype:
+    code, order = fields.whole("data type", 1), fields.whole("byte order", 0, default=0)
+    if code not in DATA_TYPES:
+        raise InputError(f"{fields.path}: 'data type = {code}' is not a type of real numbers")
+    if order > 1:
+        raise InputError(f"{fields.path}: 'byte order' must be 0 or 1, got {order}")
+    if "byte order" not in fields.values and code != 1:
+        logger.warning("%s: has no 'byte order' line, so it is read as little-endian", fields.path)
+    return np.dtype("<>"[order] + DATA_TYPES[code])
+
+
+def _layout(fields: _Fields, bands: int) -> tuple[int, int, int]:
+    interleave = fields.values.get("interleave", "bsq" if bands == 1 else "").strip("{} ").lower()
+    if interleave not in _LAYOUTS:
+        raise InputError(f"{fields.path}: 'interleave' must be bsq, bil or bip, got {interleave!r}")
+    return _LAYOUTS[interleave]
+
+
+def _wavelengths(fields: _Fields, bands: int) -> tuple[float, ...] | None:
+    try:
+        return tuple(fields.numbers("wavelength", bands)) or None
+    except InputError as error:
+        logger.warning("%s; the wavelengths are ignored", error)
+        return None
+
+
+def _georeference(values: Mapping[str, str]) -> Georeference | None:
+    if "map info" not in values:
+        return None
+    import rasterio
+
+    kept = {key: " ".join(values[key].split()) for key in GEOREFERENCE_KEYS if key in values}
+    tiny = {"samples": 2, "lines": 2, "bands": 1, "data type": 1, "interleave": "bsq"}
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        Path(folder, "grid.hdr").write_text(format_header({**tiny, **kept}), encoding="utf-8")
+        Path(folder, "grid.img").write_bytes(bytes(4))
+        with rasterio.open(Path(folder, "grid.img"), driver="ENVI") as grid:
+            return Georeference(grid.transform, grid.crs, kept)
