@@ -3,15 +3,39 @@
 from hsijax.classifiers.base import Classifier, Fit
 from hsijax.classifiers.elm import ELM
 from hsijax.classifiers.kelm import KELM, KELMSolution, kelm_path, kelm_solve
+from hsijax.classifiers.lasso import LassoSolution, lasso
 from hsijax.classifiers.nearest_pixel import NearestPixel
+from hsijax.classifiers.nrs import NRS, nrs_residuals
+from hsijax.classifiers.one_vs_one import pair_margins, pair_votes, svm_path
+from hsijax.classifiers.representation import Representation, Residuals
+from hsijax.classifiers.smo import SVMSolution, smo
+from hsijax.classifiers.src import SRC, src_residuals
+from hsijax.classifiers.svm import SVM
+from hsijax.classifiers.temperature import fit_sharpness, held_out_loss
 
 __all__ = [
     "ELM",
     "KELM",
+    "NRS",
+    "SRC",
+    "SVM",
     "Classifier",
     "Fit",
     "KELMSolution",
+    "LassoSolution",
     "NearestPixel",
+    "Representation",
+    "Residuals",
+    "SVMSolution",
+    "fit_sharpness",
+    "held_out_loss",
     "kelm_path",
     "kelm_solve",
+    "lasso",
+    "nrs_residuals",
+    "pair_margins",
+    "pair_votes",
+    "smo",
+    "src_residuals",
+    "svm_path",
 ]

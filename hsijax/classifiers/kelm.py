@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
@@ -124,7 +123,7 @@ class KELM(Classifier):
         grams = self.kernel.grams(features, train.pixels)
         rho = jnp.asarray(self.rho, grams.matrices.dtype)
         solution, setting, penalty = choose_kelm(grams.matrices, train, rho=rho)
-        params = jax.tree.map(lambda values: values[setting], grams.candidates)
+        params = grams.params(setting)
         state = KELMState(params, grams.support, solution.weights)
         return Fit(state, solution.held_out, {**params, "rho": rho[penalty]}, solution.solved)
 

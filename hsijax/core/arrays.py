@@ -44,6 +44,12 @@ def unit_length(x: Float[Array, "*batch dims"]) -> Float[Array, "*batch dims"]:
     return x * jax.lax.rsqrt(jnp.where(squared > 0, squared, 1))
 
 
+def argmax(values: Float[Array, " n"]) -> Int[Array, ""]:
+    """`jnp.argmax` as two plain reductions, which XLA vectorises on a CPU. For inner loops."""
+    last = len(values) - 1
+    return jnp.min(jnp.where(values == jnp.max(values), jnp.arange(len(values)), last))
+
+
 def median(values: Float[Array, "..."], *, where: Bool[Array, "..."]) -> Float[Array, ""]:
     """The lower median of the non-negative `values` selected by `where`, or 0 if none is.
 

@@ -1,17 +1,22 @@
 """Fusion of features, of decisions and of neighbours, and the calibration that it needs."""
 
+from hsijax.fusion.mrf import MarkovSmoothing, potts_mean_field
 from hsijax.fusion.opinion_pool import DecisionFusion, log_opinion_pool
 from hsijax.fusion.platt import Platt, fit_platt, platt_log_probs
+from hsijax.fusion.residuals import ResidualFusion, fuse_residuals, weight_grid
 from hsijax.fusion.stacking import Stack, Stacked
-from hsijax.fusion.temperature import fit_sharpness
 
 __all__ = [
     "DecisionFusion",
+    "MarkovSmoothing",
     "Platt",
+    "ResidualFusion",
     "Stack",
     "Stacked",
     "fit_platt",
-    "fit_sharpness",
+    "fuse_residuals",
     "log_opinion_pool",
     "platt_log_probs",
+    "potts_mean_field",
+    "weight_grid",
 ]

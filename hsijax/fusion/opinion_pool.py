@@ -6,10 +6,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from hsijax.classifiers import Classifier, Fit
-from hsijax.core import TrainingSet, options
+from hsijax.classifiers import Fit
+from hsijax.core import TrainingSet
 from hsijax.features import FeatureMap
 from hsijax.fusion.platt import Platt, fit_platt, platt_log_probs
+from hsijax.fusion.wrapper import Wrapper
 
 
 def log_opinion_pool(
@@ -26,43 +27,19 @@ class PoolState(NamedTuple):
     platt: Platt
 
 
-class DecisionFusion(Classifier):
+class DecisionFusion(Wrapper):
     """Fits `classifier` to each part of a `Stack`, and pools the Platt-scaled probabilities."""
 
-    classifier: Classifier
-
-    def __check_init__(self) -> None:
-        options.instance("classifier", self.classifier, Classifier)
-
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
-        fits = {
-            name: self.classifier.fit(key, part, train) for name, part in features.parts.items()
-        }
-        held_out = jnp.stack([fit.held_out for fit in fits.values()])
-        platt = jax.vmap(fit_platt, (0, None))(held_out, jnp.asarray(train.one_hot))
-        return Fit(
-            state=PoolState(tuple(fit.state for fit in fits.values()), platt),
-            held_out=_pool(platt, held_out),
-            chosen={name: fit.chosen for name, fit in fits.items()},
-            solved=jnp.all(
-                jnp.stack([jnp.all(platt.converged), *(f.solved for f in fits.values())])
-            ),
-        )
+        fit = self.fit_parts(key, features, train)
+        platt = jax.vmap(fit_platt, (0, None))(fit.held_out, jnp.asarray(train.one_hot))
+        solved = fit.solved & jnp.all(platt.converged)
+        return Fit(PoolState(fit.state, platt), _pool(platt, fit.held_out), fit.chosen, solved)
 
     def predict(
         self, state: PoolState, features: FeatureMap, pixels: Int[Array, " pixels"]
     ) -> Float[Array, "pixels classes"]:
-        pairs = zip(state.members, features.parts.values(), strict=True)
-        scores = [self.classifier.predict(member, part, pixels) for member, part in pairs]
-        return _pool(state.platt, jnp.stack(scores))
-
-    @property
-    def reach(self) -> int:
-        return self.classifier.reach
-
-    @property
-    def remedy(self) -> str:
-        return self.classifier.remedy
+        return _pool(state.platt, self.predict_parts(state.members, features, pixels))
 
 
 def _pool(

@@ -1,0 +1,145 @@
+"""The lasso, by the dual active-set method of Goldfarb and Idnani (1983).
+
+Spectral atoms are nearly parallel, so first-order methods crawl, while the solution has few
+non-zeros. Each step here admits the atom that most violates the optimality conditions, or drops
+one whose coefficient reaches zero on the way.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Float, Int
+
+from hsijax.core.arrays import argmax, einsum
+
+
+class LassoSolution(NamedTuple):
+    coefficients: Float[Array, "pixels atoms"]
+    converged: Bool[Array, " pixels"]
+
+
+class _ActiveSet(NamedTuple):
+    """One pixel's atoms, in slots. `factor` is W, with W G W^T = I on the settled slots."""
+
+    atom: Int[Array, " slots"]
+    sign: Float[Array, " slots"]  # 0 in a free slot
+    size: Float[Array, " slots"]
+    settled: Bool[Array, " slots"]  # false in the slot being admitted
+    factor: Float[Array, "slots slots"]
+    moving: Bool[Array, ""]
+
+
+def lasso(
+    atoms: Float[Array, "atoms dims"],
+    y: Float[Array, "pixels dims"],
+    *,
+    lam: ArrayLike,
+    usable: Bool[Array, "#pixels atoms"] | None = None,
+    max_atoms: int = 128,
+) -> LassoSolution:
+    """Minimise |y - X a|^2 + lam |a|_1 for each pixel (Peng et al. 2015, eq. 12).
+
+    Atoms and pixels should be about unit length. A pixel has converged if the optimality
+    conditions hold, which they cannot if it needs more than `max_atoms` non-zeros.
+    """
+    count, dims = atoms.shape
+    usable = jnp.broadcast_to(True if usable is None else usable, (len(y), count))
+    gram = einsum("ad,bd->ab", atoms, atoms)
+    bound, eps = jnp.asarray(lam, y.dtype) / 2, jnp.finfo(y.dtype).eps
+
+    def dense(active: _ActiveSet) -> Float[Array, "pixels atoms"]:
+        rows = jnp.arange(len(y))[:, None]
+        return jnp.zeros(usable.shape, y.dtype).at[rows, active.atom].add(active.sign * active.size)
+
+    def correlations(a: Float[Array, "pixels atoms"]) -> Float[Array, "pixels atoms"]:
+        products = einsum("pd,ad->pa", y - einsum("pa,ad->pd", a, atoms), atoms)
+        return jnp.where(usable, products, 0)
+
+    def advance(state: tuple[_ActiveSet, int]) -> tuple[_ActiveSet, int]:
+        active, steps = state
+        a = dense(active)
+        step = jax.vmap(_step, (0, 0, 0, None, None))
+        return step(active, correlations(a), a != 0, gram, bound), steps + 1
+
+    # A step costs slots^2, so the slots grow only for blocks with a pixel that has filled them.
+    most = min(max_atoms, count, dims + 1)
+    active = None
+    for slots in [*(tier for tier in (24, 64) if 1.5 * tier < most), most]:
+        active = _widen(active, len(y), slots, y.dtype)
+        active, _ = jax.lax.while_loop(
+            lambda state, slots=slots: jnp.any(state[0].moving) & (state[1] < 50 + 12 * slots),  # type: ignore[misc]
+            advance,
+            (active, 0),
+        )
+    assert active is not None
+    a = dense(active)
+    c = correlations(a)
+    violation = jnp.where(a == 0, jnp.abs(c) - bound, jnp.abs(c - bound * jnp.sign(a)))
+    return LassoSolution(a, jnp.max(violation, axis=1) <= eps**0.5 / 4)
+
+
+def _widen(active: _ActiveSet | None, pixels: int, slots: int, dtype: jnp.dtype) -> _ActiveSet:
+    if active is None:
+        empty = jnp.zeros((pixels, 0), dtype)
+        factor = jnp.zeros((pixels, 0, 0), dtype)
+        active = _ActiveSet(
+            empty.astype(int), empty, empty, empty > 0, factor, jnp.ones(pixels, bool)
+        )
+    extra = slots - active.atom.shape[1]
+    padded = (jnp.pad(part, [(0, 0)] + [(0, extra)] * (part.ndim - 1)) for part in active[:-1])
+    return _ActiveSet(*padded, moving=active.moving | jnp.all(active.sign != 0, axis=1))  # type: ignore[call-arg]
+
+
+def _step(
+    active: _ActiveSet,
+    correlations: Float[Array, " atoms"],
+    taken: Bool[Array, " atoms"],
+    gram: Float[Array, "atoms atoms"],
+    bound: Float[Array, ""],
+) -> _ActiveSet:
+    atom, sign, size, settled, factor, _ = active
+    eps, slots = jnp.finfo(size.dtype).eps, jnp.arange(len(atom))
+
+    # Go on with the atom being admitted, or else take the worst violator into a free slot.
+    pending = (sign != 0) & ~settled
+    slot = jnp.argmax(2 * pending + (sign == 0))
+    resumed = pending[slot]
+    new = jnp.where(resumed, atom[slot], argmax(jnp.where(taken, 0, jnp.abs(correlations))))
+    new_sign = jnp.where(resumed, sign[slot], jnp.sign(correlations[new]))
+    violation = new_sign * correlations[new] - bound
+    known = jnp.any(settled & (atom == new))
+    moving = resumed | ((violation > 8 * eps) & ~settled[slot] & ~known)
+    entering = (slots == slot) & moving
+
+    # As the new coefficient grows by 1, the settled ones fall by `regression`, and the
+    # violation falls by `novelty`, the new atom's squared distance from their span.
+    whitened = jnp.sum(factor * gram[new, atom][None, :], axis=1)
+    regression = jnp.sum(factor * whitened[:, None], axis=0)
+    novelty = jnp.maximum(gram[new, new] - jnp.sum(whitened**2), eps)
+    fall = jnp.where(settled, new_sign * sign * regression, 0)
+    room = jnp.where(fall > 0, size / fall, jnp.inf)
+    first = jnp.argmin(room)
+    full = jnp.maximum(violation, 0) / novelty
+    blocked = moving & (room[first] < full)
+    leaving = (slots == first) & blocked
+    length = jnp.where(moving, jnp.minimum(full, room[first]), 0)
+    size = jnp.where(leaving, 0, jnp.maximum(size + length * (entering - fall), 0))
+
+    # Either change of W has rank one: a new row, or a reflection that turns the leaving atom's
+    # column onto its own row, which is then cleared.
+    column = factor[:, first]
+    mirror = column + leaving * jnp.copysign(jnp.linalg.norm(column), column[first])
+    reflected = -2 * jnp.sum(factor * mirror[:, None], axis=0) / jnp.sum(mirror**2)
+    left = jnp.where(blocked, mirror, entering)
+    right = jnp.where(blocked, reflected, (entering - regression) * jax.lax.rsqrt(novelty))
+    factor = jnp.where(leaving[:, None] | leaving[None, :], 0, factor + jnp.outer(left, right))
+    return _ActiveSet(
+        atom=jnp.where(entering, new, atom),
+        sign=jnp.where(leaving, 0, jnp.where(entering, new_sign, sign)),
+        size=size,
+        settled=(settled & ~leaving) | (entering & ~blocked),
+        factor=factor,
+        moving=moving,
+    )

@@ -1,0 +1,97 @@
+"""The multi-class SVM: one machine for each pair of classes, in scikit-learn's order."""
+
+import itertools
+from collections.abc import Iterator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from hsijax.classifiers.smo import SVMSolution, smo
+from hsijax.core import TrainingSet
+
+
+def svm_path(
+    gram: Float[Array, "n n"],
+    train: TrainingSet,
+    *,
+    costs: Float[Array, " costs"],
+    subsets: Bool[Array, "subsets n"] | None = None,
+) -> SVMSolution:
+    """Solve every pair of classes for ascending `costs`, each from the solution before it.
+
+    Each of `subsets` marks the pixels of one fit; by default there is one fit, on all pixels.
+    The result has the leading axes (costs, subsets, pairs). A positive decision is a vote for the
+    pair's first class.
+    """
+    n = len(gram)
+    used = jnp.ones((1, n), bool) if subsets is None else subsets
+    order, solutions = [], []
+    for pairs, members, signs in _buckets(train):
+        order.extend(pairs)
+        solutions.append(_solve_bucket(gram, members, signs, used, costs))
+    return jax.tree.map(
+        lambda *parts: jnp.concatenate(parts, axis=2)[:, :, np.argsort(order)], *solutions
+    )
+
+
+def pair_margins(
+    decisions: Float[Array, "pixels pairs"], *, classes: int
+) -> Float[Array, "pixels classes"]:
+    """Each class's worst margin against another. It is positive for a class that wins every vote."""
+    return jnp.min(_by_class(decisions, classes), axis=2)
+
+
+def pair_votes(
+    decisions: Float[Array, "pixels pairs"], *, classes: int
+) -> Int[Array, "pixels classes"]:
+    """How many pairs each class wins. Its argmax is the label that LIBSVM gives."""
+    return jnp.sum(_by_class(decisions, classes) > 0, axis=2)
+
+
+def _by_class(
+    decisions: Float[Array, "pixels pairs"], classes: int
+) -> Float[Array, "pixels classes rivals"]:
+    first, second = np.triu_indices(classes, 1)
+    own = np.array([np.flatnonzero((first == k) | (second == k)) for k in range(classes)])
+    signs = np.where(first[own] == np.arange(classes)[:, None], 1, -1).astype(decisions.dtype)
+    return decisions[:, own] * signs[None]
+
+
+def _buckets(train: TrainingSet) -> Iterator[tuple[list[int], np.ndarray, np.ndarray]]:
+    """Group pairs of similar size, so that small classes are not padded to the largest."""
+    pairs = list(itertools.combinations(range(train.num_classes), 2))
+    sizes = np.array([train.counts[a] + train.counts[b] for a, b in pairs])
+    level = np.floor(np.log2(max(sizes.max(), 64) / np.maximum(sizes, 64)))
+    labels = train.labels
+    for group in np.unique(level):
+        chosen = np.flatnonzero(level == group)
+        members = np.zeros((len(chosen), sizes[chosen].max()), np.int32)
+        signs = np.zeros(members.shape, np.float32)
+        for row, pair in enumerate(chosen):
+            own = np.flatnonzero(np.isin(labels, pairs[pair]))
+            members[row, : len(own)] = own
+            signs[row, : len(own)] = np.where(labels[own] == pairs[pair][0], 1, -1)
+        yield chosen.tolist(), members, signs
+
+
+def _solve_bucket(
+    gram: Float[Array, "n n"],
+    members: Int[np.ndarray, "pairs size"],
+    signs: Float[np.ndarray, "pairs size"],
+    used: Bool[Array, "subsets n"],
+    costs: Float[Array, " costs"],
+) -> SVMSolution:
+    grams = jax.vmap(lambda own: gram[own][:, own])(jnp.asarray(members))
+    targets = jnp.where(used[:, members], signs[None], 0).astype(gram.dtype)
+
+    def solve(start: Array, cost: Array) -> tuple[Array, SVMSolution]:
+        pairs = jax.vmap(lambda gram, signs, start: smo(gram, signs, cost=cost, start=start))
+        solution = jax.vmap(pairs, (None, 0, 0))(grams, targets, start)
+        return solution.weights, solution
+
+    path = jax.lax.scan(solve, jnp.zeros_like(targets), costs)[1]
+    weights = jnp.zeros((*path.bias.shape, len(gram)), gram.dtype)
+    rows = np.arange(len(members))[:, None]
+    return path._replace(weights=weights.at[:, :, rows, members].add(path.weights))

@@ -1,0 +1,97 @@
+"""The support vector machine, with its hyperparameters chosen by cross-validation."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.custom_batching import sequential_vmap
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from hsijax.classifiers.base import Classifier, Fit
+from hsijax.classifiers.one_vs_one import pair_margins, svm_path
+from hsijax.classifiers.smo import SVMSolution
+from hsijax.classifiers.temperature import held_out_loss
+from hsijax.core import TrainingSet, options
+from hsijax.core.arrays import einsum
+from hsijax.features import FeatureMap
+from hsijax.kernels import RBF, SceneKernel
+from hsijax.kernels.base import Params
+
+COST = (1.0, 10.0, 100.0, 1000.0)
+WIDTHS = (0.5, 1.0, 2.0)
+
+
+class SVMState(NamedTuple):
+    params: Params
+    support: Any
+    weights: Float[Array, "n pairs"]
+    biases: Float[Array, " pairs"]
+
+
+class SVM(Classifier):
+    """One-against-one SVMs. A class's score is its worst margin against any other class.
+
+    The kernel's setting and `cost` are chosen on `folds` stratified folds.
+    """
+
+    kernel: SceneKernel
+    cost: tuple[float, ...]
+    folds: int
+
+    def __init__(
+        self, kernel: SceneKernel = RBF(WIDTHS), cost: options.Grid = COST, folds: int = 5
+    ) -> None:
+        self.kernel = options.instance("kernel", kernel, SceneKernel)
+        self.cost = options.grid("cost", cost)
+        self.folds = options.integer("folds", folds, minimum=2)
+
+    def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
+        folds = train.with_folds(key, self.folds).folds
+        assert folds is not None
+        # The fit on all pixels is solved along with the folds.
+        subsets = jnp.concatenate([~folds, jnp.ones_like(folds[:1])])
+        grams = self.kernel.grams(features, train.pixels)
+        costs = jnp.sort(jnp.asarray(self.cost, grams.matrices.dtype))
+
+        # Splits take turns: side by side, each would iterate until the slowest had converged.
+        @sequential_vmap
+        def solve(gram: Array, costs: Array, subsets: Array) -> SVMSolution:
+            return svm_path(gram, train, costs=costs, subsets=subsets)
+
+        def validate(gram: Float[Array, "n n"]) -> tuple[SVMSolution, Array, Array]:
+            path = solve(gram, costs, subsets)
+            decisions = einsum("cfpn,nm->cfpm", path.weights[:, :-1], gram)
+            decisions += path.bias[:, :-1, :, None]
+            unseen = jnp.sum(jnp.where(folds[None, :, None, :], decisions, 0), axis=1)
+            scores = jax.vmap(lambda d: pair_margins(d.T, classes=train.num_classes))(unseen)
+            losses = jax.vmap(held_out_loss, (0, None))(scores, jnp.asarray(train.one_hot))
+            losses = jnp.where(jnp.all(path.converged, axis=(1, 2)), losses, jnp.inf)
+            return jax.tree.map(lambda part: part[:, -1], path), scores, losses
+
+        solutions, scores, losses = jax.lax.map(validate, grams.matrices)
+        best = setting, cost = jnp.divmod(jnp.argmin(losses), len(costs))
+        params = grams.params(setting)
+        state = SVMState(params, grams.support, solutions.weights[best].T, solutions.bias[best])
+        return Fit(state, scores[best], {**params, "cost": costs[cost]}, jnp.isfinite(losses[best]))
+
+    def decisions(
+        self, state: SVMState, features: FeatureMap, pixels: Int[Array, " pixels"]
+    ) -> Float[Array, "pixels pairs"]:
+        """The decision function of each pair of classes."""
+        sums = self.kernel.expand(state.params, state.support, state.weights, features, pixels)
+        return sums + state.biases[None, :]
+
+    def predict(
+        self, state: SVMState, features: FeatureMap, pixels: Int[Array, " pixels"]
+    ) -> Float[Array, "pixels classes"]:
+        classes = math.isqrt(2 * len(state.biases)) + 1
+        return pair_margins(self.decisions(state, features, pixels), classes=classes)
+
+    @property
+    def reach(self) -> int:
+        return self.kernel.reach
+
+    @property
+    def remedy(self) -> str:
+        return "lower the cost, and check that the features are finite"

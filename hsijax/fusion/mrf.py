@@ -1,0 +1,70 @@
+"""Smoothing by a Markov random field (Tarabalka et al. 2010, as compared by Li et al. 2015)."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from hsijax.classifiers import Classifier, Fit
+from hsijax.classifiers.temperature import fit_sharpness
+from hsijax.core import TrainingSet, options
+from hsijax.features import FeatureMap
+from hsijax.features.windows import running_sum
+from hsijax.fusion.wrapper import Wrapper
+
+
+def potts_mean_field(
+    log_probs: Float[Array, "rows cols classes"], *, beta: ArrayLike, iterations: int = 20
+) -> Float[Array, "rows cols classes"]:
+    """Log-marginals for the energy -sum_i log p_i(y_i) + beta sum_{i~j} [y_i != y_j].
+
+    Each pixel has 8 neighbours. Mean-field updates are damped by half, as simultaneous ones can
+    oscillate, and each carries information one pixel further.
+    """
+
+    def update(_: int, logits: Float[Array, "rows cols classes"]) -> Array:
+        beliefs = jax.nn.softmax(logits)
+        padded = jnp.pad(beliefs, ((1, 1), (1, 1), (0, 0)))
+        support = running_sum(running_sum(padded, 3, 0), 3, 1) - beliefs
+        return (logits + log_probs + beta * support) / 2
+
+    return jax.nn.log_softmax(jax.lax.fori_loop(0, iterations, update, log_probs))
+
+
+class MarkovState(NamedTuple):
+    inner: Any
+    sharpness: Float[Array, ""]
+
+
+class MarkovSmoothing(Wrapper):
+    """Smooths the calibrated probabilities of any classifier over the whole scene."""
+
+    beta: float
+    iterations: int
+
+    def __init__(self, classifier: Classifier, *, beta: float = 2.0, iterations: int = 20) -> None:
+        self.classifier = classifier
+        self.beta = options.number("beta", beta, zero=True)
+        self.iterations = options.integer("iterations", iterations)
+
+    def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
+        fit = self.classifier.fit(key, features, train)
+        sharpness = fit_sharpness(fit.held_out, jnp.asarray(train.one_hot))
+        return fit._replace(
+            state=MarkovState(fit.state, sharpness), held_out=sharpness * fit.held_out
+        )
+
+    def predict(
+        self, state: MarkovState, features: FeatureMap, pixels: Int[Array, " pixels"]
+    ) -> Float[Array, "pixels classes"]:
+        rows, cols = features.shape
+        scores = self.classifier.predict(state.inner, features, jnp.arange(rows * cols))
+        log_probs = jax.nn.log_softmax(state.sharpness * scores).reshape(rows, cols, -1)
+        smoothed = potts_mean_field(log_probs, beta=self.beta, iterations=self.iterations)
+        return smoothed.reshape(rows * cols, -1)[pixels]
+
+    @property
+    def reach(self) -> int:
+        return self.classifier.reach + self.iterations

@@ -1,0 +1,90 @@
+"""Weighted fusion of representation residuals (Peng et al. 2015, eq. 13)."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from hsijax.classifiers import Fit, Representation
+from hsijax.classifiers.temperature import held_out_loss
+from hsijax.core import TrainingSet, options
+from hsijax.core.arrays import einsum
+from hsijax.errors import OptionError
+from hsijax.features import FeatureMap
+from hsijax.fusion.wrapper import Wrapper
+
+
+def fuse_residuals(
+    residuals: Float[Array, "parts pixels classes"], weights: Float[Array, "*grid parts"]
+) -> Float[Array, "*grid pixels classes"]:
+    """sum_q w_q r_q, for one set of weights or for a whole grid of them."""
+    return einsum("...q,qpc->...pc", weights, residuals)
+
+
+def weight_grid(parts: int, *, steps: int = 10) -> Float[np.ndarray, "points parts"]:
+    """All non-negative weights that are multiples of 1 / steps and sum to 1."""
+    heads = (h for h in itertools.product(range(steps + 1), repeat=parts - 1) if sum(h) <= steps)
+    return np.array([(*head, steps - sum(head)) for head in heads]) / steps
+
+
+class ResidualState(NamedTuple):
+    members: tuple[Any, ...]
+    scales: Float[Array, " parts"]
+    weights: Float[Array, " parts"]
+
+
+class ResidualFusion(Wrapper):
+    """Fits NRS or SRC to each part of a `Stack`, and adds their weighted residuals.
+
+    Args:
+        classifier: NRS or SRC.
+        weights: one for each part, summing to 1. By default they are chosen by leave-one-out.
+        normalise: divide each part's residuals by their mean smallest value on held-out
+            training pixels. The paper does not.
+    """
+
+    weights: tuple[float, ...] | None
+    normalise: bool
+
+    def __init__(
+        self,
+        classifier: Representation,
+        *,
+        weights: Sequence[float] | None = None,
+        normalise: bool = True,
+    ) -> None:
+        self.classifier = options.instance("classifier", classifier, Representation)
+        self.weights = None if weights is None else options.grid("weights", weights, zero=True)
+        self.normalise = options.instance("normalise", normalise, bool)
+        total = sum(self.weights or (1.0,))
+        if isinstance(total, float) and abs(total - 1) > 1e-2:
+            raise OptionError("weights", f"must sum to 1, but sum to {total:g}")
+
+    def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
+        parts = len(features.parts)
+        if self.weights is not None and len(self.weights) != parts:
+            raise OptionError("weights", f"needs one value for each of {', '.join(features.parts)}")
+        fit = self.fit_parts(key, features, train)
+        smallest = jnp.mean(jnp.min(-fit.held_out, axis=2), axis=1)
+        scales = jnp.where(self.normalise & (smallest > 0), smallest, 1)
+        grid = weight_grid(parts) if self.weights is None else [self.weights]
+        candidates = jnp.asarray(grid, scales.dtype)
+        scores = fuse_residuals(fit.held_out / scales[:, None, None], candidates)
+        best = jnp.argmin(jax.vmap(held_out_loss, (0, None))(scores, jnp.asarray(train.one_hot)))
+        state = ResidualState(fit.state, scales, candidates[best])
+        return Fit(state, scores[best], {**fit.chosen, "weights": state.weights}, fit.solved)
+
+    def residuals(
+        self, state: ResidualState, features: FeatureMap, pixels: Int[Array, " pixels"]
+    ) -> Float[Array, "parts pixels classes"]:
+        """Each part's scaled residuals, from which any weights can be scored."""
+        return -self.predict_parts(state.members, features, pixels) / state.scales[:, None, None]
+
+    def predict(
+        self, state: ResidualState, features: FeatureMap, pixels: Int[Array, " pixels"]
+    ) -> Float[Array, "pixels classes"]:
+        return -fuse_residuals(self.residuals(state, features, pixels), state.weights)

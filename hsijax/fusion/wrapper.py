@@ -1,0 +1,50 @@
+"""The base of classifiers that are built around another."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from hsijax.classifiers import Classifier, Fit
+from hsijax.core import TrainingSet, options
+from hsijax.features import FeatureMap
+
+
+class Wrapper(Classifier):
+    """Passes on the reach and the remedy of `classifier`."""
+
+    classifier: Classifier
+
+    def __check_init__(self) -> None:
+        options.instance("classifier", self.classifier, Classifier)
+
+    def fit_parts(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
+        """Fit each part of a stack, on the same folds. Held-out scores gain a leading axis."""
+        fits = {
+            name: self.classifier.fit(key, part, train) for name, part in features.parts.items()
+        }
+        return Fit(
+            state=tuple(fit.state for fit in fits.values()),
+            held_out=jnp.stack([fit.held_out for fit in fits.values()]),
+            chosen={name: fit.chosen for name, fit in fits.items()},
+            solved=jnp.all(jnp.stack([fit.solved for fit in fits.values()])),
+        )
+
+    def predict_parts(
+        self, states: tuple[Any, ...], features: FeatureMap, pixels: Int[Array, " pixels"]
+    ) -> Float[Array, "parts pixels classes"]:
+        """The scores from each part of a stack."""
+        pairs = zip(states, features.parts.values(), strict=True)
+        return jnp.stack([self.classifier.predict(state, part, pixels) for state, part in pairs])
+
+    @property
+    def reach(self) -> int:
+        return self.classifier.reach
+
+    @property
+    def fit_reach(self) -> int:
+        return self.classifier.fit_reach
+
+    @property
+    def remedy(self) -> str:
+        return self.classifier.remedy
