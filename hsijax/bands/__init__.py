@@ -3,14 +3,29 @@
 from hsijax.bands.base import Reduction, band_covariance
 from hsijax.bands.lpe import LPE, select_bands
 from hsijax.bands.pca import PCA, Projection, principal_axes, project
+from hsijax.bands.subsets import band_subsets, neighbour_ssim
+from hsijax.bands.superpca import (
+    SegmentAxes,
+    SuperPCA,
+    project_segments,
+    segment_axes,
+    superpixel_segments,
+)
 
 __all__ = [
     "LPE",
     "PCA",
     "Projection",
     "Reduction",
+    "SegmentAxes",
+    "SuperPCA",
     "band_covariance",
+    "band_subsets",
+    "neighbour_ssim",
     "principal_axes",
     "project",
+    "project_segments",
+    "segment_axes",
     "select_bands",
+    "superpixel_segments",
 ]

@@ -1,15 +1,21 @@
 """Spectral and spatial features."""
 
 from hsijax.features.base import Dense, Feature, FeatureMap, MinMax
+from hsijax.features.bilateral import Bilateral, bilateral_filter, range_sigmas
 from hsijax.features.circle import code_bins
 from hsijax.features.gabor import Gabor, gabor_bank, gabor_magnitudes
 from hsijax.features.lbp import LBP, lbp_codes
+from hsijax.features.median_filter import median_filter
+from hsijax.features.mrelbp import MRELBP, CodeHistograms, centre_levels, mrelbp_codes
 from hsijax.features.scaling import Scaling, min_max, rescale
-from hsijax.features.spectra import Spectra
+from hsijax.features.spectra import Spectra, WindowMeans
 from hsijax.features.windows import window_histograms, window_mean
 
 __all__ = [
     "LBP",
+    "MRELBP",
+    "Bilateral",
+    "CodeHistograms",
     "Dense",
     "Feature",
     "FeatureMap",
@@ -17,11 +23,17 @@ __all__ = [
     "MinMax",
     "Scaling",
     "Spectra",
+    "WindowMeans",
+    "bilateral_filter",
+    "centre_levels",
     "code_bins",
     "gabor_bank",
     "gabor_magnitudes",
     "lbp_codes",
+    "median_filter",
     "min_max",
+    "mrelbp_codes",
+    "range_sigmas",
     "rescale",
     "window_histograms",
     "window_mean",

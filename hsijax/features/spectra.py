@@ -1,10 +1,12 @@
-"""The spectra themselves."""
+"""The spectra themselves, and their local means."""
 
 import jax.numpy as jnp
 
 from hsijax.bands.base import Cube, Valid
+from hsijax.core import options
 from hsijax.features.base import Dense, Feature
-from hsijax.features.scaling import Scaling, min_max
+from hsijax.features.scaling import Scaling, min_max, rescale
+from hsijax.features.windows import window_mean
 
 
 class Spectra(Feature):
@@ -19,3 +21,22 @@ class Spectra(Feature):
     @property
     def reach(self) -> int:
         return 0
+
+
+class WindowMeans(Feature):
+    """The mean of the scaled spectra in the `window` x `window` pixels around each pixel."""
+
+    window: int = 9
+
+    def __check_init__(self) -> None:
+        options.odd("window", self.window)
+
+    def survey(self, cube: Cube, valid: Valid = None) -> Scaling:
+        return min_max(cube, valid)
+
+    def extract(self, stats: Scaling, cube: Cube) -> Dense:
+        return Dense(window_mean(rescale(stats, cube), size=self.window))
+
+    @property
+    def reach(self) -> int:
+        return self.window // 2

@@ -27,6 +27,12 @@ class Grams(NamedTuple):
     candidates: Params
     support: Any
 
+    def params(self, index: Int[Array, ""]) -> Params:
+        """The parameters of one candidate."""
+        # A lone candidate is the same in every split, which lets vmap share its kernel values.
+        chosen = index if len(self.matrices) > 1 else 0
+        return jax.tree.map(lambda values: values[chosen], self.candidates)
+
 
 class SceneKernel(eqx.Module):
     """A kernel between pixels of a scene. It may look at their surroundings."""
@@ -82,4 +88,4 @@ class Kernel(SceneKernel):
         def outputs(block: Int[Array, " block"]) -> Float[Array, "block outputs"]:
             return einsum("no,np->op", weights, self(params, support, features.take(block))).T
 
-        return map_blocks(outputs, pixels)
+        return map_blocks(outputs, pixels, size=1024 if len(support) < 4096 else 256)

@@ -1,26 +1,68 @@
 """The method contract, and the named methods."""
 
+from hsijax.methods.barburiceanu2019 import mrelbp_svm, riu2_svm
 from hsijax.methods.contract import Method, Model
 from hsijax.methods.control import nearest_pixel
 from hsijax.methods.li2015 import (
     df_elm,
+    df_svm,
     ff_elm,
+    ff_svm,
     gabor_elm,
     gabor_spec_elm,
+    gabor_spec_svm,
+    gabor_svm,
     lbp_elm,
     lbp_spec_elm,
+    lbp_spec_svm,
+    lbp_svm,
     spec_elm,
+    spec_svm,
+    svm_mrf,
 )
+from hsijax.methods.peng2015 import (
+    gabor_nrs,
+    gabor_src,
+    lbp_nrs,
+    lbp_src,
+    rf_nrs,
+    rf_src,
+    spec_nrs,
+    spec_src,
+)
+from hsijax.methods.shang2019 import bilateral_kelm, bilateral_mf_kelm, ck_kelm, mf_kelm
 
 __all__ = [
     "Method",
     "Model",
+    "bilateral_kelm",
+    "bilateral_mf_kelm",
+    "ck_kelm",
     "df_elm",
+    "df_svm",
     "ff_elm",
+    "ff_svm",
     "gabor_elm",
+    "gabor_nrs",
     "gabor_spec_elm",
+    "gabor_spec_svm",
+    "gabor_src",
+    "gabor_svm",
     "lbp_elm",
+    "lbp_nrs",
     "lbp_spec_elm",
+    "lbp_spec_svm",
+    "lbp_src",
+    "lbp_svm",
+    "mf_kelm",
+    "mrelbp_svm",
     "nearest_pixel",
+    "rf_nrs",
+    "rf_src",
+    "riu2_svm",
     "spec_elm",
+    "spec_nrs",
+    "spec_src",
+    "spec_svm",
+    "svm_mrf",
 ]

@@ -10,9 +10,9 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hsijax.bands.base import Cube, Valid
 from hsijax.classifiers import Classifier
+from hsijax.classifiers.temperature import fit_sharpness
 from hsijax.core import TrainingSet, options
 from hsijax.features import Feature, FeatureMap
-from hsijax.fusion import fit_sharpness
 
 
 class Model(NamedTuple):

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from hsijax.features import Feature
-from hsijax.fusion import DecisionFusion
+from hsijax.fusion import DecisionFusion, MarkovSmoothing
 from hsijax.kernels import RBF
-from hsijax.methods.parts import gabor, kelm, lbp, scaled_gabor, spectra
+from hsijax.methods.parts import gabor, kelm, lbp, scaled_gabor, spectra, svm
 from hsijax.methods.recipe import recipe
 
 Features = dict[str, Callable[..., Feature]]
@@ -35,4 +35,17 @@ df_elm = recipe(
     kelm,
     DecisionFusion,
     kernel=WIDE,
+)
+
+spec_svm = recipe("spec_svm", "SVM on spectra.", SPECTRA, svm)
+gabor_svm = recipe("gabor_svm", "SVM on Gabor magnitudes.", GABOR, svm)
+lbp_svm = recipe("lbp_svm", "SVM on LBP histograms.", LBP, svm)
+gabor_spec_svm = recipe(
+    "gabor_spec_svm", "SVM on stacked spectra and Gabor.", SPECTRA | SCALED_GABOR, svm
+)
+lbp_spec_svm = recipe("lbp_spec_svm", "SVM on stacked spectra and LBP.", SPECTRA | LBP, svm)
+ff_svm = recipe("ff_svm", "SVM on stacked spectra, LBP and Gabor.", STACKED, svm)
+df_svm = recipe("df_svm", "LOGP of SVMs on spectra, LBP and Gabor.", SEPARATE, svm, DecisionFusion)
+svm_mrf = recipe(
+    "svm_mrf", "SVM on spectra, smoothed by a Potts model.", SPECTRA, svm, MarkovSmoothing
 )

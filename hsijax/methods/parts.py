@@ -1,20 +1,25 @@
 """The parts of the named methods. Their option names are the keys under `method.`."""
 
 import functools
+from collections.abc import Callable
 
-from hsijax.bands import LPE, PCA, Reduction
-from hsijax.classifiers import KELM
+from hsijax.bands import LPE, PCA, Reduction, SuperPCA
+from hsijax.classifiers import KELM, NRS, SRC, SVM
 from hsijax.classifiers.kelm import RHO
+from hsijax.classifiers.svm import COST, WIDTHS
 from hsijax.core import options
 from hsijax.features import LBP, Feature, Gabor, MinMax, Spectra
 from hsijax.kernels import RBF, SceneKernel
 
-_REDUCTIONS = {"lpe": LPE, "pca": PCA}
 
-
-def _reduce(reduction: str, option: str, count: int) -> Reduction:
-    kind = _REDUCTIONS[options.choice("reduction", reduction, _REDUCTIONS)]
-    return kind(options.integer(option, count))
+def reduce_bands(reduction: str, option: str, count: int, superpixels: int = 100) -> Reduction:
+    """The reduction of that name. `option` is the key that `count` came from."""
+    kinds: dict[str, Callable[[int], Reduction]] = {
+        "lpe": LPE,
+        "pca": PCA,
+        "superpca": functools.partial(SuperPCA, superpixels=superpixels),
+    }
+    return kinds[options.choice("reduction", reduction, kinds)](options.integer(option, count))
 
 
 def spectra() -> Feature:
@@ -31,7 +36,9 @@ def lbp(
     mapping: str = "u2",
     strict: bool = False,
 ) -> Feature:
-    return LBP(_reduce(reduction, "lbp_bands", lbp_bands), patch, points, radius, mapping, strict)
+    return LBP(
+        reduce_bands(reduction, "lbp_bands", lbp_bands), patch, points, radius, mapping, strict
+    )
 
 
 def gabor(
@@ -43,7 +50,7 @@ def gabor(
     orientations: int = 8,
     aspect: float = 0.5,
 ) -> Feature:
-    bands = _reduce(reduction, "gabor_bands", gabor_bands)
+    bands = reduce_bands(reduction, "gabor_bands", gabor_bands)
     return Gabor(bands, wavelength, bandwidth, orientations, aspect)
 
 
@@ -55,3 +62,15 @@ def scaled_gabor(**given: object) -> Feature:
 
 def kelm(*, kernel: SceneKernel = RBF(), rho: options.Grid = RHO, folds: int | None = None) -> KELM:
     return KELM(kernel, rho, folds)
+
+
+def svm(*, kernel: SceneKernel = RBF(WIDTHS), cost: options.Grid = COST, folds: int = 5) -> SVM:
+    return SVM(kernel, cost, folds)
+
+
+def nrs(*, lam: options.Grid = NRS().lam) -> NRS:
+    return NRS(lam)
+
+
+def src(*, lam: options.Grid = SRC().lam, max_atoms: int = SRC().max_atoms) -> SRC:
+    return SRC(lam, max_atoms)

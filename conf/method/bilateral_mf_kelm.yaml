@@ -1,0 +1,8 @@
+defaults:
+  - parts/bilateral@_here_
+  - parts/kelm@_here_
+  - kernel: narrow_rbf
+  - _self_
+
+_target_: hsijax.methods.bilateral_mf_kelm
+window: 11

@@ -1,0 +1,8 @@
+defaults:
+  - parts/lbp@_here_
+  - parts/gabor@_here_
+  - parts/svm@_here_
+  - kernel: svm_rbf
+  - _self_
+
+_target_: hsijax.methods.ff_svm

@@ -1,0 +1,5 @@
+defaults:
+  - parts/nrs@_here_
+  - _self_
+
+_target_: hsijax.methods.spec_nrs

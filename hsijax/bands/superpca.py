@@ -1,0 +1,117 @@
+"""Principal components within each superpixel (Jiang et al. 2018; Barburiceanu et al. 2019)."""
+
+import functools
+from typing import ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from hsijax.bands.base import Cube, Reduction, Valid, band_covariance
+from hsijax.bands.pca import PCA, principal_axes
+from hsijax.core import map_blocks, options
+from hsijax.core.arrays import as_float, einsum
+from hsijax.errors import InputError
+
+CHUNK = 256
+
+
+class SegmentAxes(NamedTuple):
+    """Each pixel's superpixel, and each superpixel's principal axes."""
+
+    segments: Int[Array, "rows cols"]
+    axes: Float[Array, "superpixels bands count"]
+
+
+@functools.partial(jax.jit, static_argnames=("superpixels", "count"))
+def segment_axes(
+    cube: Cube,
+    segments: Int[Array, "rows cols"],
+    valid: Valid = None,
+    *,
+    superpixels: int,
+    count: int,
+) -> SegmentAxes:
+    """PCA of each of the `superpixels` regions that `segments` numbers from 0."""
+    spectra = as_float(cube).reshape(-1, cube.shape[-1])
+    ids = (segments if valid is None else jnp.where(valid, segments, superpixels)).ravel()
+    order = jnp.pad(jnp.argsort(ids), (0, CHUNK))
+    sizes = jnp.bincount(ids, length=superpixels + 1)[:-1]
+    bands = spectra.shape[1]
+
+    def axes(span: tuple[Int[Array, ""], Int[Array, ""]]) -> Float[Array, "bands count"]:
+        start, size = span
+
+        # Regions differ in size, so their moments are pooled a chunk at a time.
+        def pool(chunk: Int[Array, ""], moments: tuple[Array, Array]) -> tuple[Array, Array]:
+            mean, scatter = moments
+            own = spectra[jax.lax.dynamic_slice(order, (start + chunk * CHUNK,), (CHUNK,))]
+            inside = chunk * CHUNK + jnp.arange(CHUNK) < size
+            new_mean, covariance = band_covariance(own[None], inside[None])
+            old, new = (n.astype(mean.dtype) for n in (chunk * CHUNK, jnp.sum(inside)))
+            shift, share = new_mean - mean, new / (old + new)
+            scatter += new * covariance + old * share * jnp.outer(shift, shift)
+            return mean + share * shift, scatter
+
+        empty = jnp.zeros(bands, spectra.dtype), jnp.zeros((bands, bands), spectra.dtype)
+        return principal_axes(jax.lax.fori_loop(0, -(-size // CHUNK), pool, empty)[1], count=count)
+
+    return SegmentAxes(segments, jax.lax.map(axes, (jnp.cumsum(sizes) - sizes, sizes)))
+
+
+def project_segments(stats: SegmentAxes, cube: Cube) -> Float[Array, "rows cols count"]:
+    """Project each pixel on its superpixel's axes. As in the original, pixels are not centred."""
+    if cube.shape[:2] != stats.segments.shape:
+        raise InputError(SuperPCA.scene_bound)
+    spectra, ids = as_float(cube).reshape(-1, cube.shape[-1]), stats.segments.ravel()
+
+    def project(pixels: Int[Array, " block"]) -> Float[Array, "block count"]:
+        return einsum("pb,pbk->pk", spectra[pixels], stats.axes[ids[pixels]])
+
+    return map_blocks(project, jnp.arange(len(ids))).reshape(*cube.shape[:2], -1)
+
+
+def superpixel_segments(
+    cube: Cube, valid: Valid = None, *, superpixels: int, compactness: float = 0.1
+) -> Int[np.ndarray, "rows cols"]:
+    """About `superpixels` regions, by SLIC on three principal components. Runs on the host."""
+    from skimage.segmentation import slic
+
+    image = np.asarray(_leading_components(cube, valid))
+    segments = slic(image, superpixels, compactness, convert2lab=False, start_label=0)
+    return np.unique(segments, return_inverse=True)[1].reshape(segments.shape).astype(np.int32)
+
+
+@jax.jit
+def _leading_components(cube: Cube, valid: Valid) -> Float[Array, "rows cols count"]:
+    return PCA(3).apply(PCA(3).survey(cube, valid), cube)
+
+
+class SuperPCA(Reduction):
+    """The first `count` components within each of about `superpixels` regions.
+
+    `survey` segments on the host, so it cannot be jitted. `segment_axes` is its pure part.
+    """
+
+    count: int = 10
+    superpixels: int = 100
+
+    surveys_on_host: ClassVar[bool] = True
+    scene_bound: ClassVar[str] = (
+        "SuperPCA's axes belong to the superpixels of one scene; set reduction=pca instead"
+    )
+
+    def __check_init__(self) -> None:
+        options.integer("count", self.count)
+        options.integer("superpixels", self.superpixels)
+
+    def survey(self, cube: Cube, valid: Valid = None) -> SegmentAxes:
+        if isinstance(cube, jax.core.Tracer):
+            raise InputError("SuperPCA segments on the host, so call survey outside jit and vmap")
+        segments = superpixel_segments(cube, valid, superpixels=self.superpixels)
+        found = int(segments.max()) + 1
+        return segment_axes(cube, segments, valid, superpixels=found, count=self.count)
+
+    def apply(self, stats: SegmentAxes, cube: Cube) -> Float[Array, "rows cols count"]:
+        return project_segments(stats, cube)
