@@ -14,7 +14,7 @@ from hsijax.core import options
 def mirror(positions: Int[Array, "..."], length: int) -> Int[Array, "..."]:
     """Fold positions into `range(length)`, as symmetric padding of any width does."""
     folded = positions % (2 * length)
-    return jnp.minimum(folded, 2 * length - 1 - folded)
+    return folded + (folded >= length) * (2 * length - 1 - 2 * folded)
 
 
 def pad(image: Shaped[Array, "rows cols ..."], width: int) -> Shaped[Array, "_ _ ..."]:
@@ -29,7 +29,7 @@ def window_pixels(
     pixels: Int[Array, " n"], shape: tuple[int, int], *, size: int
 ) -> Int[Array, "n size size"]:
     """The flat indices of the window around each pixel."""
-    offsets = jnp.arange(size)[None, :] - size // 2
+    offsets = np.arange(size, dtype=np.int32)[None, :] - size // 2
     rows = mirror(pixels[:, None] // shape[1] + offsets, shape[0])
     cols = mirror(pixels[:, None] % shape[1] + offsets, shape[1])
     return rows[:, :, None] * shape[1] + cols[:, None, :]

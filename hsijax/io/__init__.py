@@ -2,7 +2,19 @@
 
 from hsijax.io.datasets import load_scene
 from hsijax.io.labels import Legend
+from hsijax.io.models import SavedModel, Sensor, load_model, save_model
 from hsijax.io.runs import read_predictions, read_results
 from hsijax.io.scene import Scene, read_scene
 
-__all__ = ["Legend", "Scene", "load_scene", "read_predictions", "read_results", "read_scene"]
+__all__ = [
+    "Legend",
+    "SavedModel",
+    "Scene",
+    "Sensor",
+    "load_model",
+    "load_scene",
+    "read_predictions",
+    "read_results",
+    "read_scene",
+    "save_model",
+]

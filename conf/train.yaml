@@ -1,0 +1,20 @@
+defaults:
+  - schema@_global_: Train
+  - _self_
+  - dataset: indian_pines
+  - method: df_elm
+  - split: stratified
+  - experiment: null
+  - override hydra/job_logging: none
+
+model: ???
+seed: 0
+# How training pixels are held out to choose hyperparameters: auto, pixels or groups.
+validation: auto
+# The side of a tile, in pixels, without its halo.
+tile: 384
+
+hydra:
+  output_subdir: null
+  run:
+    dir: .

@@ -1,0 +1,92 @@
+"""Pytrees as JSON and a list of arrays.
+
+A file can only name the types in `TYPES`, so reading one imports and runs nothing of its own.
+Their names and fields are part of the file format.
+"""
+
+import dataclasses
+from typing import Any
+
+import jax
+import numpy as np
+
+from hsijax import bands, classifiers, features, fusion, kernels, methods
+from hsijax.classifiers.elm import ELMState, HiddenLayer
+from hsijax.classifiers.kelm import KELMState
+from hsijax.classifiers.representation import Dictionary
+from hsijax.classifiers.svm import SVMState
+from hsijax.errors import InputError
+from hsijax.features.base import ScaledStats
+from hsijax.features.bilateral import BilateralStats
+from hsijax.features.mrelbp import MRELBPStats
+from hsijax.fusion.mrf import MarkovState
+from hsijax.fusion.opinion_pool import PoolState
+from hsijax.fusion.residuals import ResidualState
+from hsijax.kernels.mean_filter import Windows
+
+TYPES: dict[str, type] = {
+    kind.__name__: kind
+    for kind in (
+        *(bands.LPE, bands.PCA, bands.Projection),
+        *(features.Spectra, features.WindowMeans, features.LBP, features.Gabor, features.MinMax),
+        *(features.Bilateral, features.MRELBP),
+        *(features.Scaling, ScaledStats, BilateralStats, MRELBPStats),
+        *(kernels.RBF, kernels.Polynomial, kernels.Composite, kernels.MeanFilter, Windows),
+        *(classifiers.ELM, classifiers.KELM, classifiers.SVM, classifiers.NRS, classifiers.SRC),
+        *(ELMState, HiddenLayer, KELMState, SVMState, Dictionary),
+        *(fusion.Stack, fusion.DecisionFusion, fusion.ResidualFusion, fusion.MarkovSmoothing),
+        *(fusion.Platt, PoolState, ResidualState, MarkovState),
+        *(methods.Method, methods.Model),
+    )
+}
+
+
+def encode(tree: Any, arrays: list[np.ndarray]) -> Any:
+    """Describe `tree` in JSON's types, and append its arrays to `arrays`."""
+    kind = type(tree)
+    if isinstance(tree, jax.Array | np.ndarray | np.generic):
+        arrays.append(np.asarray(tree))
+        return {"array": len(arrays) - 1}
+    if tree is None or kind in (bool, int, float, str):
+        return tree
+    if kind is tuple:
+        return [encode(item, arrays) for item in tree]
+    if kind is dict:
+        return {"dict": {key: encode(item, arrays) for key, item in tree.items()}}
+    if TYPES.get(kind.__name__) is not kind:
+        reason = getattr(kind, "scene_bound", None) or (
+            f"{kind.__module__}.{kind.__name__} is not part of hsijax, and loading a model "
+            "never imports code"
+        )
+        raise InputError(f"this method cannot be saved: {reason}")
+    fields = {name: encode(getattr(tree, name), arrays) for name in _fields(kind)}
+    return {"type": kind.__name__, "fields": fields}
+
+
+def decode(node: Any, arrays: list[np.ndarray]) -> Any:
+    """The reverse of `encode`."""
+    if isinstance(node, list):
+        return tuple(decode(item, arrays) for item in node)
+    if not isinstance(node, dict):
+        return node
+    if "array" in node:
+        return arrays[node["array"]]
+    if "dict" in node:
+        return {key: decode(item, arrays) for key, item in node["dict"].items()}
+    kind = TYPES.get(node["type"])
+    if kind is None or set(node["fields"]) != set(_fields(kind)):
+        raise ValueError(f"it holds an unknown kind of part, {node['type']!r}")
+    fields = {name: decode(item, arrays) for name, item in node["fields"].items()}
+    if issubclass(kind, tuple):
+        return kind(**fields)
+    # Constructors take options, which need not be the stored fields.
+    module: Any = object.__new__(kind)
+    for name, value in fields.items():
+        object.__setattr__(module, name, value)
+    return module
+
+
+def _fields(kind: Any) -> tuple[str, ...]:
+    if issubclass(kind, tuple):
+        return kind._fields  # type: ignore[attr-defined]
+    return tuple(field.name for field in dataclasses.fields(kind))
