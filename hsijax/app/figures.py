@@ -1,6 +1,7 @@
 """A run's pictures."""
 
 from pathlib import Path
+from typing import BinaryIO
 
 import matplotlib
 import numpy as np
@@ -63,6 +64,26 @@ def draw_confusion(
         colour = "white" if shares[row, col] > 60 else "black"
         axes.text(col, row, f"{shares[row, col]:.0f}", ha="center", va="center", color=colour)
     figure.savefig(path, dpi=130)
+
+
+@plain_text
+def draw_curves(
+    target: Path | BinaryIO, key: str, lines: dict[str, list[tuple[float, float, float]]]
+) -> None:
+    """OA against a swept value. Each point is (value, mean, standard deviation)."""
+    figure = Figure((7, 4), layout="constrained")
+    axes = figure.subplots()
+    for index, (name, points) in enumerate(lines.items()):
+        marker = "os^D"[index // 10 % 4]
+        axes.errorbar(*zip(*points, strict=True), label=printable(name), marker=marker, capsize=3)
+    values = sorted({point[0] for points in lines.values() for point in points})
+    if values[0] > 0 and values[-1] >= 50 * values[0]:
+        axes.set_xscale("log")
+    axes.set_xticks(values, [f"{value:g}" for value in values])
+    axes.set(xlabel=key, ylabel="OA (%), mean and standard deviation")
+    axes.grid(alpha=0.3)
+    axes.legend(frameon=False)
+    figure.savefig(target, dpi=130, format="png", metadata={"Software": None})
 
 
 def _captions(legend: Legend) -> list[str]:

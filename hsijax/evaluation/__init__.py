@@ -1,6 +1,7 @@
 """Splits, repeated trials and what they measure."""
 
 from hsijax.evaluation import splits
+from hsijax.evaluation.folds import is_clustered, with_spatial_folds
 from hsijax.evaluation.metrics import (
     average_accuracy,
     calibration_error,
@@ -11,18 +12,24 @@ from hsijax.evaluation.metrics import (
     producer_accuracy,
     user_accuracy,
 )
+from hsijax.evaluation.significance import Difference, mcnemar_z, paired_difference
 from hsijax.evaluation.trials import Trial, run_trials
 
 __all__ = [
+    "Difference",
     "Trial",
     "average_accuracy",
     "calibration_error",
     "confusion_matrix",
     "f1_score",
+    "is_clustered",
     "kappa",
+    "mcnemar_z",
     "overall_accuracy",
+    "paired_difference",
     "producer_accuracy",
     "run_trials",
     "splits",
     "user_accuracy",
+    "with_spatial_folds",
 ]
