@@ -2,6 +2,7 @@
 
 from hsijax.bands.base import Reduction, band_covariance
 from hsijax.bands.lpe import LPE, select_bands
+from hsijax.bands.mnf import MNF, noise_covariance
 from hsijax.bands.pca import PCA, Projection, principal_axes, project
 from hsijax.bands.subsets import band_subsets, neighbour_ssim
 from hsijax.bands.superpca import (
@@ -14,6 +15,7 @@ from hsijax.bands.superpca import (
 
 __all__ = [
     "LPE",
+    "MNF",
     "PCA",
     "Projection",
     "Reduction",
@@ -22,6 +24,7 @@ __all__ = [
     "band_covariance",
     "band_subsets",
     "neighbour_ssim",
+    "noise_covariance",
     "principal_axes",
     "project",
     "project_segments",

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from hsijax.classifiers.base import Classifier, Fit
 from hsijax.core import TrainingSet, options
 from hsijax.core.arrays import einsum, matmul
-from hsijax.core.linalg import eigh, solve_positive
+from hsijax.core.linalg import eigh, invert_positive, solve_positive
 from hsijax.features import FeatureMap
 from hsijax.kernels import RBF, SceneKernel
 from hsijax.kernels.base import Params
@@ -38,7 +38,7 @@ def kelm_solve(
     Held-out scores are exact, for leave-one-out or for the groups that `together` marks.
     """
     identity = jnp.eye(len(gram), dtype=gram.dtype)
-    inverse = solve_positive(gram + identity / rho, identity)
+    inverse = invert_positive(gram + identity / rho)
     weights = matmul(inverse, targets)
     if together is None:
         return _solution(weights, targets - weights / jnp.diagonal(inverse)[:, None])

@@ -25,6 +25,11 @@ class Residuals(NamedTuple):
     converged: Bool[Array, " pixels"]
 
 
+def residual_scores(residuals: Float[Array, "*batch classes"]) -> Float[Array, "*batch classes"]:
+    """-log r. Residuals' sizes vary from pixel to pixel, so it is their ratios that tell."""
+    return -jnp.log(residuals + 1e-20)
+
+
 class Dictionary(NamedTuple):
     """The training vectors, padded to the largest class, and the chosen lambda."""
 
@@ -34,7 +39,7 @@ class Dictionary(NamedTuple):
 
 
 class Representation(Classifier):
-    """Scores are minus the residuals. `lam` is chosen by leave-one-out."""
+    """Scores are minus the log of the residuals. `lam` is chosen by leave-one-out."""
 
     lam: eqx.AbstractVar[tuple[float, ...]]
 
@@ -85,4 +90,4 @@ class Representation(Classifier):
             return self.residuals(atoms, y, lam=lam, usable=usable)
 
         values, converged = solve(atoms, y, lam, usable)
-        return jnp.where(converged[:, None], -values, jnp.nan)
+        return jnp.where(converged[:, None], residual_scores(values), jnp.nan)

@@ -10,8 +10,10 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax.custom_batching import sequential_vmap
-from jax.scipy.linalg import cho_solve, solve_triangular
+from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Float
+
+from hsijax.core.arrays import matmul
 
 
 def _looped_on_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -31,13 +33,24 @@ def eigh(matrix: Float[Array, "n n"]) -> tuple[Float[Array, " n"], Float[Array, 
 
 
 @_looped_on_cpu
-def solve_positive(matrix: Float[Array, "n n"], right: Float[Array, "n k"]) -> Float[Array, "n k"]:
-    """Solve a positive definite system. The result is NaN if the matrix is not."""
+def _cholesky_solve(matrix: Float[Array, "n n"], right: Float[Array, "n k"]) -> Float[Array, "n k"]:
     return cho_solve((jnp.linalg.cholesky(matrix), True), right)
 
 
-@_looped_on_cpu
-def whitener(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
-    """W with W matrix W^T = I, so that W^T W is the inverse. NaN unless positive definite."""
-    identity = jnp.eye(len(matrix), dtype=matrix.dtype)
-    return solve_triangular(jnp.linalg.cholesky(matrix), identity, lower=True)
+def solve_positive(matrix: Float[Array, "n n"], right: Float[Array, "n k"]) -> Float[Array, "n k"]:
+    """Solve a positive definite system. The result is NaN if the matrix is not."""
+    return jax.lax.custom_linear_solve(
+        lambda x: matmul(matrix, x), right, lambda _, b: _cholesky_solve(matrix, b), symmetric=True
+    )
+
+
+@jax.custom_jvp
+def invert_positive(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    """The inverse of a positive definite matrix, or NaN if it is not."""
+    return _cholesky_solve(matrix, jnp.eye(len(matrix), dtype=matrix.dtype))
+
+
+@invert_positive.defjvp
+def _invert_positive_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    inverse = invert_positive(*primals)
+    return inverse, -matmul(inverse, matmul(tangents[0], inverse))

@@ -3,6 +3,7 @@
 from hsijax.features.base import Dense, Feature, FeatureMap, MinMax
 from hsijax.features.bilateral import Bilateral, bilateral_filter, range_sigmas
 from hsijax.features.circle import code_bins
+from hsijax.features.diffusion import Conductance, ScaleSpace, conductance, diffuse
 from hsijax.features.gabor import Gabor, gabor_bank, gabor_magnitudes
 from hsijax.features.lbp import LBP, lbp_codes
 from hsijax.features.median_filter import median_filter
@@ -16,17 +17,21 @@ __all__ = [
     "MRELBP",
     "Bilateral",
     "CodeHistograms",
+    "Conductance",
     "Dense",
     "Feature",
     "FeatureMap",
     "Gabor",
     "MinMax",
+    "ScaleSpace",
     "Scaling",
     "Spectra",
     "WindowMeans",
     "bilateral_filter",
     "centre_levels",
     "code_bins",
+    "conductance",
+    "diffuse",
     "gabor_bank",
     "gabor_magnitudes",
     "lbp_codes",

@@ -1,15 +1,19 @@
 """Fusion of features, of decisions and of neighbours, and the calibration that it needs."""
 
+from hsijax.fusion.fallback import Fallback
 from hsijax.fusion.mrf import MarkovSmoothing, potts_mean_field
 from hsijax.fusion.opinion_pool import DecisionFusion, log_opinion_pool
 from hsijax.fusion.platt import Platt, fit_platt, platt_log_probs
+from hsijax.fusion.propagation import Propagation
 from hsijax.fusion.residuals import ResidualFusion, fuse_residuals, weight_grid
 from hsijax.fusion.stacking import Stack, Stacked
 
 __all__ = [
     "DecisionFusion",
+    "Fallback",
     "MarkovSmoothing",
     "Platt",
+    "Propagation",
     "ResidualFusion",
     "Stack",
     "Stacked",

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers import Fit, Representation
+from hsijax.classifiers.representation import residual_scores
 from hsijax.classifiers.temperature import held_out_loss
 from hsijax.core import TrainingSet, options
 from hsijax.core.arrays import einsum
@@ -69,11 +70,12 @@ class ResidualFusion(Wrapper):
         if self.weights is not None and len(self.weights) != parts:
             raise OptionError("weights", f"needs one value for each of {', '.join(features.parts)}")
         fit = self.fit_parts(key, features, train)
-        smallest = jnp.mean(jnp.min(-fit.held_out, axis=2), axis=1)
-        scales = jnp.where(self.normalise & (smallest > 0), smallest, 1)
+        residuals = jnp.exp(-fit.held_out)
+        smallest = jnp.mean(jnp.min(residuals, axis=2), axis=1)
+        scales = smallest if self.normalise else jnp.ones_like(smallest)
         grid = weight_grid(parts) if self.weights is None else [self.weights]
         candidates = jnp.asarray(grid, scales.dtype)
-        scores = fuse_residuals(fit.held_out / scales[:, None, None], candidates)
+        scores = residual_scores(fuse_residuals(residuals / scales[:, None, None], candidates))
         best = jnp.argmin(jax.vmap(held_out_loss, (0, None))(scores, jnp.asarray(train.one_hot)))
         state = ResidualState(fit.state, scales, candidates[best])
         return Fit(state, scores[best], {**fit.chosen, "weights": state.weights}, fit.solved)
@@ -82,9 +84,11 @@ class ResidualFusion(Wrapper):
         self, state: ResidualState, features: FeatureMap, pixels: Int[Array, " pixels"]
     ) -> Float[Array, "parts pixels classes"]:
         """Each part's scaled residuals, from which any weights can be scored."""
-        return -self.predict_parts(state.members, features, pixels) / state.scales[:, None, None]
+        scores = self.predict_parts(state.members, features, pixels)
+        return jnp.exp(-scores) / state.scales[:, None, None]
 
     def predict(
         self, state: ResidualState, features: FeatureMap, pixels: Int[Array, " pixels"]
     ) -> Float[Array, "pixels classes"]:
-        return -fuse_residuals(self.residuals(state, features, pixels), state.weights)
+        residuals = self.residuals(state, features, pixels)
+        return residual_scores(fuse_residuals(residuals, state.weights))

@@ -27,7 +27,11 @@ class Stacked(FeatureMap):
 
     @property
     def parts(self) -> dict[str, FeatureMap]:
-        return dict(zip(self.names, self.maps, strict=True))
+        parts = {}
+        for name, own in zip(self.names, self.maps, strict=True):
+            nested = {f"{name}.{key}": part for key, part in own.parts.items()}
+            parts |= nested if len(nested) > 1 else {name: own}
+        return parts
 
     @property
     def margin(self) -> int:

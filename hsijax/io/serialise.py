@@ -18,9 +18,12 @@ from hsijax.classifiers.svm import SVMState
 from hsijax.errors import InputError
 from hsijax.features.base import ScaledStats
 from hsijax.features.bilateral import BilateralStats
+from hsijax.features.diffusion import ScaleSpaceStats
 from hsijax.features.mrelbp import MRELBPStats
+from hsijax.fusion.fallback import FallbackState
 from hsijax.fusion.mrf import MarkovState
 from hsijax.fusion.opinion_pool import PoolState
+from hsijax.fusion.propagation import PropagationState
 from hsijax.fusion.residuals import ResidualState
 from hsijax.kernels.mean_filter import Windows
 
@@ -36,6 +39,8 @@ TYPES: dict[str, type] = {
         *(ELMState, HiddenLayer, KELMState, SVMState, Dictionary),
         *(fusion.Stack, fusion.DecisionFusion, fusion.ResidualFusion, fusion.MarkovSmoothing),
         *(fusion.Platt, PoolState, ResidualState, MarkovState),
+        *(bands.MNF, features.ScaleSpace, fusion.Fallback, fusion.Propagation),
+        *(ScaleSpaceStats, FallbackState, PropagationState),
         *(methods.Method, methods.Model),
     )
 }

@@ -1,7 +1,11 @@
 """The composite kernel (Camps-Valls et al. 2006, as compared by Shang et al. 2019)."""
 
+import functools
+from collections.abc import Mapping
 from typing import Any
 
+import equinox as eqx
+import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from hsijax.core import options
@@ -11,42 +15,52 @@ from hsijax.kernels.base import Grams, Params, SceneKernel
 
 
 class Composite(SceneKernel):
-    """mu K(first part) + (1 - mu) K(second part), for a `Stack` of two features.
+    """sum_q share_q K(part q), over named parts of a `Stack`: `{"means": 0.8, "spectra": 0.2}`.
 
     Each part scales `base` to its own data, and their i-th candidates go together.
     """
 
     base: SceneKernel
-    mu: float
+    shares: tuple[float, ...]
+    names: tuple[str, ...] = eqx.field(static=True)
 
-    def __init__(self, base: SceneKernel, mu: float = 0.8) -> None:
+    def __init__(self, base: SceneKernel, shares: Mapping[str, float]) -> None:
         self.base = options.instance("kernel", base, SceneKernel)
-        self.mu = options.number("mu", mu, zero=True, maximum=1)
+        self.shares = options.grid("shares", list(shares.values()), zero=True)
+        self.names = tuple(shares)
 
     def grams(self, features: FeatureMap, pixels: Int[Array, " n"]) -> Grams:
-        if len(features.parts) != 2:
-            raise OptionError("feature", "a composite kernel needs a Stack of two features")
-        first, second = (self.base.grams(part, pixels) for part in features.parts.values())
+        grams = [self.base.grams(part, pixels) for part in self._parts(features)]
         return Grams(
-            self.mu * first.matrices + (1 - self.mu) * second.matrices,
-            dict(zip(features.parts, (first.candidates, second.candidates), strict=True)),
-            (first.support, second.support),
+            self._mix([own.matrices for own in grams]),
+            {name: own.candidates for name, own in zip(self.names, grams, strict=True)},
+            tuple(own.support for own in grams),
         )
 
     def expand(
         self,
         params: Params,
-        support: tuple[Any, Any],
+        support: tuple[Any, ...],
         weights: Float[Array, "n outputs"],
         features: FeatureMap,
         pixels: Int[Array, " pixels"],
     ) -> Float[Array, "pixels outputs"]:
-        first, second = (
-            self.base.expand(params[name], own, weights, part, pixels)
-            for (name, part), own in zip(features.parts.items(), support, strict=True)
+        each = zip(self.names, support, self._parts(features), strict=True)
+        return self._mix(
+            [self.base.expand(params[name], own, weights, part, pixels) for name, own, part in each]
         )
-        return self.mu * first + (1 - self.mu) * second
 
     @property
     def reach(self) -> int:
         return self.base.reach
+
+    def _parts(self, features: FeatureMap) -> list[FeatureMap]:
+        for name in set(self.names) - set(features.parts):
+            raise OptionError("shares", f"{name!r} is not one of {', '.join(features.parts)}")
+        return [features.parts[name] for name in self.names]
+
+    def _mix(self, terms: list[Float[Array, "*shape"]]) -> Float[Array, "*shape"]:
+        pairs = zip(self.shares, terms, strict=True)
+        return functools.reduce(
+            jnp.add, (jnp.asarray(share, term.dtype) * term for share, term in pairs)
+        )

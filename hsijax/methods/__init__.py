@@ -1,5 +1,6 @@
 """The method contract, and the named methods."""
 
+from hsijax.methods.adaptive import auto
 from hsijax.methods.barburiceanu2019 import mrelbp_svm, riu2_svm
 from hsijax.methods.contract import Method, Model
 from hsijax.methods.control import nearest_pixel
@@ -35,6 +36,7 @@ from hsijax.methods.shang2019 import bilateral_kelm, bilateral_mf_kelm, ck_kelm,
 __all__ = [
     "Method",
     "Model",
+    "auto",
     "bilateral_kelm",
     "bilateral_mf_kelm",
     "ck_kelm",

@@ -22,7 +22,8 @@ def bilateral(
 def composite_kelm(
     *, kernel: Kernel = RBF(), mu: float = 0.8, rho: options.Grid = RHO, folds: int | None = None
 ) -> KELM:
-    return KELM(Composite(kernel, mu), rho, folds)
+    mu = options.number("mu", mu, zero=True, maximum=1)
+    return KELM(Composite(kernel, {"means": mu, "spectra": 1 - mu}), rho, folds)
 
 
 def mean_filter_kelm(

@@ -1,0 +1,53 @@
+"""The minimum noise fraction transform (Green et al. 1988)."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from hsijax.bands.base import Cube, Reduction, Valid, band_covariance
+from hsijax.bands.pca import Projection, principal_axes, project
+from hsijax.core import options
+from hsijax.core.arrays import as_float, einsum, matmul
+from hsijax.core.linalg import eigh
+
+
+def noise_covariance(
+    cube: Cube, valid: Valid = None, *, lag: int = 1
+) -> Float[Array, "bands bands"]:
+    """Half the mean outer product of differences between valid pixels `lag` rows or columns apart."""
+    cube = as_float(cube)
+    valid = jnp.ones(cube.shape[:2], bool) if valid is None else valid
+    total, count = 0.0, 0
+    for first, second in ((jnp.s_[lag:], jnp.s_[:-lag]), (jnp.s_[:, lag:], jnp.s_[:, :-lag])):
+        both = valid[first] & valid[second]
+        steps = jnp.where(both[:, :, None], cube[first] - cube[second], 0)
+        steps = steps.reshape(-1, cube.shape[-1])
+        total, count = total + einsum("pa,pb->ab", steps, steps), count + jnp.sum(both)
+    return total / (2 * jnp.maximum(count, 1).astype(cube.dtype))
+
+
+class MNF(Reduction):
+    """The `count` components with the best signal-to-noise ratio, scaled to unit noise.
+
+    Noise is what differs between pixels `lag` apart.
+    """
+
+    count: int = 20
+    lag: int = 1
+
+    def __check_init__(self) -> None:
+        options.integer("count", self.count)
+        options.integer("lag", self.lag)
+
+    def survey(self, cube: Cube, valid: Valid = None) -> Projection:
+        mean, signal = band_covariance(cube, valid)
+        variance = jnp.diagonal(signal)
+        gain = jnp.where(variance > 0, variance, jnp.inf) ** -0.5
+        scale = jnp.outer(gain, gain)
+        values, vectors = eigh(noise_covariance(cube, valid, lag=self.lag) * scale)
+        # The floor keeps directions with no noise, such as a repeated band, from blowing up.
+        whiten = vectors * (jnp.maximum(values, 0) + 1e-5)[None, :] ** -0.5
+        axes = principal_axes(matmul(whiten.T, matmul(signal * scale, whiten)), count=self.count)
+        return Projection(mean, gain[:, None] * matmul(whiten, axes))
+
+    def apply(self, stats: Projection, cube: Cube) -> Float[Array, "rows cols count"]:
+        return project(stats, cube)

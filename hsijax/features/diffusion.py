@@ -1,0 +1,119 @@
+"""Edge-aware diffusion (Perona and Malik 1990), and the scale space that it builds."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float, Int
+
+from hsijax.bands import MNF, Reduction
+from hsijax.bands.base import Cube, Valid
+from hsijax.core import median, options
+from hsijax.features.base import Dense, Feature, FeatureMap
+
+STEP = 0.24  # explicit diffusion on four neighbours is stable below 1/4
+
+
+class Conductance(NamedTuple):
+    """How freely each pixel exchanges with the one below it and the one to its right, in [0, 1]."""
+
+    down: Float[Array, "rows-1 cols"]
+    right: Float[Array, "rows cols-1"]
+
+
+def conductance(guide: Float[Array, "rows cols dims"], *, contrast: ArrayLike = 1.0) -> Conductance:
+    """g = (1 + contrast |guide_p - guide_q|^2)^-2 between neighbours p and q."""
+    steps = (jnp.sum(jnp.diff(guide, axis=axis) ** 2, axis=2) for axis in (0, 1))
+    return Conductance(*((1 + contrast * squared) ** -2 for squared in steps))
+
+
+def diffuse(
+    images: Float[Array, "rows cols images"], flow: Conductance, *, steps: int
+) -> Float[Array, "rows cols images"]:
+    """Run du/dt = div(g grad u) to the time 0.08 steps (steps + 1), with closed borders.
+
+    The semi-iterative scheme (Hafner et al. 2016) spreads a point over about 0.4 `steps` pixels,
+    where plain steps would manage their square root. Unlike an implicit solve, it reaches exactly
+    `steps` pixels, so tiles can be exact.
+    """
+    rows, cols, _ = images.shape
+    down = STEP * jnp.pad(flow.down, ((1, 1), (0, 0)))
+    right = STEP * jnp.pad(flow.right, ((0, 0), (1, 1)))
+    # In a flattened image the neighbours are fixed offsets, and no flow crosses a border.
+    weights = [side.ravel() for side in (down[:-1], down[1:], right[:, :-1], right[:, 1:])]
+    size = rows * cols
+
+    def step(k: Int[Array, ""], state: tuple[Array, Array]) -> tuple[Array, Array]:
+        padded, previous = state
+        now = padded[cols:-cols]
+        change = sum(
+            weight * (padded[cols + offset : cols + offset + size] - now)
+            for offset, weight in zip((-cols, cols, -1, 1), weights, strict=True)
+        )
+        alpha = (4 * k.astype(now.dtype) + 2) / (2 * k.astype(now.dtype) + 3)
+        return jnp.pad(alpha * (now + change) + (1 - alpha) * previous, cols), now
+
+    def diffuse_image(image: Float[Array, " size"]) -> Float[Array, " size"]:
+        return jax.lax.fori_loop(0, steps, step, (jnp.pad(image, cols), image))[0][cols:-cols]
+
+    return jax.lax.map(diffuse_image, images.reshape(size, -1).T).T.reshape(images.shape)
+
+
+class Levels(FeatureMap):
+    """The levels of a scale space, as the parts "0", "1" and so on."""
+
+    levels: tuple[Dense, ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.levels[0].shape
+
+    def take(self, pixels: Int[Array, " n"]) -> Float[Array, "n dims"]:
+        return jnp.concatenate([level.take(pixels) for level in self.levels], axis=1)
+
+    @property
+    def parts(self) -> dict[str, FeatureMap]:
+        return {str(index): level for index, level in enumerate(self.levels)}
+
+
+class ScaleSpaceStats(NamedTuple):
+    bands: Any
+    unit: Float[Array, ""]
+
+
+class ScaleSpace(Feature):
+    """The images of `bands`, then the same after each of several rounds of edge-aware diffusion.
+
+    Values are in units of the median step between neighbouring pixels. Each round finds its edges
+    in the result of the last, and after the first, which removes the noise, at `contrast`.
+    """
+
+    bands: Reduction = MNF()
+    rounds: tuple[int, ...] = eqx.field(default=(3, 6, 12, 24, 40), converter=tuple)
+    contrast: float = 12.0
+
+    def __check_init__(self) -> None:
+        options.instance("bands", self.bands, Reduction)
+        options.number("contrast", self.contrast)
+        for steps in self.rounds or (None,):
+            options.integer("rounds", steps)
+
+    def survey(self, cube: Cube, valid: Valid = None) -> ScaleSpaceStats:
+        bands = self.bands.survey(cube, valid)
+        squared = jnp.sum(jnp.diff(self.bands.apply(bands, cube), axis=0) ** 2, axis=2)
+        both = True if valid is None else valid[1:] & valid[:-1]
+        middle = median(squared, where=both & (squared > 0))
+        return ScaleSpaceStats(bands, jnp.sqrt(jnp.where(middle > 0, middle, 1)))
+
+    def extract(self, stats: ScaleSpaceStats, cube: Cube) -> Levels:
+        levels = [self.bands.apply(stats.bands, cube) / stats.unit]
+        for index, steps in enumerate(self.rounds):
+            flow = conductance(levels[-1], contrast=self.contrast if index else 1.0)
+            levels.append(diffuse(levels[-1], flow, steps=steps))
+        return Levels(tuple(Dense(level) for level in levels))
+
+    @property
+    def reach(self) -> int:
+        return sum(self.rounds)
