@@ -1,0 +1,93 @@
+import csv
+import io
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from markdown_it import MarkdownIt
+from scenes import SYNTHETIC, write_envi
+
+from hsijax.app import run, tables
+from hsijax.io import read_predictions, read_results
+
+QUICK = ["repeats=2", "figures=false", "hydra.sweep.dir=sweep"]
+NASTY = ["<script>alert(1)</script>", "=cmd|' /C calc'!A0", r"50% \input_[x] *a* $b$ & `c`"]
+
+
+def rows(name):
+    with Path("sweep/tables", name).open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_report_compares_methods_and_lists_failures(hsijax_command, own_data):
+    names = ", ".join(dict(zip((2, 5, 300), NASTY, strict=True)).get(i, "-") for i in range(301))
+    write_envi(Path("truth.img"), SYNTHETIC.ids[..., None], extra=f"class names = {{{names}}}")
+    sweep = ["dataset.labels=truth.hdr", "method=spec_elm,nearest_pixel", "split.n=0,2,5"]
+    hsijax_command("-m", *own_data, *QUICK, *sweep, status=1)
+    hsijax_command("report", "sweep")
+    assert [row["folder"] for row in rows("failed.csv")] == ["0", "3"]
+    assert rows("failed.csv")[0]["reason"].startswith("split.n: must be")
+    curve = rows("curve_split.n.csv")
+    assert float(curve[1]["spec_elm"]) == pytest.approx(
+        read_results("sweep/2")["oa"]["mean"], abs=0.005
+    )
+
+    first, second = read_predictions("sweep/1"), read_predictions("sweep/4")
+    a, b = ((maps["predicted"] == maps["test"]) for maps in (first, second))
+    wins, losses = (a & ~b).sum((1, 2)), (b & ~a).sum((1, 2))
+    assert [row["first"] for row in rows("significance.csv")] == ["spec_elm"] * 2
+    expected = np.mean((wins - losses) / np.sqrt(wins + losses))
+    assert float(rows("significance.csv")[0]["mean Z"]) == pytest.approx(expected, abs=0.005)
+
+    page = Path("sweep/report.html").read_text(encoding="utf-8")
+    assert "<script" not in page
+    assert "&lt;script&gt;alert(1)" in page
+    assert page.count("<img") == page.count('src="data:image/png') == 9
+
+
+def test_text_stays_text_in_every_table():
+    table = tables.Table("T", ["class", "OA"], [[name, "-1.50 ± 0.20"] for name in NASTY])
+    parsed = list(csv.reader(io.StringIO(tables.to_csv(table))))
+    assert parsed[1:3] == [[NASTY[0], "-1.50", "0.20"], ["'" + NASTY[1], "-1.50", "0.20"]]
+    tokens = MarkdownIt().enable("table").parse(tables.to_markdown(table))
+    cells = [token.children for token in tokens if token.type == "inline"][3::2]
+    assert [[(child.type, child.content) for child in cell] for cell in cells] == [
+        [("text", name)] for name in NASTY
+    ]
+    expected = r"50\% \textbackslash{}input\_{[}x{]} {*}a{*} \$b\$ \& `c` & -1.50 $\pm$ 0.20 \\"
+    assert expected in tables.to_latex(table)
+
+
+def test_an_interrupted_sweep_resumes(hsijax_command, own_data, monkeypatch):
+    done, write = [], run.runs.write_results
+
+    def interrupt_the_second(folder, results):
+        done.append(folder.name)
+        if len(done) == 2:
+            raise KeyboardInterrupt
+        write(folder, results)
+
+    monkeypatch.setattr(run.runs, "write_results", interrupt_the_second)
+    hsijax_command("-m", *own_data, *QUICK, "method=nearest_pixel", "seed=0,1,2", status=130)
+    assert not Path("sweep/1/results.json").exists()
+    assert "did not finish" in hsijax_command("report", "sweep")
+    folder = Path("sweep").resolve()
+    monkeypatch.chdir("/")
+    hsijax_command("resume", folder)
+    assert done == ["0", "1", "1", "2"]
+    assert [read_results(folder / job)["config"]["seed"] for job in "012"] == [0, 1, 2]
+
+
+@pytest.mark.parametrize("launcher", ["parallel", "slurm_local"])
+def test_launchers_give_the_results_of_a_plain_run(hsijax_command, own_data, launcher):
+    job = [*own_data, *QUICK, "method=nearest_pixel"]
+    command = [sys.executable, "-m", "hsijax", "-m", *job, "seed=0,1", f"hydra/launcher={launcher}"]
+    subprocess.run(command, check=True, timeout=200)
+    hsijax_command(*job, "seed=1", "hydra.run.dir=plain")
+    assert (
+        read_results("sweep/1")["oa"]
+        == read_results("plain")["oa"]
+        != read_results("sweep/0")["oa"]
+    )

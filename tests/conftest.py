@@ -1,0 +1,57 @@
+import faulthandler
+import os
+from pathlib import Path
+
+import jax
+import pytest
+from scenes import SYNTHETIC, write_geotiff
+
+from hsijax.app import cli
+
+# Tests are small, so compiling is most of their time.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+jax.config.update("jax_num_cpu_devices", 1)
+
+
+@pytest.fixture(autouse=True)
+def _private_cache_and_no_hang(tmp_path_factory, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+    faulthandler.dump_traceback_later(240, exit=True, file=2)
+    yield
+    faulthandler.cancel_dump_traceback_later()
+
+
+@pytest.fixture
+def real_file():
+    """A third-party file, by its path from the parent of $HSIJAX_DATA."""
+
+    def find(name):
+        path = Path(os.environ.get("HSIJAX_DATA", "/nowhere/scenes"), "..", name).resolve()
+        if not path.exists():
+            pytest.skip(f"needs {name} beside the folder that $HSIJAX_DATA names")
+        return path
+
+    return find
+
+
+@pytest.fixture
+def hsijax_command(tmp_path, monkeypatch, capsys):
+    """Run the command in this process, in an empty folder, and return what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        found = cli.main([str(argument) for argument in arguments])
+        captured = capsys.readouterr()
+        assert found == status, captured.err
+        return captured.out + captured.err
+
+    return run
+
+
+@pytest.fixture
+def own_data(tmp_path):
+    """The synthetic scene as cube.tif and truth.tif, and the keys that name them."""
+    write_geotiff(tmp_path / "cube.tif", SYNTHETIC.cube)
+    write_geotiff(tmp_path / "truth.tif", SYNTHETIC.ids[..., None])
+    return ["dataset=file", "dataset.cube=cube.tif", "dataset.labels=truth.tif"]

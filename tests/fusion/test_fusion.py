@@ -1,0 +1,96 @@
+import itertools
+
+import jax
+import numpy as np
+import pytest
+from scipy import optimize, special
+
+from hsijax import classifiers, core, fusion
+from hsijax.features import Dense
+
+rng = np.random.default_rng(0)
+POSITIVE = np.repeat([0, 1, 2], [50, 28, 2])[:, None] == np.arange(3)
+
+
+def scipy_platt(scores, positive):
+    p, n = positive.sum(), (~positive).sum()
+    targets = np.where(positive, (p + 1) / (p + 2), 1 / (n + 2))
+    z = (scores - scores.mean()) / scores.std()
+
+    def loss(ab):
+        return np.sum(np.logaddexp(0, ab[0] * z + ab[1]) - targets * (ab[0] * z + ab[1]))
+
+    a, b = optimize.minimize(loss, [0, 0], method="BFGS", tol=1e-10).x
+    return special.expit(a * z + b)
+
+
+def test_platt_equals_scipy_under_jit_and_vmap():
+    noise = rng.normal(size=(4, 80, 3)) * np.array([2, 0.5, 0.01, 0.5])[:, None, None]
+    scores = (POSITIVE + noise).astype(np.float32)  # the third set is separable
+    scores[3] = 1e-3 * scores[3] - 1
+    fits = jax.jit(jax.vmap(fusion.fit_platt, (0, None)))(scores, POSITIVE)
+    assert fits.converged.all()
+    found = np.exp(jax.vmap(fusion.platt_log_probs)(fits, scores))
+    for i, k in np.ndindex(4, 3):
+        expected = scipy_platt(scores[i, :, k].astype(float), POSITIVE[:, k])
+        np.testing.assert_allclose(found[i, :, k], expected, atol=3e-4)
+
+
+def test_platt_on_constant_scores_gives_the_prior():
+    scores = np.ones((80, 3), np.float32)
+    platt = fusion.fit_platt(scores, POSITIVE)
+    assert platt.converged.all()
+    found = np.exp(fusion.platt_log_probs(platt, scores))[0]
+    np.testing.assert_allclose(found, POSITIVE.mean(0), atol=0.02)
+
+
+def test_sharpness_recovers_a_planted_temperature():
+    scores = rng.normal(size=(4000, 3)).astype(np.float32)
+    labels = (2.5 * scores + rng.gumbel(size=scores.shape)).argmax(1)
+    found = classifiers.fit_sharpness(scores, labels[:, None] == np.arange(3))
+    assert found == pytest.approx(2.5, rel=0.08)
+
+
+def test_logp_is_the_weighted_product():
+    p, weights = rng.random((3, 5, 4)), np.array([0.5, 0.3, 0.2])
+    product = (p ** weights[:, None, None]).prod(0)
+    found = np.exp(fusion.log_opinion_pool(np.log(p), weights=weights))
+    np.testing.assert_allclose(found, product / product.sum(1, keepdims=True), rtol=1e-5)
+
+
+def test_the_weight_grid_comes_from_one_set_of_residuals():
+    grid, residuals = fusion.weight_grid(3), rng.random((3, 5, 4), np.float32)
+    assert len(np.unique(grid, axis=0)) == 66
+    np.testing.assert_allclose(grid.sum(1), 1)
+    for weights, fused in zip(grid, fusion.fuse_residuals(residuals, grid), strict=True):
+        np.testing.assert_allclose(fused, np.average(residuals, 0, weights), rtol=1e-5)
+
+
+def test_residual_fusion_prefers_the_informative_part_whatever_the_batch():
+    labels = np.repeat([0, 1, 2], 15)
+    good = np.eye(6)[labels] + 0.2 * rng.random((45, 6))
+    parts = (Dense(100 * rng.random((1, 45, 6), np.float32)), Dense(good[None].astype("f4")))
+    features, fused = (
+        fusion.Stacked(parts, ("noise", "good")),
+        fusion.ResidualFusion(classifiers.NRS(1)),
+    )
+    fit = jax.jit(fused.fit)(jax.random.key(0), features, core.training_set(labels[None]))
+    assert fit.chosen["weights"][1] >= 0.7
+    predict = jax.jit(fused.predict)
+    new = jax.tree.map(lambda values: values * 1.1 + 0.05, features)
+    alone, together = (predict(fit.state, new, np.arange(n)) for n in (1, 45))
+    np.testing.assert_allclose(alone[0], together[0], rtol=1e-3)
+
+
+def test_mean_field_reaches_its_fixed_point_and_removes_specks():
+    log_p = special.log_softmax(rng.normal(size=(5, 6, 3)), axis=2).astype(np.float32)
+    q = np.exp(fusion.potts_mean_field(log_p, beta=0.3, iterations=200))
+    for row, col in np.ndindex(5, 6):
+        near = itertools.product(range(row - 1, row + 2), range(col - 1, col + 2))
+        support = sum(q[r, c] for r, c in near if 0 <= r < 5 and 0 <= c < 6) - q[row, col]
+        expected = special.softmax(log_p[row, col] + 0.3 * support)
+        np.testing.assert_allclose(q[row, col], expected, atol=1e-4)
+    halves = np.tile(np.arange(10) >= 5, (10, 1))
+    speckled = halves ^ (np.arange(100).reshape(10, 10) % 23 == 12)
+    log_p = np.log(np.where(speckled[..., None], [0.2, 0.8], [0.8, 0.2])).astype(np.float32)
+    np.testing.assert_array_equal(fusion.potts_mean_field(log_p, beta=2.0).argmax(2), halves)
