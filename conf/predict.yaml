@@ -1,6 +1,7 @@
 defaults:
   - schema@_global_: Predict
   - _self_
+  - override hydra/hydra_logging: none
   - override hydra/job_logging: none
 
 model: ???

@@ -5,6 +5,7 @@ defaults:
   - method: df_elm
   - split: per_class
   - experiment: null
+  - override hydra/hydra_logging: none
   - override hydra/job_logging: none
 
 repeats: 10
@@ -14,7 +15,7 @@ figures: true
 validation: auto
 # Also report accuracy with the training pixels included, as some of the papers do.
 score_training: false
-# Splits that each device takes at once; null means as many as fit in about 1 GB.
+# Splits that each device takes at once; null means as many as fit in about 2 GB.
 batch: null
 
 hydra:

@@ -5,6 +5,7 @@ defaults:
   - method: df_elm
   - split: stratified
   - experiment: null
+  - override hydra/hydra_logging: none
   - override hydra/job_logging: none
 
 model: ???

@@ -1,7 +1,7 @@
 defaults:
   - parts/bilateral@_here_
   - parts/kelm@_here_
-  - kernel: narrow_rbf
+  - kernel: narrower_rbf
   - _self_
 
 _target_: hsijax.methods.bilateral_mf_kelm

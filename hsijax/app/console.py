@@ -19,12 +19,8 @@ class _Notices(logging.Handler):
 
 
 def show_notices() -> None:
-    """Print what the package logs, once, whatever Hydra has done to the root logger."""
-    logger = logging.getLogger("hsijax")
-    logger.handlers, logger.propagate = [_Notices()], False
-    # Hydra lowers the root level to INFO, at which JAX lists the accelerators it did not find.
-    for name in ("jax", "rasterio", "matplotlib", "pyogrio"):
-        logging.getLogger(name).setLevel(logging.WARNING)
+    """Print what the package logs."""
+    logging.getLogger("hsijax").handlers = [_Notices()]
 
 
 def printable(text: str) -> str:

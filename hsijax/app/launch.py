@@ -8,13 +8,19 @@ from pathlib import Path
 from unittest import mock
 
 import hydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from hsijax.app import schema
 from hsijax.app.overrides import quote_paths
 from hsijax.errors import HsijaxError, InputError, OptionError
+
+
+class _Refusal(BaseException):
+    """Carries a single run's error past Hydra, which would print the whole command line first."""
 
 
 def launch(command: str, arguments: list[str]) -> None:
@@ -28,20 +34,27 @@ def launch(command: str, arguments: list[str]) -> None:
     ):
         try:
             entry()
+        except _Refusal as refusal:
+            raise refusal.args[0] from None
         except (HydraException, OmegaConfBaseException) as error:
             raise _shorten(error) from error
 
 
 def job(config: DictConfig) -> None:
     """One job, in this process or in a launcher's worker."""
-    from hydra.core.hydra_config import HydraConfig
-
+    from hsijax.app.compilation import enable_cache
     from hsijax.app.console import show_notices
 
     show_notices()
-    for key in sorted(OmegaConf.missing_keys(config)):
-        raise OptionError(key, "needs a value")
-    importlib.import_module(f"hsijax.app.{HydraConfig.get().job.config_name}").main(config)
+    enable_cache()
+    try:
+        for key in sorted(OmegaConf.missing_keys(config)):
+            raise OptionError(key, "needs a value")
+        importlib.import_module(f"hsijax.app.{HydraConfig.get().job.config_name}").main(config)
+    except HsijaxError as error:
+        if HydraConfig.get().mode == RunMode.MULTIRUN:
+            raise
+        raise _Refusal(error) from error
 
 
 def resume_arguments(folder: Path) -> tuple[Path, list[str]]:

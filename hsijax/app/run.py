@@ -5,6 +5,7 @@ import logging
 import platform
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -35,15 +36,20 @@ _BYTES_PER_PIXEL = 5000  # the cube, its features and their intermediates
 def main(config: DictConfig) -> None:
     hydra = HydraConfig.get()
     folder, settings = Path(hydra.runtime.output_dir), build.settings(config)
-    if hydra.mode == RunMode.MULTIRUN and _finished(folder, settings):
-        logger.warning("%s is finished already", folder)
-        return
+    sweeping = hydra.mode == RunMode.MULTIRUN
+    if sweeping:
+        print(f"\nJob {hydra.job.num}: {printable(' '.join(hydra.overrides.task))}")
+        if is_finished(folder, settings):
+            logger.warning("%s is finished already", folder)
+            return
     (folder / runs.FAILURE).unlink(missing_ok=True)
     try:
         evaluate(settings, folder, method_name=hydra.runtime.choices.get("method") or "custom")
     except Exception as error:
         message = str(error) if isinstance(error, HsijaxError) else repr(error)
         (folder / runs.FAILURE).write_text(message + "\n", encoding="utf-8")
+        if sweeping:  # Hydra goes on, and raises only the first error, at the end
+            logger.warning("job %s failed: %s", hydra.job.num, message)
         raise
     print_results(runs.read_results(folder))
     print(f"Wrote {printable(str(folder))}")
@@ -52,6 +58,8 @@ def main(config: DictConfig) -> None:
 def evaluate(config: dict[str, Any], folder: Path, *, method_name: str) -> None:
     """Run the splits that a resolved config describes, and write the run's files."""
     repeats = options.integer("repeats", config["repeats"])
+    if config["batch"] is not None:
+        options.integer("batch", config["batch"])
     method = build.build_method(config)
     seconds: dict[str, float] = {}
     with _timed(seconds, "load"):
@@ -62,20 +70,23 @@ def evaluate(config: dict[str, Any], folder: Path, *, method_name: str) -> None:
         "scoring a scene of this size",
         "crop it, or use `hsijax train` and `hsijax predict`, which work in tiles",
     )
-    with _timed(seconds, "splits"):
-        split = build.build_split(config, scene)
-        keys, train = build.draw_splits(config, scene, split, repeats, scored=True)
-    with _timed(seconds, "features"):
-        features = jax.block_until_ready(scene_features(method.feature, scene))
+    split = build.build_split(config, scene)
+    # Compiling takes one core, so the splits and the features compile side by side.
+    with _timed(seconds, "features"), ThreadPoolExecutor(1) as pool:
+        extracting = pool.submit(scene_features, method.feature, scene)
+        with _timed(seconds, "splits"):
+            keys, train = build.draw_splits(config, scene, split, repeats, scored=True)
+        features = extracting.result()
     card = Scorecard(
         split, train, scene.legend, reach=method.reach, with_training=config["score_training"]
     )
     with _timed(seconds, "trials"):
         trials = run_trials(method, features, keys, train, card.pixels, batch=config["batch"])
-        for index, trial in enumerate(track(trials, "Splits", repeats)):
-            card.add(index, trial)
-            if index == 0:
-                first_model = trial.model
+        with build.keys_under("method"):  # some options can be checked only against the features
+            for index, trial in enumerate(track(trials, "Splits", repeats)):
+                card.add(index, trial)
+                if index == 0:
+                    first_model = trial.model
     results = card.results()
     if config["figures"]:
         with _timed(seconds, "map"):
@@ -98,7 +109,7 @@ def evaluate(config: dict[str, Any], folder: Path, *, method_name: str) -> None:
     runs.write_results(folder, {"method": method_name, **results, **provenance})
 
 
-def _finished(folder: Path, config: dict[str, Any]) -> bool:
+def is_finished(folder: Path, config: dict[str, Any]) -> bool:
     try:
         return (
             runs.read_results(folder)["config"] == config and (folder / runs.PREDICTIONS).exists()

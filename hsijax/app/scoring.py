@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 
 from hsijax import evaluation
 from hsijax.core import TrainingSet
-from hsijax.errors import OptionError
+from hsijax.errors import InputError
 from hsijax.evaluation import Trial
 from hsijax.evaluation.splits import Split
 from hsijax.io import Legend
@@ -50,7 +50,7 @@ class Scorecard:
         truth = self.split.test_labels(train_pixels).ravel()[self.pixels]
         tested = truth >= 0
         if not tested.any():
-            raise OptionError("split", "leaves no test pixel; train on fewer, or lower the buffer")
+            raise InputError("split: leaves no test pixel; train on fewer, or lower the buffer")
         predicted, confidence = np.asarray(trial.predicted), np.asarray(trial.confidence)
         seen = np.searchsorted(self.pixels, train_pixels)
         self._draw("train", index, seen, self.train.labels)

@@ -1,14 +1,18 @@
 """The control: copy the label of the nearest training pixel, and ignore the spectra."""
 
+import functools
 from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+import numpy as np
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers.base import Classifier, Fit
-from hsijax.core import TrainingSet, map_blocks
+from hsijax.core import TrainingSet
 from hsijax.features import FeatureMap
+
+CHUNK = 10
 
 
 class Neighbour(NamedTuple):
@@ -18,20 +22,30 @@ class Neighbour(NamedTuple):
     gap: Int[Array, " pixels"]
 
 
-def nearest_neighbour(
-    train: TrainingSet,
-    pixels: Int[Array, " pixels"],
-    *,
-    cols: int,
-    hidden: Bool[Array, "n pixels"] | bool = False,
-) -> Neighbour:
+def nearest_neighbour(train: TrainingSet, pixels: Int[Array, " pixels"], *, cols: int) -> Neighbour:
     """Find each pixel's nearest training pixel in the image plane. Ties go to the lower class."""
-    down = jnp.abs((train.pixels // cols)[:, None] - (pixels // cols)[None, :]).astype(jnp.float32)
-    across = jnp.abs((train.pixels % cols)[:, None] - (pixels % cols)[None, :]).astype(jnp.float32)
-    squared = jnp.where(hidden, jnp.inf, down**2 + across**2)
-    nearest = squared == jnp.min(squared, axis=0, keepdims=True)
-    label = jnp.min(jnp.where(nearest, train.labels[:, None], train.num_classes - 1), axis=0)
-    return Neighbour(label, jnp.min(jnp.maximum(down, across), axis=0).astype(jnp.int32))
+    # A running minimum over a few pixels of one class at a time needs no n x pixels matrix.
+    members = [np.flatnonzero(own) for own in train.one_hot.T]
+    chunks = np.concatenate([np.resize(m, (-(-len(m) // CHUNK), CHUNK)) for m in members])
+    rows, columns = _positions(pixels, cols)
+
+    def visit(state: tuple[Array, ...], chunk: tuple[Array, ...]) -> tuple[tuple[Array, ...], None]:
+        (best, label, gap), (own_rows, own_columns, own_label) = state, chunk
+        steps = [
+            (abs(rows - r), abs(columns - c)) for r, c in zip(own_rows, own_columns, strict=True)
+        ]
+        squared = functools.reduce(jnp.minimum, (down**2 + across**2 for down, across in steps))
+        gap = functools.reduce(jnp.minimum, (jnp.maximum(*step) for step in steps), gap)
+        return (jnp.minimum(best, squared), jnp.where(squared < best, own_label, label), gap), None
+
+    far = jnp.full_like(rows, jnp.inf)
+    each = (*_positions(jnp.asarray(train.pixels)[chunks], cols), train.labels[chunks[:, 0]])
+    _, label, gap = jax.lax.scan(visit, (far, jnp.zeros_like(rows, jnp.int32), far), each)[0]
+    return Neighbour(label, gap.astype(jnp.int32))
+
+
+def _positions(pixels: Int[Array, "*shape"], cols: int) -> tuple[Float[Array, "*shape"], ...]:
+    return tuple(part.astype(jnp.float32) for part in jnp.divmod(pixels, cols))
 
 
 class NearestPixel(Classifier):
@@ -40,13 +54,14 @@ class NearestPixel(Classifier):
     scene_bound: ClassVar[str] = "nearest_pixel knows only where the training pixels lie"
 
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
-        hidden = train.held_out_together()
-        found = nearest_neighbour(train, train.pixels, cols=features.shape[1], hidden=hidden)
-        return Fit(train, jax.nn.one_hot(found.label, train.num_classes), {}, jnp.array(True))
+        squared = sum(
+            (at[:, None] - at[None, :]) ** 2 for at in _positions(train.pixels, features.shape[1])
+        )
+        nearest = jnp.argmin(jnp.where(train.held_out_together(), jnp.inf, squared), axis=1)
+        return Fit(train, jnp.asarray(train.one_hot, jnp.float32)[nearest], {}, jnp.array(True))
 
     def predict(
         self, state: TrainingSet, features: FeatureMap, pixels: Int[Array, " pixels"]
     ) -> Float[Array, "pixels classes"]:
-        cols = features.shape[1]
-        found = map_blocks(lambda block: nearest_neighbour(state, block, cols=cols), pixels)
+        found = nearest_neighbour(state, pixels, cols=features.shape[1])
         return jax.nn.one_hot(found.label, state.num_classes)

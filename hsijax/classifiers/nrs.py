@@ -1,5 +1,7 @@
 """The nearest regularised subspace classifier (Peng et al. 2015, section 2.3)."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
@@ -7,9 +9,18 @@ from jaxtyping import Array, Bool, Float
 
 from hsijax.classifiers.representation import Representation, Residuals
 from hsijax.core import options
-from hsijax.core.arrays import einsum, unit_length
+from hsijax.core.arrays import einsum, matmul, unit_length
 
 TOLERANCE = 3e-4
+
+
+class _Iterate(NamedTuple):
+    coefficients: Float[Array, "atoms pixels"]
+    gradient: Float[Array, "atoms pixels"]  # with its sign reversed
+    direction: Float[Array, "atoms pixels"]
+    error: Float[Array, "1 pixels"]  # at least the squared error of X a
+    objective: Float[Array, "1 pixels"]
+    steps: int
 
 
 def nrs_residuals(
@@ -24,70 +35,82 @@ def nrs_residuals(
     All pixels share X^T X, so conjugate gradients turn their solves into matrix products. The
     penalty is the preconditioner, which also bounds the error of the residual.
     """
+    # Classes take turns, as those far from the pixels need only a few steps.
+    each = (atoms, jnp.moveaxis(usable, 0, -1))
+    values, converged = jax.lax.map(lambda own: _class_residuals(*own, y, jnp.square(lam)), each)
+    return Residuals(values.T, jnp.all(converged, axis=0))
+
+
+def _class_residuals(
+    atoms: Float[Array, "atoms dims"],
+    usable: Bool[Array, "atoms #pixels"],
+    y: Float[Array, "pixels dims"],
+    lam_squared: ArrayLike,
+) -> tuple[Float[Array, " pixels"], Bool[Array, " pixels"]]:
     eps = jnp.finfo(y.dtype).eps
-    usable = jnp.moveaxis(usable, 0, -1)
-    present = jnp.any(usable, axis=2, keepdims=True).astype(y.dtype)
-    share = present / jnp.maximum(jnp.sum(present, axis=1, keepdims=True), 1)
+    present = jnp.any(usable, axis=1, keepdims=True).astype(y.dtype)
+    share = present / jnp.maximum(jnp.sum(present), 1)
 
-    # Atoms are nearly parallel, so products are taken about the class mean, where few digits cancel.
-    mean = jnp.sum(share * atoms, axis=1, keepdims=True)
-    centred = present * (atoms - mean)
-    offset = y[None] - mean
-    offset_squared = jnp.sum(offset**2, axis=2)[:, None, :]
-    # Each atom is `along` times the mean's direction, plus a small part `across` it.
-    axis = unit_length(mean)
-    along = jnp.sum(atoms * axis, axis=2, keepdims=True) * present
-    lead = jnp.sum(centred * axis, axis=2, keepdims=True)
+    # Atoms are nearly parallel, and products of them would lose the digits that matter. So each is
+    # `along` times the direction of their mean, plus a small part `across` it.
+    mean = jnp.sum(share * atoms, axis=0, keepdims=True)
+    axis, centred, offset = unit_length(mean), present * (atoms - mean), y - mean
+    along = jnp.sum(atoms * axis, axis=1, keepdims=True) * present
+    lead = jnp.sum(centred * axis, axis=1, keepdims=True)
     across = centred - lead * axis
-    overlap = einsum("cmd,cpd->cmp", jnp.concatenate([axis, across], axis=1), offset)
-    parallel, crosswise = overlap[:, :1], overlap[:, 1:]
-    scale = jnp.sum(centred**2, axis=2, keepdims=True) + offset_squared
+    overlap = einsum("md,pd->mp", jnp.concatenate([axis, across]), offset)
+    parallel, crosswise = overlap[:1], overlap[1:]
+    operator = jnp.concatenate([along.T, einsum("md,nd->mn", across, across)])
+
+    offset_squared = jnp.sum(offset**2, axis=1)[None, :]
+    scale = jnp.sum(centred**2, axis=1, keepdims=True) + offset_squared
     distances = jnp.maximum(scale - 2 * (crosswise + lead * parallel), eps * scale)
-    floor = eps**2 * jnp.max(jnp.sum(atoms**2, axis=2)) + jnp.finfo(y.dtype).tiny ** 0.5
-    penalty = jnp.square(lam) * (distances + floor)
+    floor = eps**2 * jnp.max(along**2) + jnp.finfo(y.dtype).tiny ** 0.5
+    penalty = lam_squared * (distances + floor)
     inverse = jnp.where(usable, 1 / penalty, 0)
-    gram = einsum("cmd,cnd->cmn", across, across)
 
-    def dot(u: Array, v: Array) -> Float[Array, "classes 1 pixels"]:
-        return jnp.sum(u * v, axis=1, keepdims=True)
+    def gram_times(v: Float[Array, "atoms #pixels"]) -> Float[Array, "atoms #pixels"]:
+        product = matmul(operator, v)
+        return along * product[:1] + product[1:]
 
-    def times(v: Array) -> Float[Array, "classes largest pixels"]:
-        return einsum("cmn,cnp->cmp", gram, v) + along * dot(along, v)
+    def unfinished(state: _Iterate) -> Bool[Array, "1 pixels"]:
+        return state.error > TOLERANCE**2 * state.objective + floor
 
-    def open_(state: tuple) -> Bool[Array, "classes 1 pixels"]:
-        *_, error, objective, _ = state
-        return error > TOLERANCE**2 * objective + floor
-
-    def step(state: tuple) -> tuple:
-        a, residual, direction, error, objective, count = state
-        product = times(direction) + penalty * direction
-        size = jnp.where(open_(state), error / dot(direction, product), 0)
-        residual = residual - size * product
-        new_error = dot(residual, inverse * residual)
-        turn = jnp.where(open_(state), new_error / error, 0)
-        objective = jnp.maximum(objective - size * error, eps * offset_squared)
-        direction_ = inverse * residual + turn * direction
-        return a + size * direction, residual, direction_, new_error, objective, count + 1
+    def step(state: _Iterate) -> _Iterate:
+        product = gram_times(state.direction) + penalty * state.direction
+        size = jnp.where(unfinished(state), state.error / _dot(state.direction, product), 0)
+        gradient = state.gradient - size * product
+        error = _dot(gradient, inverse * gradient)
+        turn = jnp.where(unfinished(state), error / state.error, 0)
+        return _Iterate(
+            coefficients=state.coefficients + size * state.direction,
+            gradient=gradient,
+            direction=inverse * gradient + turn * state.direction,
+            error=error,
+            objective=jnp.maximum(state.objective - size * state.error, eps * offset_squared),
+            steps=state.steps + 1,
+        )
 
     # Start at the mean of the usable atoms.
-    start = jnp.where(usable, share, 0)
-    residual = crosswise + along * parallel - times(start - share) - penalty * start
-    objective = offset_squared + dot(start, penalty * start)
-    direction = inverse * residual
-    state = jax.lax.while_loop(
-        lambda state: jnp.any(open_(state)) & (state[-1] < 200 + 20 * atoms.shape[1]),
-        step,
-        (
-            jnp.broadcast_to(start, penalty.shape),
-            residual,
-            direction,
-            dot(residual, direction),
-            objective,
-            0,
-        ),
+    start = jnp.broadcast_to(jnp.where(usable, share, 0), penalty.shape)
+    gradient = crosswise + along * parallel - gram_times(start - share) - penalty * start
+    error, objective = (
+        _dot(gradient, inverse * gradient),
+        offset_squared + _dot(start, penalty * start),
     )
-    values = jnp.linalg.norm(y[None] - einsum("cmp,cmd->cpd", state[0], atoms), axis=2)
-    return Residuals(values.T, jnp.all(~open_(state)[:, 0] & jnp.isfinite(values), axis=0))
+    state = jax.lax.while_loop(
+        lambda state: jnp.any(unfinished(state)) & (state.steps < 200 + 20 * len(atoms)),
+        step,
+        _Iterate(start, gradient, inverse * gradient, error, objective, 0),
+    )
+    values = jnp.linalg.norm(y - einsum("mp,md->pd", state.coefficients, atoms), axis=1)
+    return values, ~unfinished(state)[0] & jnp.isfinite(values)
+
+
+def _dot(
+    u: Float[Array, "atoms pixels"], v: Float[Array, "atoms pixels"]
+) -> Float[Array, "1 pixels"]:
+    return jnp.sum(u * v, axis=0, keepdims=True)
 
 
 class NRS(Representation):

@@ -15,7 +15,7 @@ from hsijax.classifiers.temperature import held_out_loss
 from hsijax.core import TrainingSet, map_blocks
 from hsijax.features import FeatureMap
 
-BLOCK = 256
+BLOCK = 128
 
 
 class Residuals(NamedTuple):

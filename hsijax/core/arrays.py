@@ -31,11 +31,26 @@ def einsum(subscripts: str, *operands: Float[Array, "..."]) -> Float[Array, "...
 
 def squared_distances(x: Float[Array, "n dims"], y: Float[Array, "m dims"]) -> Float[Array, "n m"]:
     """|x_i - y_j|^2 by one matrix product, on centred data so that few digits cancel."""
-    # Centring on y leaves y shared when only x is vmapped: all splits then need one product.
-    centre = jnp.mean(y, axis=0)
-    x, y = x - centre, y - centre
-    norms = jnp.sum(x * x, axis=1)[:, None] + jnp.sum(y * y, axis=1)[None, :]
-    return jnp.maximum(norms - 2 * einsum("nd,md->nm", x, y), 0)
+    return distances_from(x, centre=jnp.mean(y, axis=0))(y)
+
+
+def distances_from(
+    x: Float[Array, "n dims"], *, centre: Float[Array, " dims"], scale: ArrayLike = 1.0
+) -> Callable[[Float[Array, "m dims"]], Float[Array, "n m"]]:
+    """The function y -> scale |x_i - y_j|^2, with the work on x done once.
+
+    If `centre` is the same for all splits, y stays shared under `vmap`, and they need one product.
+    """
+
+    def centred(v: Array) -> tuple[Array, Array, Array]:
+        v = v - centre[None, :]
+        norms = jnp.sum(v * v, axis=1, keepdims=True)
+        return v, norms, jnp.ones_like(norms)
+
+    # The norms and the scale ride in the product, which saves a pass over its large result.
+    x, x_norms, ones = centred(x)
+    left = jnp.asarray(scale, x.dtype) * jnp.concatenate([-2 * x, ones, x_norms], axis=1)
+    return lambda y: jnp.maximum(einsum("nd,md->nm", left, jnp.concatenate(centred(y), axis=1)), 0)
 
 
 def unit_length(x: Float[Array, "*batch dims"]) -> Float[Array, "*batch dims"]:
@@ -75,10 +90,12 @@ def map_blocks(
     items: Shaped[Array, "items ..."],
     *,
     size: int = 1024,
+    axis: int = 0,
 ) -> Result:
     """Apply a row-wise `function` to at most `size` items at a time, and join the results.
 
-    The last block is filled with repeats, so `function` is compiled once.
+    Results have their items along `axis`. The last block is filled with repeats, so `function`
+    is compiled once.
     """
     total = len(items)
     if total <= size:
@@ -86,5 +103,10 @@ def map_blocks(
     count = -(-total // size)
     padding = [(0, count * size - total)] + [(0, 0)] * (items.ndim - 1)
     blocks = jnp.pad(items, padding, mode="edge").reshape(count, size, *items.shape[1:])
-    results = jax.lax.map(function, blocks)
-    return jax.tree.map(lambda part: part.reshape(-1, *part.shape[2:])[:total], results)
+
+    def join(part: Array) -> Array:
+        own = axis % (part.ndim - 1)
+        joined = jax.lax.collapse(jnp.moveaxis(part, 0, own), own, own + 2)
+        return jax.lax.slice_in_dim(joined, 0, total, axis=own)
+
+    return jax.tree.map(join, jax.lax.map(function, blocks))

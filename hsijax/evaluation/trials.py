@@ -11,14 +11,14 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers.nearest_pixel import Neighbour, nearest_neighbour
-from hsijax.core import TrainingSet, map_blocks, options
+from hsijax.core import TrainingSet, options
 from hsijax.errors import SolverError
 from hsijax.features import FeatureMap
 from hsijax.methods import Method, Model
 
 Tree = TypeVar("Tree")
 
-BATCH_BYTES = 2**30
+BATCH_BYTES = 2**31
 LARGEST_BATCH = 10
 
 
@@ -49,7 +49,7 @@ def run_trials(
         keys: one key per split.
         train: the training sets, stacked along a leading axis.
         pixels: the pixels to predict.
-        batch: how many splits each device takes at once. By default, what fits in about 1 GB.
+        batch: how many splits each device takes at once. By default, what fits in about 2 GB.
         devices: where to run. By default, on all of this process's devices.
 
     Raises:
@@ -125,8 +125,7 @@ def _run_batch(
     def trial(key_data: Array, train: TrainingSet) -> Trial:
         model = method.fit(jax.random.wrap_key_data(key_data), features, train)
         scores = method.predict(model, features, pixels)
-        cols = features.shape[1]
-        control = map_blocks(lambda block: nearest_neighbour(train, block, cols=cols), pixels)
+        control = nearest_neighbour(train, pixels, cols=features.shape[1])
         return Trial(model, jnp.argmax(scores, axis=1), jnp.exp(jnp.max(scores, axis=1)), control)
 
     trials: Any = jax.vmap(trial)

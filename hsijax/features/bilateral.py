@@ -16,7 +16,7 @@ from hsijax.features.base import Dense, Feature
 from hsijax.features.scaling import Scaling, min_max, rescale
 from hsijax.features.windows import pad
 
-STRIP_PIXELS = 3072
+STRIP_PIXELS = 8192
 LAG = 3
 
 

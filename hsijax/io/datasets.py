@@ -38,15 +38,17 @@ def cache_folder() -> Path:
     return platformdirs.user_cache_path("hsijax", appauthor=False)
 
 
-def fetch(files: tuple[Download, ...]) -> list[Path]:
-    """Look in $HSIJAX_DATA, then in the user's cache, and download into the cache otherwise."""
+def find(name: str) -> Path | None:
+    """Look for a file in $HSIJAX_DATA, then in the user's cache."""
     folders = [Path(data).expanduser()] if (data := os.environ.get("HSIJAX_DATA")) else []
-    folders.append(cache_folder())
-    return [
-        next((folder / file.name for folder in folders if (folder / file.name).is_file()), None)
-        or _download(file, files)
-        for file in files
-    ]
+    return next(
+        (path / name for path in (*folders, cache_folder()) if (path / name).is_file()), None
+    )
+
+
+def fetch(files: tuple[Download, ...]) -> list[Path]:
+    """Find the files, and download into the user's cache those that are missing."""
+    return [find(file.name) or _download(file, files) for file in files]
 
 
 def _download(file: Download, wanted: tuple[Download, ...]) -> Path:

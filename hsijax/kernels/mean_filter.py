@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from hsijax.core import options
-from hsijax.core.arrays import einsum
+from hsijax.core.arrays import matmul
 from hsijax.features import FeatureMap
 from hsijax.features.windows import mirror, window_mean, window_pixels
 from hsijax.kernels.base import Grams, Kernel, Params, SceneKernel
@@ -78,10 +78,10 @@ class MeanFilter(SceneKernel):
         self, params: Params, windows: Float[Array, "n area dims"]
     ) -> Float[Array, "n n"]:
         n, area, dims = windows.shape
+        columns = self.base.against(params, windows.reshape(-1, dims), windows[:, 0])
 
         def row(window: Float[Array, "area dims"]) -> Float[Array, " n"]:
-            values = self.base(params, window, windows.reshape(-1, dims))
-            return jnp.mean(jnp.mean(values, axis=0).reshape(n, area), axis=1)
+            return jnp.mean(columns(window).reshape(n, area * area), axis=1)
 
         return jax.lax.map(row, windows)
 
@@ -91,16 +91,16 @@ class MeanFilter(SceneKernel):
         rows, cols, dims = scene.shape
         offsets = jnp.arange(self.window)[None, :] - self.reach
         down = mirror(pixels[:, None] // cols + offsets, rows)
-        across = mirror(pixels[:, None] % cols + offsets, cols)
-        # Averaging over a window's columns, as a matrix.
-        columns = jnp.mean(jax.nn.one_hot(across, cols, dtype=scene.dtype), axis=1)
 
-        def add_row(gram: Float[Array, "n n"], row: Int[Array, ""]) -> tuple[Array, None]:
-            values = self.base(params, scene.reshape(-1, dims), scene[row])
-            means = window_mean(values.reshape(rows, cols, cols), size=self.window)
-            share = jnp.mean(down == row, axis=1, dtype=scene.dtype)
-            means = means.reshape(-1, cols)[pixels]
-            return gram + einsum("ic,jc->ij", means, columns * share[:, None]), None
+        sources = mirror(jnp.arange(cols)[:, None] + offsets, cols)
+        across = jnp.mean(jax.nn.one_hot(sources, cols, dtype=scene.dtype), axis=1).T
 
-        start = jnp.zeros((len(pixels), len(pixels)), scene.dtype)
-        return jax.lax.scan(add_row, start, jnp.arange(rows))[0]
+        columns = self.base.against(params, scene.reshape(-1, dims), scene.reshape(-1, dims))
+
+        def filter_row(own: Float[Array, "cols dims"]) -> Float[Array, "cols n"]:
+            # The splits share this line. The last axis runs along the row.
+            means = window_mean(columns(own).reshape(rows, cols, cols), size=self.window)
+            return matmul(means.reshape(-1, cols)[pixels], across).T
+
+        strips = jax.lax.map(filter_row, scene)
+        return jnp.mean(strips[down, (pixels % cols)[:, None]], axis=1)

@@ -5,8 +5,8 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from hsijax.core import options
-from hsijax.core.arrays import median, squared_distances
-from hsijax.kernels.base import Kernel, Params
+from hsijax.core.arrays import distances_from, median, squared_distances
+from hsijax.kernels.base import Columns, Kernel, Params
 
 
 def rbf(
@@ -40,3 +40,10 @@ class RBF(Kernel):
         self, params: Params, x: Float[Array, "n dims"], y: Float[Array, "m dims"]
     ) -> Float[Array, "n m"]:
         return rbf(x, y, sigma=params["sigma"])
+
+    def against(
+        self, params: Params, x: Float[Array, "n dims"], typical: Float[Array, "_ dims"]
+    ) -> Columns:
+        scale = 0.5 / jnp.square(params["sigma"])
+        distances = distances_from(x, centre=jnp.mean(typical, axis=0), scale=scale)
+        return lambda y: jnp.exp(-distances(y))

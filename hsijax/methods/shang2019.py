@@ -53,4 +53,5 @@ bilateral_mf_kelm = recipe(
     "Kernel ELM with the mean-filter kernel, on bilaterally filtered spectra.",
     {"bilateral": bilateral},
     mean_filter_kelm,
+    kernel=RBF((0.0625, 0.25)),  # filtering draws a field's pixels closer together
 )

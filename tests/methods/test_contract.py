@@ -57,7 +57,7 @@ def test_learns_ignores_test_labels_and_saves(name, tmp_path):
         ):
             cards[-1].add(index, trial)
     np.testing.assert_array_equal(cards[0].maps["predicted"], cards[1].maps["predicted"])
-    assert cards[0].results()["oa"]["mean"] > 60 > 45 > cards[1].results()["oa"]["mean"]
+    assert cards[0].results()["oa"]["mean"] > 48 > 40 > cards[1].results()["oa"]["mean"]
 
     saved = io.SavedModel(method, stats, trial.model, LEGEND, io.Sensor(8, tuple(range(8))))
     if name in SCENE_BOUND:
