@@ -1,0 +1,58 @@
+"""The tables of docs/auto.md: `auto` beside other methods, and what each of its parts adds."""
+
+from study import Study
+
+from hsijax.io import datasets
+
+PAVIA = "dataset=pavia_university"
+PARTS = {
+    "all parts": [],
+    "no diffusion to speak of": ["method.rounds=[1]"],
+    "no LBP": ["method.texture=false"],
+    "no propagation": ["method.spread=0"],
+    "no fallback": ["method.fallback=false"],
+    "MNF noise at lag 1": ["method.lag=1"],
+}
+
+
+def settings(study: Study) -> dict[str, list[str]]:
+    jobs = {
+        "Indian Pines, 5": ["split.n=5"],
+        "Indian Pines, 10": ["split.n=10"],
+        "Indian Pines, Shang's counts": ["experiment=shang2019"],
+        "Indian Pines, clustered": ["split=clustered"],
+    }
+    if study.has("pavia_university"):
+        jobs |= {f"Pavia, {n}": [PAVIA, f"split.n={n}"] for n in (10, 30)}
+    train, test = (datasets.find(f"{part}pavia_fixed.mat") for part in ("TR", "TS"))
+    if train and test:
+        maps = ["split=maps", f"split.train='{train}'", f"split.test='{test}'"]
+        jobs["Pavia, fixed split"] = [PAVIA, *maps, "repeats=1"]
+    if study.has("salinas_a"):
+        jobs |= {f"Salinas-A, {n}": ["dataset=salinas_a", f"split.n={n}"] for n in (5, 30)}
+    for tile in ("96_0", "96_32"):
+        cube, labels = (
+            datasets.find(f"../formats/geotiff/potsdam_{tile}{end}.tif") for end in ("", "_labels")
+        )
+        if cube and labels:
+            data = ["dataset=file", f"dataset.cube='{cube}'", f"dataset.labels='{labels}'"]
+            jobs |= {f"Potsdam {tile}, {n}": [*data, f"split.n={n}"] for n in (5, 10, 30)}
+    return dict(study.some(jobs.items()))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    study = Study("auto", __doc__, arguments)
+    jobs, methods = settings(study), study.some(("auto", "df_elm", "spec_elm", "nearest_pixel"))
+    rows = [[name, *(study.oa(*job, f"method={m}") for m in methods)] for name, job in jobs.items()]
+    study.table("methods", "OA (%)", ["scene, labels per class", *methods], rows)
+    shown = ("Indian Pines, 5", "Indian Pines, 10", "Indian Pines, clustered", "Potsdam 96_0, 10")
+    shown = [name for name in shown if name in jobs]
+    rows = [
+        [part, *(study.oa(*jobs[name], "method=auto", *change) for name in shown)]
+        for part, change in study.some(PARTS.items())
+    ]
+    study.table("parts", "OA (%) of auto without each part", ["variant", *shown], rows)
+
+
+if __name__ == "__main__":
+    main()

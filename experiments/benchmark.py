@@ -1,0 +1,169 @@
+"""Speed and memory. Run one section, on an otherwise idle Linux machine.
+
+stages     single stages beside their baselines
+processes  whole experiments beside their baselines, import and compilation included
+methods    every named method: 10 splits of Indian Pines, and one map of Pavia
+scale      ten times the splits, and up to twenty times the pixels
+"""
+
+import argparse
+import itertools
+import re
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import stages
+from measure import machine_limits, time_call, time_process
+
+from hsijax.app.usage import choices
+from hsijax.io import load_scene, read_predictions
+
+Rows = Iterator[tuple[str, ...]]
+AGREEMENT = 0.98
+PROCESSES = (
+    ("df_elm", "pavia_university", 10, "split.n=30"),
+    ("df_elm", "pavia_university", 100, "split.n=30"),
+    ("rf_nrs", "indian_pines", 10, "experiment=peng2015"),
+    ("mf_kelm", "indian_pines", 10, "experiment=shang2019"),
+)
+
+
+def checked(agreement: float) -> str:
+    if not agreement >= AGREEMENT:
+        raise SystemExit(f"hsijax and the baseline agree on only {agreement:.2%} of their answers")
+    return f"{agreement:.2%}"
+
+
+def bench_stages(folder: Path, only: str) -> Rows:
+    rate, bandwidth = machine_limits()
+    print(f"Matrix multiply: {rate / 1e9:.0f} GFLOP/s. Copy: {bandwidth / 1e9:.0f} GB/s.\n")
+    yield (
+        "stage",
+        "first (s)",
+        "warm (s)",
+        "baseline (s)",
+        "faster",
+        "MB",
+        "baseline MB",
+        "of limit",
+        "agree",
+    )
+    pavia = load_scene("pavia_university")
+    for stage in itertools.chain(
+        stages.feature_stages(pavia),
+        stages.classifier_stages(pavia),
+        stages.kernel_stages(load_scene("indian_pines")),
+    ):
+        if not re.search(only, stage.name):
+            continue
+        ours, theirs = time_call(stage.ours), time_call(stage.baseline)
+        share, limit = (
+            (stage.flop / rate, "multiply") if stage.flop else (stage.bytes / bandwidth, "copy")
+        )
+        yield (
+            stage.name,
+            *(f"{seconds:.2f}" for seconds in (ours.first, ours.warm, theirs.warm)),
+            f"{theirs.warm / ours.warm:.1f}",
+            *(f"{call.megabytes:.0f}" for call in (ours, theirs)),
+            f"{share / ours.warm:.0%} {limit}",
+            checked(stage.agreement(ours.result, theirs.result)),
+        )
+
+
+def bench_processes(folder: Path, only: str) -> Rows:
+    yield (
+        "experiment",
+        "cold (s)",
+        "cached (s)",
+        "baseline (s)",
+        "faster, cold",
+        "GB",
+        "baseline GB",
+        "agree",
+    )
+    for method, dataset, repeats, split in PROCESSES:
+        name = f"{method}, {dataset}, {repeats} splits"
+        if not re.search(only, name):
+            continue
+        job = [
+            split,
+            f"method={method}",
+            f"dataset={dataset}",
+            f"repeats={repeats}",
+            "figures=false",
+        ]
+        job, cache = ["hsijax", *job, f"hydra.run.dir={folder}"], folder / name
+        cold, cached = time_process(*job, cache=cache), time_process(*job, cache=cache)
+        maps, scene = read_predictions(folder), load_scene(dataset)
+        np.save(folder / "train.npy", [np.flatnonzero(train) for train in maps["train"]])
+        theirs = time_process(
+            "baseline", method, *scene.files, folder / "train.npy", folder / "out.npy"
+        )
+        ours = maps["predicted"][:, scene.labels >= 0]
+        yield (
+            name,
+            *(f"{process.seconds:.1f}" for process in (cold, cached, theirs)),
+            f"{theirs.seconds / cold.seconds:.2f}",
+            *(f"{process.gigabytes:.1f}" for process in (cold, theirs)),
+            checked(np.mean((ours == np.load(folder / "out.npy"))[ours > 0])),
+        )
+
+
+def bench_methods(folder: Path, only: str) -> Rows:
+    yield "method", "Indian Pines (s)", "GB", "Pavia (s)", "GB"
+    for method in (
+        name for name in choices("method") if re.search(only, name) and name != "custom"
+    ):
+        job = ["hsijax", f"method={method}", f"hydra.run.dir={folder}"]
+        both = time_process(*job), time_process(*job, "dataset=pavia_university", "repeats=1")
+        yield method, *(text for p in both for text in (f"{p.seconds:.0f}", f"{p.gigabytes:.1f}"))
+
+
+def bench_scale(folder: Path, only: str) -> Rows:
+    yield "job", "seconds", "GB"
+
+    def row(name: str, *job: str) -> tuple[str, ...]:
+        process = time_process("hsijax", *job)
+        return name, f"{process.seconds:.1f}", f"{process.gigabytes:.1f}"
+
+    method, pavia = f"method={only or 'df_elm'}", load_scene("pavia_university")
+    for repeats in (10, 100):
+        job = [method, f"repeats={repeats}", "figures=false", f"hydra.run.dir={folder}"]
+        yield row(f"{repeats} splits of Indian Pines", *job)
+    cube, labels, model = (folder / name for name in ("cube.npy", "labels.npy", "model"))
+    for down, across in ((1, 1), (2, 1), (2, 5), (4, 5)):
+        np.save(cube, np.tile(pavia.cube(), (down, across, 1)))
+        np.save(labels, np.tile(pavia.legend.decode(pavia.labels), (down, across)))
+        if down * across in (1, 20):
+            data = ["dataset=file", f"dataset.cube={cube}", f"dataset.labels={labels}"]
+            data += ["dataset.patch=21", "dataset.gabor_bands=10", "dataset.bandwidth=5"]
+            saved = f"model={model}" + ("" if down == 1 else "2")
+            yield row(f"train on {down * across} Pavia(s)", "train", *data, method, saved)
+        job = ["predict", f"model={model}", f"cube={cube}", f"output={folder / 'map.tif'}"]
+        yield row(f"predict {down * across} Pavia(s)", *job)
+
+
+def main() -> None:
+    sections = {
+        "stages": bench_stages,
+        "processes": bench_processes,
+        "methods": bench_methods,
+        "scale": bench_scale,
+    }
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("section", choices=sections)
+    parser.add_argument("--only", default="", help="a pattern for rows; for scale, a method")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        for index, row in enumerate(sections[arguments.section](Path(folder), arguments.only)):
+            print(f"| {' | '.join(row)} |", flush=True)
+            if index == 0:
+                print("| --- |" + " ---: |" * (len(row) - 1))
+
+
+if __name__ == "__main__":
+    main()

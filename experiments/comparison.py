@@ -1,0 +1,77 @@
+"""The tables of docs/results.md: each paper's OA beside ours, the control, and a clustered split."""
+
+from study import Study
+
+from hsijax.app.run_table import spread
+
+PAVIA = "dataset=pavia_university"
+LI = ("spec", "gabor", "lbp", "gabor_spec", "lbp_spec", "ff", "df")
+PENG = ("spec", "gabor", "lbp", "rf")
+
+
+def family(features: tuple[str, ...], kind: str, *figures: float | None) -> dict[str, float | None]:
+    return {f"{name}_{kind}": figure for name, figure in zip(features, figures, strict=True)}
+
+
+# A table's job, its splits if fewer than --repeats, and the paper's OA for each method.
+TABLES = {
+    "li_indian_pines": (
+        ["experiment=li2015"],
+        None,
+        family(LI, "elm", 73.72, 88.18, 92.03, 90.61, 92.76, 92.93, 93.58)
+        | family(LI, "svm", 75.14, 86.82, 90.63, 89.19, 90.89, 91.21, 92.21)
+        | {"svm_mrf": 86.20},
+    ),
+    "peng_indian_pines": (
+        ["experiment=peng2015"],
+        None,
+        family(PENG, "nrs", None, 89.12, 93.16, 96.04)
+        | family(PENG, "src", None, 85.73, 93.23, 94.31),
+    ),
+    "shang": (
+        ["experiment=shang2019"],
+        None,
+        {"spec_elm": 86.92, "spec_svm": 74.21, "ck_kelm": 94.96, "bilateral_kelm": 97.29}
+        | {"mf_kelm": 98.52, "bilateral_mf_kelm": 98.91, "ff_elm": 97.95},
+    ),
+    "barburiceanu_10": (["split.n=10"], None, {"riu2_svm": 71.98, "mrelbp_svm": 81.11}),
+    "barburiceanu_10_percent": (["split=fraction"], None, {"riu2_svm": 96.7, "mrelbp_svm": 98.7}),
+    "barburiceanu_salinas_a": (
+        ["dataset=salinas_a", "split.n=10"],
+        None,
+        {"riu2_svm": 82.82, "mrelbp_svm": 90.3},
+    ),
+    "li_pavia": (
+        [PAVIA],
+        None,
+        family(LI, "elm", 79.40, 90.37, 89.43, 91.73, 97.40, 98.11, 99.25)
+        | family(LI, "svm", 80.01, 87.37, 89.47, 86.56, 94.99, 96.61, 97.85)
+        | {"svm_mrf": 89.04},
+    ),
+    "peng_pavia_nrs": ([PAVIA, "split.n=60"], None, family(PENG, "nrs", 85.28, 94.28, 90.67, 99.2)),
+    "barburiceanu_pavia": ([PAVIA, "split.n=20"], None, {"riu2_svm": 71.07, "mrelbp_svm": 83.02}),
+    "peng_pavia_src": ([PAVIA, "split.n=60"], 2, family(PENG, "src", 73.95, 92.15, 90.1, 97.28)),
+}
+
+
+def main(arguments: list[str] | None = None) -> None:
+    study = Study("comparison", __doc__, arguments)
+    for name, (job, repeats, papers) in study.some(TABLES.items()):
+        scene = job[0] if job[0].startswith("dataset=") else "dataset=indian_pines"
+        if not study.has(scene.removeprefix("dataset=")):
+            continue
+        fewer, rows = [f"repeats={repeats}"] if repeats else [], []
+        for method, paper in study.some(papers.items()):
+            ours = study.results(*job, *fewer, f"method={method}")
+            apart = study.oa(scene, "split=clustered", *fewer, f"method={method}")
+            rows.append(
+                [method, "-" if paper is None else f"{paper:.2f}", spread(ours["oa"]), apart]
+            )
+        apart = study.oa(scene, "split=clustered", *fewer, "method=nearest_pixel")
+        rows.append(["nearest_pixel", "-", spread(ours["control_oa"]), apart])
+        title = f"{name}, {ours['config']['repeats']} splits"
+        study.table(name, title, ["method", "paper", "hsijax", "clustered"], rows)
+
+
+if __name__ == "__main__":
+    main()
