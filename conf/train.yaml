@@ -2,7 +2,7 @@ defaults:
   - schema@_global_: Train
   - _self_
   - dataset: indian_pines
-  - method: df_elm
+  - method: auto
   - split: stratified
   - experiment: null
   - override hydra/hydra_logging: none

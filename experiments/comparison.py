@@ -1,4 +1,4 @@
-"""The tables of docs/results.md: each paper's OA beside ours, the control, and a clustered split."""
+"""The tables of docs/results.md: each paper's OA beside ours, the control and a clustered split."""
 
 from study import Study
 

@@ -12,6 +12,7 @@ from baseline import features as slow_features
 import hsijax
 from hsijax import bands, classifiers, features, kernels
 from hsijax.app.extraction import scene_features
+from hsijax.classifiers.representation import Dictionary
 from hsijax.evaluation import splits
 
 
@@ -98,42 +99,45 @@ def feature_stages(scene: hsijax.io.Scene) -> Iterator[Stage]:
     )
 
 
+def representation_stage(
+    solver: classifiers.Representation,
+    baseline: Callable[..., np.ndarray],
+    agreement: Callable[[Any, Any], float],
+    train: hsijax.core.TrainingSet,
+    pairs: list[tuple[np.ndarray, np.ndarray]],
+) -> Stage:
+    """`pairs` holds each feature's training vectors and the vectors to represent."""
+    (lam,) = solver.lam
+
+    def residuals(x: jax.Array, y: jax.Array) -> jax.Array:
+        state = Dictionary(x[train.members], train.members >= 0, jnp.float32(lam))
+        return jnp.exp(-solver.predict(state, features.Dense(y[None]), jnp.arange(len(y))))
+
+    return Stage(
+        f"{type(solver).__name__}, {len(pairs[0][1]):,} pixels on each of three features",
+        compiled(lambda pairs: jnp.concatenate([residuals(*pair) for pair in pairs]), pairs),
+        lambda: np.vstack([baseline(x, train.labels, y, lam) for x, y in pairs]),
+        agreement,
+        flop=sum(4 * x.size * len(y) for x, y in pairs),
+    )
+
+
 def classifier_stages(scene: hsijax.io.Scene) -> Iterator[Stage]:
     key, labelled = jax.random.key(0), np.flatnonzero(scene.labels >= 0)
     feature = hsijax.methods.rf_nrs(patch=21, gabor_bands=10, bandwidth=5.0).feature
-    parts, train = (
-        scene_features(feature, scene).parts,
-        splits.per_class(scene.labels, n=60).draw(key),
+    parts = scene_features(feature, scene).parts
+    train = splits.per_class(scene.labels, n=60).draw(key)
+
+    def pairs(pixels: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        return jax.device_get([(p.take(train.pixels), p.take(pixels)) for p in parts.values()])
+
+    nrs, src = classifiers.NRS(1.0), classifiers.SRC(0.1)
+    yield representation_stage(
+        nrs, slow_classifiers.nrs, close, train, pairs(labelled[::20][:2048])
     )
-    for name, solver, slow, lam, stride, agreement in (
-        ("NRS", classifiers.NRS(), slow_classifiers.nrs, 1.0, 20, close),
-        ("SRC", classifiers.SRC(), slow_classifiers.src, 0.1, 40, same_label),
-    ):
-        pairs = jax.device_get(
-            [
-                (p.take(train.pixels), p.take(labelled[::stride][: 2048 * 20 // stride]))
-                for p in parts.values()
-            ]
-        )
-
-        def residuals(pairs: Any, solver: Any = solver, lam: float = lam) -> jax.Array:
-            def solve(x: jax.Array, y: jax.Array) -> jax.Array:
-                state = classifiers.representation.Dictionary(
-                    x[train.members], train.members >= 0, lam
-                )
-                return jnp.exp(-solver.predict(state, features.Dense(y[None]), jnp.arange(len(y))))
-
-            return jnp.concatenate([solve(*pair) for pair in pairs])
-
-        yield Stage(
-            f"{name}, {len(pairs[0][1]):,} pixels on each of three features",
-            compiled(residuals, pairs),
-            lambda pairs=pairs, slow=slow, lam=lam: np.vstack(
-                [slow(x, train.labels, y, lam) for x, y in pairs]
-            ),
-            agreement,
-            flop=sum(4 * x.size * len(y) for x, y in pairs),
-        )
+    yield representation_stage(
+        src, slow_classifiers.src, same_label, train, pairs(labelled[::40][:1024])
+    )
 
     x, svm = np.asarray(parts["spectra"].take(labelled)), classifiers.SVM()
     few = splits.per_class(scene.labels[scene.labels >= 0][None], n=30).draw(key).with_folds(key, 5)

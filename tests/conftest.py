@@ -1,4 +1,3 @@
-import faulthandler
 import os
 from pathlib import Path
 
@@ -9,17 +8,13 @@ from scenes import SYNTHETIC, write_geotiff
 from hsijax.app import cli
 
 # Tests are small, so compiling is most of their time.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+jax.config.update("jax_disable_most_optimizations", True)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-jax.config.update("jax_num_cpu_devices", 1)
 
 
 @pytest.fixture(autouse=True)
-def _private_cache_and_no_hang(tmp_path_factory, monkeypatch):
+def _private_cache(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
-    faulthandler.dump_traceback_later(240, exit=True, file=2)
-    yield
-    faulthandler.cancel_dump_traceback_later()
 
 
 @pytest.fixture

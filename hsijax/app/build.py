@@ -133,7 +133,7 @@ def draw_splits(
     if seed >= 2**32:
         raise OptionError("seed", f"must be below 2^32, got {seed}")
     validation = options.choice("validation", config["validation"], ("auto", "pixels", "groups"))
-    keys, train = _draw(split, np.asarray(seed, np.uint32), repeats)
+    keys, train = _draw(split, jax.device_put(np.uint32(seed)), repeats)
     train = jax.device_get(train)
     size = sum(train.counts)
     check_memory(

@@ -1,6 +1,6 @@
 """The `hsijax` command. JAX is imported only when a job starts."""
 
-import importlib
+import importlib.util
 import os
 import sys
 from pathlib import Path
@@ -9,19 +9,24 @@ from typing import Any
 from hsijax.app.usage import usage
 from hsijax.errors import HsijaxError, InputError
 
-# Commands that take Hydra overrides, and commands that take paths. Each is a module of this package.
-_HYDRA_COMMANDS = {"train": "train", "predict": "predict"}
+# Commands that take Hydra overrides, and those that take a path, with their modules.
+_HYDRA_COMMANDS = ("train", "predict")
 _PATH_COMMANDS = {"inspect": "inspection", "report": "report"}
 
 
 def main(arguments: list[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     arguments = sys.argv[1:] if arguments is None else arguments
-    if {"-h", "--help"} & set(arguments):
-        print(usage())
-        return 0
     try:
-        _dispatch(arguments)
+        if importlib.util.find_spec("hsijax.conf") is None:
+            raise InputError(
+                "Python has imported the checkout's hsijax, which has no configs of its own; "
+                "run the `hsijax` command, leave the folder, or install with `pip install -e .`"
+            )
+        if {"-h", "--help"} & set(arguments):
+            print(usage())
+        else:
+            _dispatch(arguments)
     except HsijaxError as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
@@ -36,7 +41,7 @@ def _dispatch(arguments: list[str]) -> None:
 
     command, *rest = arguments or [""]
     if command in _HYDRA_COMMANDS:
-        launch(_HYDRA_COMMANDS[command], rest)
+        launch(command, rest)
     elif command in (*_PATH_COMMANDS, "resume"):
         if len(rest) != 1:
             raise InputError(f"`hsijax {command}` takes one path; see `hsijax --help`")

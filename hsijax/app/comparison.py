@@ -30,8 +30,12 @@ def summary_table(runs: Sequence[Run]) -> Table:
         "within reach": "within_reach",
     }
     rows = [
-        [run.setting, run.method, str(len(run.results["oa"]["values"]))]
-        + [spread(run.results[key], 4 if key == "kappa" else 2) for key in columns.values()]
+        [
+            run.setting,
+            run.method,
+            str(len(run.results["oa"]["values"])),
+            *(spread(run.results[key], 4 if key == "kappa" else 2) for key in columns.values()),
+        ]
         for group in by_splits(runs)
         for run in group
     ]

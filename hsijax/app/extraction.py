@@ -20,12 +20,12 @@ _kept: list[tuple[Scene, Feature, FeatureMap]] = []
 def survey(feature: Feature, cube: Array | np.ndarray, valid: Bool[np.ndarray, "rows cols"]) -> Any:
     mask: Any = None if valid.all() else valid
     if feature.surveys_on_host:
-        return feature.survey(jax.numpy.asarray(cube), mask)
-    return _survey(trace_floats(feature), cube, mask)
+        return feature.survey(jax.device_put(cube), mask)
+    return _survey(trace_floats(feature), jax.device_put(cube), mask)
 
 
 def extract(feature: Feature, stats: Any, cube: Array | np.ndarray) -> FeatureMap:
-    return _extract(trace_floats(feature), stats, cube)
+    return _extract(trace_floats(feature), stats, jax.device_put(cube))
 
 
 def scene_features(feature: Feature, scene: Scene) -> FeatureMap:

@@ -75,7 +75,8 @@ def draw_curves(
     axes = figure.subplots()
     for index, (name, points) in enumerate(lines.items()):
         marker = "os^D"[index // 10 % 4]
-        axes.errorbar(*zip(*points, strict=True), label=printable(name), marker=marker, capsize=3)
+        x, mean, spread = np.transpose(points)
+        axes.errorbar(x, mean, spread, label=printable(name), marker=marker, capsize=3)
     values = sorted({point[0] for points in lines.values() for point in points})
     if values[0] > 0 and values[-1] >= 50 * values[0]:
         axes.set_xscale("log")

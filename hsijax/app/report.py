@@ -86,7 +86,7 @@ def _maps(group: list[Run]) -> list[dict[str, Any]]:
     maps = []
     for title, ids in panels:
         picture = io.BytesIO()
-        imsave(picture, legend.paint(legend.encode(ids)), format="png", metadata={"Software": None})
+        imsave(picture, legend.paint(legend.encode(ids)), format="png")
         maps.append({"title": title, "source": _data_url(picture)})
     return maps
 

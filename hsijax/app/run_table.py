@@ -30,8 +30,13 @@ def print_results(results: Mapping[str, Any]) -> None:
         f"{repeats} {config['split']['name']} split(s), test pixels only\n"
     )
     rows = [
-        (str(c["id"]), c["name"], str(c["train"]), f"{sum(c['test']) / repeats:.0f}")
-        + (spread(c["accuracy"]),)
+        (
+            str(c["id"]),
+            c["name"],
+            str(c["train"]),
+            f"{sum(c['test']) / repeats:.0f}",
+            spread(c["accuracy"]),
+        )
         for c in classes
     ]
     totals = [

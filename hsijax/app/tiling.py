@@ -55,7 +55,7 @@ def classify(
     method: Method, model: Model, features: FeatureMap, pixels: Int[np.ndarray, " pixels"]
 ) -> Float[np.ndarray, "pixels classes"]:
     """`method.predict`, compiled and checked."""
-    scores = np.asarray(_predict(trace_floats(method), model, features, pixels))
+    scores = np.asarray(_predict(trace_floats(method), model, features, jax.device_put(pixels)))
     check_solved(method, scores)
     return scores
 

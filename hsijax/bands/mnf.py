@@ -13,10 +13,10 @@ from hsijax.core.linalg import eigh
 def noise_covariance(
     cube: Cube, valid: Valid = None, *, lag: int = 1
 ) -> Float[Array, "bands bands"]:
-    """Half the mean outer product of differences between valid pixels `lag` rows or columns apart."""
+    """Half the mean outer product of differences between valid pixels `lag` apart on an axis."""
     cube = as_float(cube)
     valid = jnp.ones(cube.shape[:2], bool) if valid is None else valid
-    total, count = 0.0, 0
+    total, count = jnp.zeros((), cube.dtype), jnp.array(0)
     for first, second in ((jnp.s_[lag:], jnp.s_[:-lag]), (jnp.s_[:, lag:], jnp.s_[:, :-lag])):
         both = valid[first] & valid[second]
         steps = jnp.where(both[:, :, None], cube[first] - cube[second], 0)

@@ -25,7 +25,9 @@ def random_layer(key: PRNGKeyArray, x: Float[Array, "n dims"], *, hidden: int) -
     variance = jnp.sum(jnp.var(x, axis=0))
     weights = jax.random.normal(weight_key, (x.shape[1], hidden), x.dtype)
     weights *= 2 * jax.lax.rsqrt(jnp.where(variance > 0, variance, 1))
-    return HiddenLayer(jnp.mean(x, axis=0), weights, jax.random.normal(bias_key, hidden, x.dtype))
+    return HiddenLayer(
+        jnp.mean(x, axis=0), weights, jax.random.normal(bias_key, (hidden,), x.dtype)
+    )
 
 
 def hidden_outputs(layer: HiddenLayer, x: Float[Array, "n dims"]) -> Float[Array, "n hidden"]:

@@ -89,7 +89,7 @@ def _widen(active: _ActiveSet | None, pixels: int, slots: int, dtype: jnp.dtype)
         )
     extra = slots - active.atom.shape[1]
     padded = (jnp.pad(part, [(0, 0)] + [(0, extra)] * (part.ndim - 1)) for part in active[:-1])
-    return _ActiveSet(*padded, moving=active.moving | jnp.all(active.sign != 0, axis=1))  # type: ignore[call-arg]
+    return _ActiveSet._make([*padded, active.moving | jnp.all(active.sign != 0, axis=1)])
 
 
 def _step(

@@ -29,7 +29,7 @@ def nearest_neighbour(train: TrainingSet, pixels: Int[Array, " pixels"], *, cols
     chunks = np.concatenate([np.resize(m, (-(-len(m) // CHUNK), CHUNK)) for m in members])
     rows, columns = _positions(pixels, cols)
 
-    def visit(state: tuple[Array, ...], chunk: tuple[Array, ...]) -> tuple[tuple[Array, ...], None]:
+    def visit(state: tuple, chunk: tuple) -> tuple[tuple, None]:
         (best, label, gap), (own_rows, own_columns, own_label) = state, chunk
         steps = [
             (abs(rows - r), abs(columns - c)) for r, c in zip(own_rows, own_columns, strict=True)

@@ -30,14 +30,16 @@ def nrs_residuals(
     lam: ArrayLike,
     usable: Bool[Array, "#pixels classes largest"],
 ) -> Residuals:
-    """For each class, |y - X a| at the a that minimises |y - X a|^2 + lam^2 sum_i |y - x_i|^2 a_i^2.
+    """Each class's |y - X a| at the a that minimises |y - X a|^2 + lam^2 sum_i |y - x_i|^2 a_i^2.
 
     All pixels share X^T X, so conjugate gradients turn their solves into matrix products. The
     penalty is the preconditioner, which also bounds the error of the residual.
     """
     # Classes take turns, as those far from the pixels need only a few steps.
     each = (atoms, jnp.moveaxis(usable, 0, -1))
-    values, converged = jax.lax.map(lambda own: _class_residuals(*own, y, jnp.square(lam)), each)
+    values, converged = jax.lax.map(
+        lambda own: _class_residuals(own[0], own[1], y, jnp.square(lam)), each
+    )
     return Residuals(values.T, jnp.all(converged, axis=0))
 
 

@@ -39,7 +39,7 @@ def svm_path(
 def pair_margins(
     decisions: Float[Array, "pixels pairs"], *, classes: int
 ) -> Float[Array, "pixels classes"]:
-    """Each class's worst margin against another. It is positive for a class that wins every vote."""
+    """Each class's worst margin against another. It is positive if the class wins every vote."""
     return jnp.min(_by_class(decisions, classes), axis=2)
 
 

@@ -36,7 +36,7 @@ def run_trials(
     features: FeatureMap,
     keys: PRNGKeyArray,
     train: TrainingSet,
-    pixels: Int[Array, " pixels"],
+    pixels: Int[Array | np.ndarray, " pixels"],
     *,
     batch: int | None = None,
     devices: Sequence[jax.Device] | None = None,  # type: ignore[name-defined]
@@ -67,7 +67,7 @@ def run_trials(
     def launch(start: int) -> Trial:
         # The last batch repeats its last split, so every batch has the same shape.
         index = np.minimum(np.arange(start, start + stride), repeats - 1)
-        return _run_batch(traced, features, pixels, select(splits, index), mesh)
+        return _run_batch(traced, features, jnp.asarray(pixels), select(splits, index), mesh)
 
     running = launch(0)
     for start in range(0, repeats, stride):

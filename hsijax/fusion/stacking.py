@@ -27,7 +27,7 @@ class Stacked(FeatureMap):
 
     @property
     def parts(self) -> dict[str, FeatureMap]:
-        parts = {}
+        parts: dict[str, FeatureMap] = {}
         for name, own in zip(self.names, self.maps, strict=True):
             nested = {f"{name}.{key}": part for key, part in own.parts.items()}
             parts |= nested if len(nested) > 1 else {name: own}

@@ -121,9 +121,8 @@ def load_model(path: FilePath) -> SavedModel:
         )
         sensor = Sensor(**{key: decode(value, []) for key, value in manifest["sensor"].items()})
         legend = Legend.from_entries(manifest["classes"])
-        saved = SavedModel(
-            method, *jax.device_put((stats, model)), legend, sensor, manifest["notes"]
-        )
+        stats, model = jax.device_put((stats, model))
+        saved = SavedModel(method, stats, model, legend, sensor, manifest["notes"])
         _check_consistent(saved)
     return saved
 

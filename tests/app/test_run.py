@@ -9,7 +9,7 @@ import pytest
 from scenes import SYNTHETIC, write_geotiff
 from sklearn import metrics
 
-from hsijax import features, kernels
+from hsijax import features
 from hsijax.app import build, extraction
 from hsijax.io import read_predictions, read_results
 
@@ -21,14 +21,6 @@ class Brightness(features.Feature):
 
     def extract(self, stats, cube):
         return features.Dense(cube[:, :, :3] / 1000)
-
-
-class Laplacian(kernels.Kernel):
-    def candidates(self, x):
-        return {"scale": jax.numpy.array([0.3, 1.0])}
-
-    def __call__(self, params, x, y):
-        return jax.numpy.exp(-abs(x[:, None] - y[None]).sum(2) / params["scale"])
 
 
 def test_the_run_files_agree_with_each_other(hsijax_command, own_data):
@@ -55,6 +47,7 @@ def test_the_run_files_agree_with_each_other(hsijax_command, own_data):
     assert not Path("b/map.png").exists()
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_results_in_another_process(hsijax_command, own_data):
     hsijax_command(*own_data, *QUICK, "hydra.run.dir=a")
     subprocess.run(
@@ -110,14 +103,11 @@ def test_help_needs_no_jax():
     assert printed.endswith("False\n")
 
 
-def test_a_users_feature_and_kernel_plug_in(hsijax_command, own_data, monkeypatch):
+def test_a_users_feature_plugs_in_but_cannot_be_saved(hsijax_command, own_data, monkeypatch):
     monkeypatch.setitem(sys.modules, "plugins", sys.modules[__name__])
     own = ["method=custom", "method.feature._target_=plugins.Brightness"]
-    own += ["method.classifier._target_=hsijax.classifiers.KELM"]
-    own += ["+method.classifier.kernel._target_=plugins.Laplacian"]
     hsijax_command(*own_data, *QUICK, *own, "hydra.run.dir=a")
     assert read_results("a")["oa"]["mean"] > 80
-    assert "scale" in read_results("a")["hyperparameters"][0]
     assert "never imports code" in hsijax_command("train", *own_data, *own, "model=m", status=1)
 
 

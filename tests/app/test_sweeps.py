@@ -81,6 +81,7 @@ def test_an_interrupted_sweep_resumes(hsijax_command, own_data, monkeypatch):
 
 
 @pytest.mark.parametrize("launcher", ["parallel", "slurm_local"])
+@pytest.mark.slow
 def test_launchers_give_the_results_of_a_plain_run(hsijax_command, own_data, launcher):
     job = [*own_data, *QUICK, "method=nearest_pixel"]
     command = [sys.executable, "-m", "hsijax", "-m", *job, "seed=0,1", f"hydra/launcher={launcher}"]

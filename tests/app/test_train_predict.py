@@ -111,6 +111,7 @@ def test_paths_work_as_typed(hsijax_command, own_data, name):
     ],
     ids=lambda text: text.split()[0],
 )
+@pytest.mark.slow
 def test_tiles_change_neither_the_model_nor_the_map(hsijax_command, own_data, method):
     scene = synthetic(rows=24, cols=330)
     cube = scene.cube + np.random.default_rng(0).normal(0, 200, scene.cube.shape).astype("f4")

@@ -55,7 +55,7 @@ def indian_pines():
 @pytest.mark.parametrize("feature", ["spectra", "lbp", "gabor"])
 def test_nrs_equals_a_float64_solve_on_real_features(indian_pines, feature):
     train, (x, y) = indian_pines[0], indian_pines[1][feature]
-    for lam in (0.1, 0.3, 1.0, 3.0):
+    for lam in classifiers.NRS().lam:
         found = residuals(classifiers.nrs_residuals, train, x, y, lam)
         assert found.converged.all()
         np.testing.assert_allclose(found.values, direct_nrs(x, train.labels, y, lam), rtol=1e-3)

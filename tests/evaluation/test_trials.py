@@ -29,6 +29,7 @@ def test_the_batch_size_changes_nothing():
     assert_same(trials(methods.spec_elm(), batch=2), trials(methods.spec_elm(), batch=5))
 
 
+@pytest.mark.slow
 def test_sharding_over_three_devices_changes_nothing():
     environment = {
         **os.environ,

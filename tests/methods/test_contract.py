@@ -89,6 +89,7 @@ def test_every_method_config_is_tested():
     assert set(choices("method")) == {*NAMES, "custom"}
 
 
+@pytest.mark.slow
 def test_vmap_equals_a_loop_and_jit_equals_eager():
     method = small("df_elm")
     features = method.extract(method.survey(CUBE), CUBE)
@@ -99,14 +100,15 @@ def test_vmap_equals_a_loop_and_jit_equals_eager():
         return method.predict(method.fit(key, features, SPLIT.draw(key)), features, PIXELS[:200])
 
     together = jax.jit(jax.vmap(scores))(DRAW_KEYS)
-    for key, expected in zip(DRAW_KEYS, together, strict=True):
-        np.testing.assert_allclose(np.exp(scores(key)), np.exp(expected), atol=2e-3)
+    for run, key, expected in zip((scores, jax.jit(scores)), DRAW_KEYS, together, strict=True):
+        np.testing.assert_allclose(np.exp(run(key)), np.exp(expected), atol=2e-3)
 
 
 @pytest.mark.parametrize(
     "name", ["df_elm", "spec_svm", "spec_nrs", "spec_src", "bilateral_mf_kelm"]
 )
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.slow
 def test_the_cube_sets_the_precision_when_float64_is_on(name, dtype):
     method = small(name)
 
@@ -137,6 +139,7 @@ def test_the_cube_sets_the_precision_when_float64_is_on(name, dtype):
         "auto",
     ],
 )
+@pytest.mark.slow
 def test_lowers_for_accelerators_in_full_float32(name):
     method = small(name, **({"reduction": "pca"} if name == "mrelbp_svm" else {}))
 

@@ -1,0 +1,33 @@
+import csv
+import importlib
+
+import pytest
+
+OUTPUTS = {
+    "li2015": [
+        "table_IV",
+        "table_VI",
+        "table_IX",
+        "table_X",
+        "figure_5",
+        "figure_9_pavia_university",
+    ],
+    "peng2015": ["table_3", "table_8", "table_9", "figure_5", "figure_7_pavia_university_nrs"],
+    "shang2019": ["table_1", "figure_3"],
+    "deshmukh": ["table_3"],
+    "barburiceanu2019": ["table_I", "table_III", "table_IV", "table_V", "table_VI"],
+    "comparison": ["li_indian_pines"],
+    "auto": ["methods", "parts"],
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", OUTPUTS)
+def test_the_quick_setting_writes_its_tables(name, tmp_path):
+    importlib.import_module(name).main(["--quick", "--with-training", "--out", str(tmp_path)])
+    for stem in OUTPUTS[name]:
+        with (tmp_path / f"{stem}.csv").open(newline="", encoding="utf-8") as file:
+            header, first, *_ = csv.reader(file)
+        assert len(header) == len(first)
+        assert any(character.isdigit() for character in first[-1])
+        assert (tmp_path / f"{stem}.png").exists() == stem.startswith("figure")
