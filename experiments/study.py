@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import hydra
 import jax
 
-from hsijax.app import build, figures, run, schema
+from hsijax.app import build, extraction, figures, run, schema
 from hsijax.app.compilation import enable_cache
 from hsijax.app.console import print_table
 from hsijax.app.run_table import spread
@@ -73,6 +73,7 @@ class Study:
         folder = self.options.out / "runs" / f"{name}-{digest}"
         if not run.is_finished(folder, config):
             print(" ".join(job), flush=True)
+            extraction.forget_features()  # so that every run's time includes its features
             run.evaluate(config, folder, method_name=name)
             if not self.options.quick:
                 jax.clear_caches()  # hundreds of programs would exhaust the memory maps

@@ -51,8 +51,13 @@ def class_table(group: Sequence[Run], figure: str = "accuracy") -> Table:
     """One per-class figure, with a column for each method."""
     title = {"accuracy": "Producer's accuracy", "user_accuracy": "User's accuracy", "f1": "F1"}
     rows = [
-        [str(entries[0]["id"]), entries[0]["name"], str(entries[0]["train"])]
-        + [f"{np.mean(entries[0]['test']):.0f}", *(spread(entry[figure]) for entry in entries)]
+        [
+            str(entries[0]["id"]),
+            entries[0]["name"],
+            str(entries[0]["train"]),
+            f"{np.mean(entries[0]['test']):.0f}",
+            *(spread(entry[figure]) for entry in entries),
+        ]
         for entries in zip(*(run.results["per_class"] for run in group), strict=True)
     ]
     header = ["id", "class", "train", "test", *(run.method for run in group)]

@@ -39,7 +39,11 @@ def scene_features(feature: Feature, scene: Scene) -> FeatureMap:
     cube = jax.device_put(scene.cube())
     features = extract(feature, survey(feature, cube, scene.source.valid), cube)
     _kept.append((scene, feature, features))
-    return features
+    return jax.block_until_ready(features)
+
+
+def forget_features() -> None:
+    _kept.clear()
 
 
 @eqx.filter_jit

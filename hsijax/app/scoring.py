@@ -37,7 +37,7 @@ class Scorecard:
         self, split: Split, train: TrainingSet, legend: Legend, *, reach: int, with_training: bool
     ) -> None:
         self.split, self.train, self.legend = split, train, legend
-        self.reach, self.with_training = reach, with_training
+        self.reach, self.with_training = min(reach, max(split.labels.shape)), with_training
         wanted = split.labels >= 0
         wanted.flat[np.asarray(train.pixels).ravel()] = True
         self.pixels: Int[np.ndarray, " pixels"] = np.flatnonzero(wanted).astype(np.int32)

@@ -1,6 +1,7 @@
 """The control: copy the label of the nearest training pixel, and ignore the spectra."""
 
 import functools
+import sys
 from typing import ClassVar, NamedTuple
 
 import jax
@@ -65,3 +66,7 @@ class NearestPixel(Classifier):
     ) -> Float[Array, "pixels classes"]:
         found = nearest_neighbour(state, pixels, cols=features.shape[1])
         return jax.nn.one_hot(found.label, state.num_classes)
+
+    @property
+    def reach(self) -> int:
+        return sys.maxsize  # the nearest training pixel counts, however far away it is

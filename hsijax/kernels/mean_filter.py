@@ -40,7 +40,8 @@ class MeanFilter(SceneKernel):
     def grams(self, features: FeatureMap, pixels: Int[Array, " n"]) -> Grams:
         rows, cols = features.shape
         members = window_pixels(pixels, features.shape, size=self.window).reshape(len(pixels), -1)
-        whole = self.window > 1 and 2 * members.size >= rows * cols
+        # A column of patches, cut from a large scene, has nothing to share.
+        whole = 1 < self.window < cols and 2 * members.size >= rows * cols
         vectors = features.take(jnp.arange(rows * cols) if whole else members.ravel())
         typical = vectors if self.window == 1 else vectors[:: -(-len(vectors) // TYPICAL_PIXELS)]
         candidates = self.base.candidates(typical)

@@ -5,16 +5,17 @@ from collections.abc import Callable
 from hsijax.features import Feature
 from hsijax.fusion import DecisionFusion, MarkovSmoothing
 from hsijax.kernels import RBF
-from hsijax.methods.parts import gabor, kelm, lbp, scaled_gabor, spectra, svm
+from hsijax.methods.parts import gabor, kelm, lbp, scaled, spectra, svm
 from hsijax.methods.recipe import recipe
 
 Features = dict[str, Callable[..., Feature]]
 SPECTRA: Features = {"spectra": spectra}
 LBP: Features = {"lbp": lbp}
 GABOR: Features = {"gabor": gabor}
-SCALED_GABOR: Features = {"gabor": scaled_gabor}
+SCALED_GABOR: Features = {"gabor": scaled(gabor)}
+SCALED_LBP: Features = {"lbp": scaled(lbp)}
 SEPARATE = SPECTRA | LBP | GABOR
-STACKED = SPECTRA | LBP | SCALED_GABOR
+STACKED = SPECTRA | SCALED_LBP | SCALED_GABOR
 
 # Squared error favours narrow kernels, whose scores are flat away from the training pixels.
 # That costs a lone classifier little, as its argmax survives, but leaves it no say in a pool.
@@ -26,7 +27,9 @@ lbp_elm = recipe("lbp_elm", "Kernel ELM on LBP histograms.", LBP, kelm)
 gabor_spec_elm = recipe(
     "gabor_spec_elm", "Kernel ELM on stacked spectra and Gabor.", SPECTRA | SCALED_GABOR, kelm
 )
-lbp_spec_elm = recipe("lbp_spec_elm", "Kernel ELM on stacked spectra and LBP.", SPECTRA | LBP, kelm)
+lbp_spec_elm = recipe(
+    "lbp_spec_elm", "Kernel ELM on stacked spectra and LBP.", SPECTRA | SCALED_LBP, kelm
+)
 ff_elm = recipe("ff_elm", "Kernel ELM on stacked spectra, LBP and Gabor.", STACKED, kelm)
 df_elm = recipe(
     "df_elm",
@@ -43,7 +46,7 @@ lbp_svm = recipe("lbp_svm", "SVM on LBP histograms.", LBP, svm)
 gabor_spec_svm = recipe(
     "gabor_spec_svm", "SVM on stacked spectra and Gabor.", SPECTRA | SCALED_GABOR, svm
 )
-lbp_spec_svm = recipe("lbp_spec_svm", "SVM on stacked spectra and LBP.", SPECTRA | LBP, svm)
+lbp_spec_svm = recipe("lbp_spec_svm", "SVM on stacked spectra and LBP.", SPECTRA | SCALED_LBP, svm)
 ff_svm = recipe("ff_svm", "SVM on stacked spectra, LBP and Gabor.", STACKED, svm)
 df_svm = recipe("df_svm", "LOGP of SVMs on spectra, LBP and Gabor.", SEPARATE, svm, DecisionFusion)
 svm_mrf = recipe(

@@ -54,10 +54,9 @@ def gabor(
     return Gabor(bands, wavelength, bandwidth, orientations, aspect)
 
 
-@functools.wraps(gabor)
-def scaled_gabor(**given: object) -> Feature:
-    """Magnitudes brought to [0, 1], the range of the features that they are stacked with."""
-    return MinMax(gabor(**given))  # type: ignore[arg-type]
+def scaled(part: Callable[..., Feature]) -> Callable[..., Feature]:
+    """The part with each dimension in [0, 1], as Li et al. prescribe before stacking."""
+    return functools.wraps(part)(lambda **given: MinMax(part(**given)))
 
 
 def kelm(*, kernel: SceneKernel = RBF(), rho: options.Grid = RHO, folds: int | None = None) -> KELM:

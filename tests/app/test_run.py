@@ -42,6 +42,7 @@ def test_the_run_files_agree_with_each_other(hsijax_command, own_data):
 
     hsijax_command(*own_data, *QUICK, "method=nearest_pixel", "hydra.run.dir=b")
     assert read_results("b")["oa"] == results["control_oa"]
+    assert read_results("b")["within_reach"]["mean"] == 100
     np.testing.assert_array_equal(read_predictions("b")["train"], maps["train"])
     np.testing.assert_array_equal(read_predictions("b")["predicted"] > 0, maps["test"] > 0)
     assert not Path("b/map.png").exists()
