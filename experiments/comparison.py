@@ -48,9 +48,14 @@ TABLES = {
         | family(LI, "svm", 80.01, 87.37, 89.47, 86.56, 94.99, 96.61, 97.85)
         | {"svm_mrf": 89.04},
     ),
-    "peng_pavia_nrs": ([PAVIA, "split.n=60"], None, family(PENG, "nrs", 85.28, 94.28, 90.67, 99.2)),
-    "barburiceanu_pavia": ([PAVIA, "split.n=20"], None, {"riu2_svm": 71.07, "mrelbp_svm": 83.02}),
-    "peng_pavia_src": ([PAVIA, "split.n=60"], 2, family(PENG, "src", 73.95, 92.15, 90.1, 97.28)),
+    "peng_pavia": ([PAVIA, "split.n=60"], None, {"rf_nrs": 99.2}),
+    "barburiceanu_pavia": ([PAVIA, "split.n=20"], 3, {"riu2_svm": 71.07, "mrelbp_svm": 83.02}),
+    "peng_pavia_others": (
+        [PAVIA, "split.n=60"],
+        2,
+        family(PENG[:3], "nrs", 85.28, 94.28, 90.67)
+        | family(PENG, "src", 73.95, 92.15, 90.1, 97.28),
+    ),
 }
 
 

@@ -1,0 +1,34 @@
+"""Files that a release stored must open in every later one. Never regenerate these."""
+
+import shutil
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+from hsijax import io
+
+RELEASED = Path(__file__).parent / "released"
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("*/*.model")), ids=lambda path: path.stem)
+def test_a_stored_model_gives_its_stored_probabilities(path):
+    saved, cube = io.load_model(path), np.load(path.parent / "cube.npy")
+
+    @jax.jit
+    def scores(cube):
+        features = saved.method.extract(saved.stats, cube)
+        return saved.method.predict(saved.model, features, np.arange(cube[..., 0].size))
+
+    expected = np.load(path.with_suffix(".npy"))
+    np.testing.assert_allclose(np.exp(scores(cube)).reshape(expected.shape), expected, atol=5e-3)
+    assert saved.legend.ids == (2, 5, 300)
+
+
+def test_a_stored_run_opens_and_is_reported(hsijax_command, tmp_path):
+    run = shutil.copytree(RELEASED / "1" / "run", tmp_path / "run")
+    results, maps = io.read_results(run), io.read_predictions(run)
+    right = (maps["predicted"] == maps["test"])[maps["test"] > 0]
+    assert results["oa"]["mean"] == pytest.approx(100 * right.mean())
+    assert "spec_elm" in hsijax_command("report", run)
