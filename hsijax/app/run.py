@@ -4,7 +4,7 @@ import contextlib
 import logging
 import platform
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
 from pathlib import Path
@@ -71,6 +71,10 @@ def evaluate(config: dict[str, Any], folder: Path, *, method_name: str) -> None:
         "crop it, or use `hsijax train` and `hsijax predict`, which work in tiles",
     )
     split = build.build_split(config, scene)
+    inputs = _stamps(scene.files)
+    # The input is sound, so an earlier run in this folder must no longer pass for this one.
+    for name in (runs.RESULTS, *FIGURES):
+        (folder / name).unlink(missing_ok=True)
     # Compiling takes one core, so the splits and the features compile side by side.
     with _timed(seconds, "features"), ThreadPoolExecutor(1) as pool:
         extracting = pool.submit(scene_features, method.feature, scene)
@@ -96,8 +100,6 @@ def evaluate(config: dict[str, Any], folder: Path, *, method_name: str) -> None:
             # The scored labels stand, so the file agrees with the figures even at a near tie.
             whole[pixels] = np.where(whole[pixels], whole[pixels], scene.legend.decode(labels))
     with _timed(seconds, "write"):
-        for name in (runs.RESULTS, *FIGURES):
-            (folder / name).unlink(missing_ok=True)
         runs.write_predictions(folder, card.maps)
         if config["figures"]:
             from hsijax.app import figures
@@ -105,17 +107,24 @@ def evaluate(config: dict[str, Any], folder: Path, *, method_name: str) -> None:
             title = f"{method_name}, first split: OA {results['oa']['values'][0]:.2f}%"
             figures.draw_map(folder / FIGURES[0], scene, card.maps["predicted"][0], title)
             figures.draw_confusion(folder / FIGURES[1], results["confusion"], scene.legend)
-    provenance = {"seconds": seconds, "config": config, "versions": _versions()}
+    provenance = {"seconds": seconds, "config": config, "inputs": inputs, "versions": _versions()}
     runs.write_results(folder, {"method": method_name, **results, **provenance})
 
 
 def is_finished(folder: Path, config: dict[str, Any]) -> bool:
+    """Whether the folder holds a whole run of this config, on files that have not changed since."""
     try:
-        return (
-            runs.read_results(folder)["config"] == config and (folder / runs.PREDICTIONS).exists()
-        )
+        results = runs.read_results(folder)
     except HsijaxError:
         return False
+    inputs = results.get("inputs", {})
+    unchanged = results["config"] == config and inputs == _stamps(map(Path, inputs))
+    return unchanged and (folder / runs.PREDICTIONS).exists()
+
+
+def _stamps(files: Iterable[Path]) -> dict[str, list[int]]:
+    found = {str(path): path.stat() for path in files if path.exists()}
+    return {path: [stat.st_size, stat.st_mtime_ns] for path, stat in found.items()}
 
 
 @contextlib.contextmanager

@@ -53,9 +53,13 @@ def lasso(
         rows = jnp.arange(len(y))[:, None]
         return jnp.zeros(usable.shape, y.dtype).at[rows, active.atom].add(active.sign * active.size)
 
+    start = einsum("pd,ad->pa", y, atoms)
+
     def correlations(a: Float[Array, "pixels atoms"]) -> Float[Array, "pixels atoms"]:
-        products = einsum("pd,ad->pa", y - einsum("pa,ad->pd", a, atoms), atoms)
-        return jnp.where(usable, products, 0)
+        """X^T (y - X a), by whichever order of products is cheaper."""
+        if count < 2 * dims:
+            return jnp.where(usable, start - einsum("pa,ab->pb", a, gram), 0)
+        return jnp.where(usable, einsum("pd,ad->pa", y - einsum("pa,ad->pd", a, atoms), atoms), 0)
 
     def advance(state: tuple[_ActiveSet, int]) -> tuple[_ActiveSet, int]:
         active, steps = state

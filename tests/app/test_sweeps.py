@@ -78,6 +78,9 @@ def test_an_interrupted_sweep_resumes(hsijax_command, own_data, monkeypatch):
     hsijax_command("resume", folder)
     assert done == ["0", "1", "1", "2"]
     assert [read_results(folder / job)["config"]["seed"] for job in "012"] == [0, 1, 2]
+    Path("truth.tif").touch()
+    hsijax_command("resume", folder)
+    assert done[4:] == ["0", "1", "2"]
 
 
 @pytest.mark.parametrize("launcher", ["parallel", "slurm_local"])
