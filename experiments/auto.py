@@ -7,7 +7,7 @@ from hsijax.io import datasets
 PAVIA = "dataset=pavia_university"
 PARTS = {
     "all parts": [],
-    "no diffusion to speak of": ["method.rounds=[1]"],
+    "one diffusion step only": ["method.rounds=[1]"],
     "no LBP": ["method.texture=false"],
     "no propagation": ["method.spread=0"],
     "no fallback": ["method.fallback=false"],
