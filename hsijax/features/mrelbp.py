@@ -37,8 +37,10 @@ def mrelbp_codes(
     RD with those of the previous scale, or at radius 2 with the centre.
     """
 
-    def pattern(differences: list[Array]) -> UInt[Array, "rows cols images"]:
-        return uniform_codes([d >= 0 for d in differences], mapping="riu2")
+    def pattern(differences: list[Array], terms: list[Array]) -> UInt[Array, "rows cols images"]:
+        # Medians have plateaus, so terms often cancel exactly. Rounding must not break such ties.
+        slack = 4 * jnp.finfo(images.dtype).eps * sum(jnp.abs(term) for term in terms)
+        return uniform_codes([d >= -slack for d in differences], mapping="riu2")
 
     medians = [median_filter(images, size=radius + 1) for radius in RADII]
     bright = (medians[0] >= levels[None, None, :]).astype(jnp.uint8)
@@ -47,8 +49,9 @@ def mrelbp_codes(
     for radius, centre in zip(RADII, medians, strict=True):
         ring = circle_differences(centre, points=POINTS, radius=radius)
         mean, step = sum(ring) / POINTS, centre - inner_centre
-        neighbours = pattern([sample - mean for sample in ring])
-        radial = pattern([a - b + step for a, b in zip(ring, inner, strict=True)])
+        neighbours = pattern([sample - mean for sample in ring], ring)
+        rises = [a - b + step for a, b in zip(ring, inner, strict=True)]
+        radial = pattern(rises, [step, *ring, *inner])
         codes.append(neighbours + 10 * radial + 100 * bright)
         inner_centre, inner = centre, ring
     return jnp.stack(codes, axis=-1)

@@ -109,7 +109,7 @@ def test_mrelbp_equals_the_literal_equations():
     expected, ties = literal_mrelbp(IMAGES[..., 0].astype(float))
     np.testing.assert_array_equal(found[~ties], expected[~ties])
     assert ties.mean() < 0.5
-    assert (found == expected).mean() > 0.99
+    assert (found == expected).mean() > 0.999  # exact ties included
     assert np.unique(extract(np.full_like(IMAGES, 0.25))).tolist() == [188]
 
 
