@@ -15,6 +15,8 @@ def enable_cache() -> None:
     JAX keys each entry by the program, its own version and the device, so none goes stale.
     JAX_COMPILATION_CACHE_DIR moves the cache, and JAX_ENABLE_COMPILATION_CACHE=false turns it off.
     """
+    # After a full disk or a damaged entry JAX just compiles again.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     folder = Path(jax.config.jax_compilation_cache_dir or cache_folder() / "compiled")  # type: ignore[attr-defined]
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -23,5 +25,3 @@ def enable_cache() -> None:
     if os.access(folder, os.W_OK):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
-        # After a full disk or a damaged entry JAX just compiles again.
-        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
