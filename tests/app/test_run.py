@@ -49,7 +49,10 @@ def test_the_run_files_agree_with_each_other(hsijax_command, own_data):
 
 
 @pytest.mark.slow
-def test_the_same_seed_gives_the_same_results_in_another_process(hsijax_command, own_data):
+def test_the_same_seed_gives_the_same_results_in_another_process(
+    hsijax_command, own_data, monkeypatch
+):
+    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")  # as in this process
     hsijax_command(*own_data, *QUICK, "hydra.run.dir=a")
     subprocess.run(
         [sys.executable, "-m", "hsijax", *own_data, *QUICK, "hydra.run.dir=b"], check=True
