@@ -24,8 +24,6 @@ from hsijax.evaluation.trials import training_bytes
 from hsijax.io import Scene, load_scene, read_scene
 from hsijax.methods import Method
 
-logger = logging.getLogger(__name__)
-
 _READING_KEYS = (
     *("cube", "cube_variable", "band_axis"),
     *("labels", "labels_variable", "class_field", "name_field", "colour_field"),

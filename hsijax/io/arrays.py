@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib import format as npy
 
 _MATLAB_TYPES = {
     "double": "f8",
@@ -41,8 +42,8 @@ def npz_variables(path: Path) -> dict[str, Variable]:
     with zipfile.ZipFile(path) as archive:
         for member in archive.namelist():
             with archive.open(member) as file:
-                old = np.lib.format.read_magic(file) == (1, 0)
-                header = np.lib.format.read_array_header_1_0 if old else _read_header_2_0
+                old = npy.read_magic(file) == (1, 0)
+                header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
                 shape, _, dtype = header(file)
             name = member.removesuffix(".npy")
             variables[name] = Variable(shape, _real(dtype), _whole(load, name))
@@ -83,9 +84,6 @@ def hdf5_matlab_variables(path: Path) -> dict[str, Variable]:
     with h5py.File(path, "r") as file:
         file.visititems(visit)
     return variables
-
-
-_read_header_2_0 = np.lib.format.read_array_header_2_0
 
 
 def _whole(

@@ -1,7 +1,6 @@
 """Label maps: the user's class ids in files, and classes 0..C-1 inside."""
 
 import colorsys
-import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -12,8 +11,6 @@ from jaxtyping import Int, Real, UInt
 from hsijax.errors import InputError
 from hsijax.io.formats import size_text
 from hsijax.io.raster import Raster, hex_colour
-
-logger = logging.getLogger(__name__)
 
 LARGEST_ID = 2**32 - 1
 MOST_CLASSES = 1000
