@@ -5,9 +5,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
-from hsijax.core.arrays import argmax, matmul
+from hsijax.core.arrays import matmul
+from hsijax.core.loops import looped_on_cpu
 
 MAX_STEPS = 200_000
 
@@ -18,6 +19,14 @@ class SVMSolution(NamedTuple):
     weights: Float[Array, "*batch n"]
     bias: Float[Array, "*batch"]
     converged: Bool[Array, "*batch"]
+
+
+class _Iterate(NamedTuple):
+    weights: Float[Array, "_ width"]
+    slopes: Float[Array, "_ width"]
+    top: Float[Array, ""]  # the largest slope among weights that could rise
+    gap: Float[Array, ""]  # the last pair's violation of the optimality conditions
+    steps: int
 
 
 def smo(
@@ -38,35 +47,75 @@ def smo(
         tolerance: the largest violation of the optimality conditions, as in LIBSVM.
     """
     low, high = jnp.minimum(signs * cost, 0), jnp.maximum(signs * cost, 0)
-    diagonal, index = jnp.diagonal(gram), jnp.arange(len(signs))
     weights = jnp.zeros_like(signs) if start is None else start
-
-    def at(array: Array, position: Array) -> Array:
-        return array.at[position].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-    def step(state: tuple) -> tuple:
-        weights, slopes, _, count = state
-        rising = jnp.where(weights < high, slopes, -jnp.inf)
-        i, top = argmax(rising), jnp.max(rising)
-        gaps = jnp.where(weights > low, top - slopes, -jnp.inf)
-        row = at(gram, i)
-        curvature = jnp.maximum(at(diagonal, i) + diagonal - 2 * row, 1e-12)
-        j = argmax(jnp.where(gaps > 0, gaps**2 / curvature, -1))
-        done = ~(jnp.max(gaps) > tolerance)
-        other = at(gram, j)
-        best = (top - at(slopes, j)) / jnp.maximum(at(row - other, i) + at(other - row, j), 1e-12)
-        room = jnp.minimum(at(high, i) - at(weights, i), at(weights, j) - at(low, j))
-        move = jnp.where(done, 0, jnp.minimum(best, room))
-        moved = weights + jnp.where(index == i, move, 0) - jnp.where(index == j, move, 0)
-        return jnp.clip(moved, low, high), slopes - move * (row - other), done, count + 1
-
-    weights, slopes, done, _ = jax.lax.while_loop(
-        lambda state: ~state[2] & (state[3] < MAX_STEPS),
-        step,
-        (weights, signs - matmul(weights, gram), jnp.array(False), 0),
+    weights, slopes, done = _iterate(
+        gram, low, high, weights, signs - matmul(weights, gram), jnp.asarray(tolerance, gram.dtype)
     )
     top = jnp.max(slopes, where=weights < high, initial=-jnp.inf)
     bottom = jnp.min(slopes, where=weights > low, initial=jnp.inf)
     # With one class only there is one bound, and the answer is that class.
     bias = jnp.where(jnp.isinf(top) | jnp.isinf(bottom), jnp.sign(signs.sum()), (top + bottom) / 2)
     return SVMSolution(weights, bias, done & jnp.all(jnp.isfinite(slopes)))
+
+
+# In turn, each problem stops when it is solved. Side by side, all would wait for the slowest.
+@looped_on_cpu
+def _iterate(
+    gram: Float[Array, "n n"],
+    low: Float[Array, " n"],
+    high: Float[Array, " n"],
+    weights: Float[Array, " n"],
+    slopes: Float[Array, " n"],
+    tolerance: Float[Array, ""],
+) -> tuple[Float[Array, " n"], Float[Array, " n"], Bool[Array, ""]]:
+    # On a CPU, XLA divides the reduction of an axis longer than 32 into several operations.
+    n = len(gram)
+    width = max(size for size in range(1, 33) if n % size == 0)
+    low, high, weights, slopes, diagonal, index = (
+        vector.reshape(-1, width)
+        for vector in (low, high, weights, slopes, jnp.diagonal(gram), jnp.arange(n))
+    )
+
+    def at(vector: Array, position: Int[Array, ""]) -> Float[Array, ""]:
+        return _item(vector.ravel(), position)
+
+    def step(state: _Iterate) -> _Iterate:
+        weights, slopes, top, _, count = state
+        # Measured from the last maximum, the contenders are small, so near ties are very near.
+        i = _near_argmax(jnp.where(weights < high, slopes - top, -jnp.inf))
+        top = at(jnp.where(weights < high, slopes, -jnp.inf), i)
+        gaps = jnp.where(weights > low, top - slopes, -jnp.inf)
+        row = _item(gram, i).reshape(-1, width)
+        curvature = jnp.maximum(at(diagonal, i) + diagonal - 2 * row, 1e-12)
+        j = _near_argmax(jnp.where(gaps > tolerance, gaps**2 / curvature, -1))
+        gap = at(gaps, j)
+        room = jnp.minimum(at(high, i) - at(weights, i), at(weights, j) - at(low, j))
+        move = jnp.where(gap > tolerance, jnp.minimum(gap / at(curvature, j), room), 0)
+        moved = weights + jnp.where(index == i, move, 0) - jnp.where(index == j, move, 0)
+        slopes = slopes - move * (row - _item(gram, j).reshape(-1, width))
+        return _Iterate(jnp.clip(moved, low, high), slopes, top, gap, count + 1)
+
+    top = jnp.max(slopes, where=weights < high, initial=jnp.min(slopes))
+    state = jax.lax.while_loop(
+        lambda state: (state.gap > tolerance) & (state.steps < MAX_STEPS),
+        step,
+        _Iterate(weights, slopes, top, jnp.full_like(top, jnp.inf), 0),
+    )
+    return state.weights.ravel(), state.slopes.ravel(), ~(state.gap > tolerance)
+
+
+def _item(array: Array, index: Int[Array, ""]) -> Array:
+    return jax.lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
+def _near_argmax(values: Float[Array, "..."]) -> Int[Array, ""]:
+    """The flat argmax, but for the last log2(n) bits of each value, which carry its index instead.
+
+    That takes one vectorised reduction, and a step's time is the number of its operations.
+    """
+    n, kind = values.size, jnp.dtype(f"int{jnp.finfo(values.dtype).bits}")
+    bits, mask = jax.lax.bitcast_convert_type(values, kind), (1 << (n - 1).bit_length()) - 1
+    # Floats are ordered as their bits are, and negative ones in reverse.
+    ranks = jnp.where(bits < 0, -(bits & jnp.iinfo(kind).max), bits)
+    packed = (ranks & ~mask) | (mask - jnp.arange(n, dtype=kind).reshape(values.shape))
+    return mask - (jnp.max(packed) & mask)

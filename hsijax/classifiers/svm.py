@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers.base import Classifier, Fit
@@ -54,13 +53,8 @@ class SVM(Classifier):
         grams = self.kernel.grams(features, train.pixels)
         costs = jnp.sort(jnp.asarray(self.cost, grams.matrices.dtype))
 
-        # Splits take turns: side by side, each would iterate until the slowest had converged.
-        @sequential_vmap
-        def solve(gram: Array, costs: Array, subsets: Array) -> SVMSolution:
-            return svm_path(gram, train, costs=costs, subsets=subsets)
-
         def validate(gram: Float[Array, "n n"]) -> tuple[SVMSolution, Array, Array]:
-            path = solve(gram, costs, subsets)
+            path = svm_path(gram, train, costs=costs, subsets=subsets)
             decisions = einsum("cfpn,nm->cfpm", path.weights[:, :-1], gram)
             decisions += path.bias[:, :-1, :, None]
             unseen = jnp.sum(jnp.where(folds[None, :, None, :], decisions, 0), axis=1)

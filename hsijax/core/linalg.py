@@ -4,35 +4,23 @@ In jaxlib 0.10 a batched LAPACK call blocks a thread of XLA's pool while it wait
 As many such calls at once as there are cores never return. So on a CPU a batch becomes a loop.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import jax
 import jax.numpy as jnp
-from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Float
 
 from hsijax.core.arrays import matmul
+from hsijax.core.loops import looped_on_cpu
 
 
-def _looped_on_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
-    @jax.custom_jvp
-    def safe(*args: Array) -> Any:
-        return jax.lax.platform_dependent(*args, cpu=sequential_vmap(function), default=function)
-
-    safe.defjvp(lambda primals, tangents: jax.jvp(function, primals, tangents))
-    return safe
-
-
-@_looped_on_cpu
+@looped_on_cpu
 def eigh(matrix: Float[Array, "n n"]) -> tuple[Float[Array, " n"], Float[Array, "n n"]]:
     """Ascending eigenvalues and eigenvectors of a symmetric matrix."""
     values, vectors = jnp.linalg.eigh(matrix)
     return values, vectors
 
 
-@_looped_on_cpu
+@looped_on_cpu
 def _cholesky_solve(matrix: Float[Array, "n n"], right: Float[Array, "n k"]) -> Float[Array, "n k"]:
     return cho_solve((jnp.linalg.cholesky(matrix), True), right)
 

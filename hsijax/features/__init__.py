@@ -1,7 +1,7 @@
 """Spectral and spatial features."""
 
 from hsijax.features.base import Dense, Feature, FeatureMap, MinMax
-from hsijax.features.bilateral import Bilateral, bilateral_filter, range_sigmas
+from hsijax.features.bilateral import bilateral_filter
 from hsijax.features.circle import code_bins
 from hsijax.features.diffusion import Conductance, ScaleSpace, conductance, diffuse
 from hsijax.features.gabor import Gabor, gabor_bank, gabor_magnitudes
@@ -10,6 +10,7 @@ from hsijax.features.median_filter import median_filter
 from hsijax.features.mrelbp import MRELBP, CodeHistograms, centre_levels, mrelbp_codes
 from hsijax.features.scaling import Scaling, min_max, rescale
 from hsijax.features.spectra import Spectra, WindowMeans
+from hsijax.features.subset_bilateral import Bilateral, range_sigmas
 from hsijax.features.windows import window_histograms, window_mean
 
 __all__ = [

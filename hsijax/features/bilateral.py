@@ -1,6 +1,9 @@
-"""The vector bilateral filter, on subsets of bands (Shang et al. 2019, eqs. 9 and 10)."""
+"""The vector bilateral filter (Shang et al. 2019, eqs. 9 and 10)."""
 
-from typing import NamedTuple
+import functools
+import operator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,16 +11,13 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
-from hsijax.bands.base import Cube, Valid
-from hsijax.bands.subsets import MOST_SUBSETS, band_subsets, neighbour_ssim
-from hsijax.core import median, options
-from hsijax.core.arrays import as_float, matmul
-from hsijax.features.base import Dense, Feature
-from hsijax.features.scaling import Scaling, min_max, rescale
-from hsijax.features.windows import pad
+from hsijax.bands.base import Cube
+from hsijax.core import options
+from hsijax.core.arrays import as_float
+from hsijax.features.windows import mirror
 
-STRIP_PIXELS = 8192
-LAG = 3
+STRIP_PIXELS = 3500
+BANDS_AT_ONCE = 8
 
 
 def bilateral_filter(
@@ -40,109 +40,113 @@ def bilateral_filter(
         subsets: each band's subset, ascending from 0. Subsets are filtered separately. Reverse-mode
             gradients need the default, which is one subset.
     """
+    cube = as_float(cube)
     rows, cols, bands = cube.shape
     half = options.odd("size", size) // 2
-    width = cols + 2 * half
+    if half == 0:
+        return cube
     # Strips keep the weights in cache. In a flattened strip, each neighbour is a fixed offset.
-    height = min(rows, max(1, STRIP_PIXELS // width))
-    strips, length = -(-rows // height), height * width
-    planes = jnp.moveaxis(pad(as_float(cube), half), -1, 0).reshape(bands, -1)
-    planes = jnp.pad(planes, ((0, 0), (0, (strips * height - rows) * width + 2 * half)))
-    down, across = np.divmod(np.arange(size**2), size)
-    offsets = (down * width + across).tolist()
-    squared = jnp.asarray((down - half) ** 2 + (across - half) ** 2, planes.dtype)
-    closeness = -squared[:, None] / (2 * jnp.square(sigma_d))
-    sharpness = jnp.broadcast_to(0.5 / jnp.square(sigma_r), bands).astype(planes.dtype)
+    width = cols + 2 * half
+    height = min(rows, max(2 * half, STRIP_PIXELS // width))
+    # A pair of pixels has one weight, so only the half of the window after its centre is measured.
+    down, across = np.indices((size, size)).reshape(2, -1)[:, size**2 // 2 + 1 :] - half
+    offsets = (down * width + across).astype(np.int32)
+    closeness = -jnp.asarray(down**2 + across**2, cube.dtype)[:, None] / (2 * jnp.square(sigma_d))
+    sharpness = jnp.broadcast_to(0.5 / jnp.square(sigma_r), bands).astype(cube.dtype)
+    length, columns = height * width, mirror(jnp.arange(-half, cols + half), cols)
 
-    def filter_strip(strip: Int[Array, ""]) -> Float[Array, "bands length"]:
-        def neighbours(band: Int[Array, ""]) -> list[Float[Array, " length"]]:
-            line = jax.lax.dynamic_slice(planes, (band, strip * length), (1, length + offsets[-1]))
-            line = jax.lax.optimization_barrier(line[0])
-            return [line[offset : offset + length] for offset in offsets]
+    def filter_strip(top: Int[Array, ""]) -> Float[Array, "height cols bands"]:
+        lines = mirror(top + jnp.arange(-half, height + half + 1), rows)
+        pixels = (lines[:, None] * cols + columns[None, :]).ravel()
+        planes = jnp.take(cube.reshape(-1, bands), pixels, axis=0, mode="clip").T
 
-        def measure(band: Int[Array, ""], distances: Array) -> Float[Array, "area length"]:
-            shifted = neighbours(band)
-            return distances + (jnp.stack(shifted) - shifted[size**2 // 2][None, :]) ** 2
+        def filter_subset(first: Any, stop: Any, out: Array) -> Float[Array, "bands length"]:
+            distances = _pair_distances(planes, first, stop, offsets, length)
+            average = _averager(jnp.exp(closeness - sharpness[first] * distances), offsets, length)
 
-        def filter_subset(first: ArrayLike, stop: ArrayLike, out: Array) -> Array:
-            zero = jnp.zeros((size**2, length), planes.dtype)
-            distances = jax.lax.fori_loop(first, stop, measure, zero)
-            weights = jnp.exp(closeness - sharpness[first] * distances)
-            total = jnp.sum(weights, axis=0)
+            def filter_band(band: Int[Array, ""], out: Array) -> Float[Array, "bands length"]:
+                return _with_row(out, band, average(_span(planes, band, 0, planes.shape[1])))
 
-            def average(band: Int[Array, ""], out: Array) -> Float[Array, "bands length"]:
-                terms = (weights[i] * shifted for i, shifted in enumerate(neighbours(band)))
-                return out.at[band].set(sum(terms) / total)
-
-            return jax.lax.fori_loop(first, stop, average, out)
-
-        out = jnp.zeros((bands, length), planes.dtype)
-        if subsets is None:
-            return filter_subset(0, bands, out)
+            return jax.lax.fori_loop(first, stop, filter_band, out)
 
         def next_subset(subset: Int[Array, ""], out: Array) -> Float[Array, "bands length"]:
             return filter_subset(jnp.sum(subsets < subset), jnp.sum(subsets <= subset), out)
 
-        return jax.lax.fori_loop(0, subsets[-1] + 1, next_subset, out)
+        out = jnp.zeros((bands, length), cube.dtype)
+        if subsets is None:
+            out = filter_subset(0, bands, out)
+        else:
+            out = jax.lax.fori_loop(0, subsets[-1] + 1, next_subset, out)
+        return out.T.reshape(height, width, bands)[:, :cols]
 
-    filtered = jnp.moveaxis(jax.lax.map(filter_strip, jnp.arange(strips)), 1, -1)
-    return filtered.reshape(-1, width, bands)[:rows, :cols]
+    # The last strip overlaps the one before it, which saves cropping a copy of the result.
+    tops = jnp.minimum(jnp.arange(0, rows, height), rows - height)
 
+    def write_strip(out: Array, top: Int[Array, ""]) -> tuple[Array, None]:
+        return jax.lax.dynamic_update_slice_in_dim(out, filter_strip(top), top, axis=0), None
 
-def range_sigmas(
-    cube: Float[Array, "rows cols bands"], subsets: Int[Array, " bands"], valid: Valid = None
-) -> Float[Array, " bands"]:
-    """sigma_r of each band's subset: sigma_r^2 is twice the median squared distance between
-    pixels three rows apart that differ.
-    """
-    lag = max(1, min(LAG, len(cube) - 1))
-    members = jax.nn.one_hot(subsets, MOST_SUBSETS, dtype=cube.dtype)
-    squared = matmul((cube[lag:] - cube[:-lag]) ** 2, members)
-    both = True if valid is None else valid[lag:] & valid[:-lag]
-    middles = jax.lax.map(lambda d: median(d, where=both & (d > 0)), jnp.moveaxis(squared, -1, 0))
-    return jnp.sqrt(2 * jnp.where(middles > 0, middles, 1))[subsets]
+    return jax.lax.scan(write_strip, jnp.zeros_like(cube), tops)[0]
 
 
-class BilateralStats(NamedTuple):
-    scaling: Scaling
-    subsets: Int[Array, " bands"]
-    sigma_r: Float[Array, " bands"]
+def _pair_distances(
+    planes: Float[Array, "bands pixels"],
+    first: Any,
+    stop: Any,
+    offsets: Int[np.ndarray, " offsets"],
+    length: int,
+) -> Float[Array, "offsets pairs"]:
+    """|s_p - s_(p + offset)|^2 over the bands `first:stop`, for every pair that the strip needs."""
+    pairs = length + int(offsets[-1])
+
+    def add_chunk(chunk: Int[Array, ""], distances: Array) -> Float[Array, "offsets pairs"]:
+        own = [first + chunk * BANDS_AT_ONCE + i for i in range(BANDS_AT_ONCE)]
+
+        def add_offset(index: Int[Array, ""], distances: Array) -> Float[Array, "offsets pairs"]:
+            offset = jax.lax.dynamic_index_in_dim(offsets, index, keepdims=False)
+            # A band beyond the subset is compared with itself.
+            steps = [
+                _span(planes, band, offset * (band < stop), pairs) - _span(planes, band, 0, pairs)
+                for band in own
+            ]
+            total = _span(distances, index, 0, pairs) + _sum([step**2 for step in steps])
+            return _with_row(distances, index, total)
+
+        return jax.lax.fori_loop(0, len(offsets), add_offset, distances)
+
+    chunks = -((first - stop) // BANDS_AT_ONCE)
+    return jax.lax.fori_loop(0, chunks, add_chunk, jnp.zeros((len(offsets), pairs), planes.dtype))
 
 
-class Bilateral(Feature):
-    """Spectra scaled to [0, 1] by band, then filtered within automatic subsets of bands.
+def _averager(
+    weights: Float[Array, "offsets pairs"], offsets: Int[np.ndarray, " offsets"], length: int
+) -> Callable[[Float[Array, "1 pixels"]], Float[Array, "1 length"]]:
+    """The weighted mean of a band, in which each pair's weight serves both of its pixels."""
+    centre = int(offsets[-1])
 
-    `sigma_r` is adapted to each subset, unless it is given, on that scale.
-    """
+    def neighbours() -> Iterator[tuple[Float[Array, "1 length"], int]]:
+        for row, offset in enumerate(offsets.tolist()):
+            for pair, other in ((centre, centre + offset), (centre - offset, centre - offset)):
+                yield weights[row : row + 1, pair : pair + length], other
 
-    size: int
-    sigma_d: float
-    sigma_r: float | None
+    share = 1 / (1 + _sum([weight for weight, _ in neighbours()]))
 
-    def __init__(self, size: int = 9, sigma_d: float = 3.0, sigma_r: float | None = None) -> None:
-        self.size = options.odd("size", size)
-        self.sigma_d = options.number("sigma_d", sigma_d)
-        self.sigma_r = None if sigma_r is None else options.number("sigma_r", sigma_r)
+    def average(line: Float[Array, "1 pixels"]) -> Float[Array, "1 length"]:
+        terms = [weight * line[:, start : start + length] for weight, start in neighbours()]
+        return share * (line[:, centre : centre + length] + _sum(terms))
 
-    def survey(self, cube: Cube, valid: Valid = None) -> BilateralStats:
-        scaling, subsets = min_max(cube, valid), band_subsets(neighbour_ssim(cube, valid))
-        if self.sigma_r is not None:
-            return BilateralStats(scaling, subsets, jnp.full_like(scaling.gain, self.sigma_r))
-        return BilateralStats(
-            scaling, subsets, range_sigmas(rescale(scaling, cube), subsets, valid)
-        )
+    return average
 
-    def extract(self, stats: BilateralStats, cube: Cube) -> Dense:
-        return Dense(
-            bilateral_filter(
-                rescale(stats.scaling, cube),
-                sigma_r=stats.sigma_r,
-                sigma_d=self.sigma_d,
-                size=self.size,
-                subsets=stats.subsets,
-            )
-        )
 
-    @property
-    def reach(self) -> int:
-        return self.size // 2
+def _sum(terms: list[Array]) -> Array:
+    """Several partial sums, as in a single one each addition waits for the last."""
+    partial = (functools.reduce(operator.add, terms[i::8]) for i in range(min(8, len(terms))))
+    return functools.reduce(operator.add, partial)
+
+
+def _span(array: Array, row: Any, start: Any, length: int) -> Float[Array, "1 length"]:
+    corner = jnp.int32(row), jnp.int32(start)
+    return jax.lax.dynamic_slice(array, corner, (1, length), allow_negative_indices=False)
+
+
+def _with_row(array: Array, row: Int[Array, ""], values: Float[Array, "1 length"]) -> Array:
+    return jax.lax.dynamic_update_slice_in_dim(array, values, row, 0, allow_negative_indices=False)

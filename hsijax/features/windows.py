@@ -42,8 +42,6 @@ def running_sum(x: Num[Array, "..."], size: int, axis: int) -> Num[Array, "..."]
     and, unlike it, rounds the same wherever a tile starts.
     """
     length = x.shape[axis] - size + 1
-    # Without the barrier XLA recomputes x for every slice.
-    x = jax.lax.optimization_barrier(x)
     shifted = (jax.lax.slice_in_dim(x, start, start + length, axis=axis) for start in range(size))
     return functools.reduce(operator.add, shifted)
 
@@ -61,8 +59,16 @@ def window_histograms(
 ) -> UInt[Array, "rows cols maps*bins"]:
     """Count each map's codes in the window around each pixel, in the smallest type that fits."""
     padded = pad(codes, options.odd("size", size) // 2)
-    present = padded[..., None] == np.arange(bins, dtype=np.min_scalar_type(bins))[None, None, None]
-    present = present.reshape(*padded.shape[:2], -1).astype(np.min_scalar_type(size))
-    columns = running_sum(present, size, 0)
-    columns = jax.lax.optimization_barrier(columns)
-    return running_sum(columns.astype(np.min_scalar_type(size**2)), size, 1)
+    every = np.arange(bins, dtype=np.min_scalar_type(bins))[None, None]
+
+    def present(row: Integer[Array, "cols maps"]) -> UInt[Array, "cols maps*bins"]:
+        return (row[..., None] == every).reshape(len(row), -1).astype(np.min_scalar_type(size))
+
+    # Each column's counts slide down the scene and stay in cache. In integers nothing drifts.
+    def slide(columns: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        columns = columns + present(ends[1]) - present(ends[0])
+        return columns, running_sum(columns.astype(np.min_scalar_type(size**2)), size, 0)
+
+    padded = jnp.concatenate([padded[:1], padded])
+    first = jax.vmap(present)(padded[:size])
+    return jax.lax.scan(slide, first.sum(0, first.dtype), (padded[:-size], padded[size:]))[1]

@@ -17,9 +17,9 @@ from hsijax.classifiers.representation import Dictionary
 from hsijax.classifiers.svm import SVMState
 from hsijax.errors import InputError
 from hsijax.features.base import ScaledStats
-from hsijax.features.bilateral import BilateralStats
 from hsijax.features.diffusion import ScaleSpaceStats
 from hsijax.features.mrelbp import MRELBPStats
+from hsijax.features.subset_bilateral import BilateralStats
 from hsijax.fusion.fallback import FallbackState
 from hsijax.fusion.mrf import MarkovState
 from hsijax.fusion.opinion_pool import PoolState
