@@ -7,7 +7,8 @@ from study import Study
 
 from hsijax.app import build
 from hsijax.app.extraction import scene_features
-from hsijax.evaluation.trials import check_solved, select
+from hsijax.core.arrays import select
+from hsijax.evaluation.trials import check_solved
 from hsijax.fusion import fuse_residuals, weight_grid
 
 FEATURES = ("spec", "lbp", "gabor", "rf")

@@ -2,7 +2,7 @@
 
 import sys
 
-from hsijax.app.cli import main
+from hsijax.app.cli import script
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(script())

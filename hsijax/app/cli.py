@@ -1,5 +1,6 @@
 """The `hsijax` command. JAX is imported only when a job starts."""
 
+import gc
 import importlib.util
 import os
 import sys
@@ -12,6 +13,16 @@ from hsijax.errors import HsijaxError, InputError
 # Commands that take Hydra overrides, and those that take a path, with their modules.
 _HYDRA_COMMANDS = ("train", "predict")
 _PATH_COMMANDS = {"inspect": "inspection", "report": "report"}
+
+
+def script() -> int:
+    """`main`, in a process of its own."""
+    # Importing and tracing make many objects and little garbage. Searching them for cycles,
+    # along the way and at exit, would cost over half a second.
+    gc.set_threshold(50_000)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(arguments: list[str] | None = None) -> int:

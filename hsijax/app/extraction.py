@@ -39,7 +39,7 @@ def scene_features(feature: Feature, scene: Scene) -> FeatureMap:
     cube = jax.device_put(scene.cube())
     features = extract(feature, survey(feature, cube, scene.source.valid), cube)
     _kept.append((scene, feature, features))
-    return jax.block_until_ready(features)
+    return features
 
 
 def forget_features() -> None:

@@ -12,9 +12,12 @@ from hsijax.app.console import track
 from hsijax.app.extraction import extract
 from hsijax.core import options
 from hsijax.evaluation.trials import check_solved, trace_floats
+from hsijax.evaluation.workers import map_compiled, worker_count
 from hsijax.features import FeatureMap
 from hsijax.io.cube import CubeSource
 from hsijax.methods import Method, Model
+
+LEAST_SHARE = 4096  # pixels for one core
 
 
 class Tile(NamedTuple):
@@ -56,7 +59,12 @@ def classify(
     method: Method, model: Model, features: FeatureMap, pixels: Int[np.ndarray, " pixels"]
 ) -> Float[np.ndarray, "pixels classes"]:
     """`method.predict`, compiled and checked."""
-    scores = np.asarray(_predict(trace_floats(method), model, features, jax.device_put(pixels)))
+    # A classifier that looks around a pixel would score the whole scene for every share.
+    cores = 1 if method.classifier.reach else worker_count(jax.local_devices()[0])
+    workers = min(cores, -(-len(pixels) // LEAST_SHARE))
+    shares = np.pad(pixels, (0, -len(pixels) % workers), mode="edge").reshape(workers, -1)
+    calls = ((trace_floats(method), model, features, share) for share in shares)
+    scores = np.concatenate(list(map_compiled(_predict, calls, workers=workers)))[: len(pixels)]
     check_solved(method, scores)
     return scores
 

@@ -16,8 +16,9 @@ from hsijax.app.console import print_table, printable
 from hsijax.app.extraction import survey
 from hsijax.app.sampling import survey_sample, training_patches
 from hsijax.core import TrainingSet
+from hsijax.core.arrays import select
 from hsijax.errors import SolverError
-from hsijax.evaluation.trials import select, trace_floats
+from hsijax.evaluation.trials import trace_floats
 from hsijax.features import FeatureMap
 from hsijax.io.models import SavedModel, Sensor, check_saveable, save_model
 from hsijax.io.runs import plain

@@ -1,6 +1,7 @@
 """The contract of a classifier."""
 
 import abc
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -38,6 +39,28 @@ class Classifier(eqx.Module):
         self, state: Any, features: FeatureMap, pixels: Int[Array, " pixels"]
     ) -> Float[Array, "pixels classes"]:
         """Score `pixels`. Scores are NaN where a solver did not reach its answer."""
+
+    def fit_each(
+        self, key: PRNGKeyArray, parts: Sequence[FeatureMap], train: TrainingSet
+    ) -> list[Fit]:
+        """`fit` on each of several features. A subclass may have a faster way."""
+        return [self.fit(key, part, train) for part in parts]
+
+    def fit_predict(
+        self,
+        key: PRNGKeyArray,
+        features: FeatureMap,
+        train: TrainingSet,
+        pixels: Int[Array, " pixels"],
+    ) -> tuple[Fit, Float[Array, "pixels classes"]]:
+        """`fit`, then `predict` in the same scene. A subclass may have a faster way."""
+        fit = self.fit(key, features, train)
+        return fit, self.predict(fit.state, features, pixels)
+
+    @property
+    def splits_share_work(self) -> bool:
+        """Whether most of the work is common to all splits, so that one large `vmap` is best."""
+        return False
 
     @property
     def reach(self) -> int:

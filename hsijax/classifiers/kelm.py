@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from hsijax.classifiers.base import Classifier, Fit
+from hsijax.classifiers.base import Fit
+from hsijax.classifiers.kernel_machine import KernelMachine
 from hsijax.core import TrainingSet, options
 from hsijax.core.arrays import einsum, matmul
 from hsijax.core.linalg import eigh, invert_positive, solve_positive
-from hsijax.features import FeatureMap
 from hsijax.kernels import RBF, SceneKernel
 from hsijax.kernels.base import Params
 
@@ -100,13 +100,12 @@ class KELMState(NamedTuple):
     weights: Float[Array, "n classes"]
 
 
-class KELM(Classifier):
+class KELM(KernelMachine):
     """Kernel ridge regression on targets of +1 and -1, with no bias.
 
     The kernel's setting and `rho` are chosen by exact leave-one-out, or on `folds` random folds.
     """
 
-    kernel: SceneKernel
     rho: tuple[float, ...]
     folds: int | None
 
@@ -117,24 +116,20 @@ class KELM(Classifier):
         self.rho = options.grid("rho", rho)
         self.folds = None if folds is None else options.integer("folds", folds, minimum=2)
 
-    def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
+    def _solve(
+        self, key: PRNGKeyArray, grams: Float[Array, "candidates n n"], train: TrainingSet
+    ) -> tuple[Int[Array, ""], Fit]:
         if self.folds is not None:
             train = train.with_folds(key, self.folds)
-        grams = self.kernel.grams(features, train.pixels)
-        rho = jnp.asarray(self.rho, grams.matrices.dtype)
-        solution, setting, penalty = choose_kelm(grams.matrices, train, rho=rho)
-        params = grams.params(setting)
-        state = KELMState(params, grams.support, solution.weights)
-        return Fit(state, solution.held_out, {**params, "rho": rho[penalty]}, solution.solved)
+        rho = jnp.asarray(self.rho, grams.dtype)
+        solution, setting, penalty = choose_kelm(grams, train, rho=rho)
+        state = KELMState({}, None, solution.weights)
+        return setting, Fit(state, solution.held_out, {"rho": rho[penalty]}, solution.solved)
 
-    def predict(
-        self, state: KELMState, features: FeatureMap, pixels: Int[Array, " pixels"]
+    def _scores(
+        self, state: KELMState, sums: Float[Array, "pixels classes"]
     ) -> Float[Array, "pixels classes"]:
-        return self.kernel.expand(state.params, state.support, state.weights, features, pixels)
-
-    @property
-    def reach(self) -> int:
-        return self.kernel.reach
+        return sums
 
     @property
     def remedy(self) -> str:

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from hsijax.classifiers.base import Classifier, Fit
+from hsijax.classifiers.base import Fit
+from hsijax.classifiers.kernel_machine import KernelMachine
 from hsijax.classifiers.one_vs_one import pair_margins, svm_path
 from hsijax.classifiers.smo import SVMSolution
 from hsijax.classifiers.temperature import held_out_loss
@@ -28,13 +29,12 @@ class SVMState(NamedTuple):
     biases: Float[Array, " pairs"]
 
 
-class SVM(Classifier):
+class SVM(KernelMachine):
     """One-against-one SVMs. A class's score is its worst margin against any other class.
 
     The kernel's setting and `cost` are chosen on `folds` stratified folds.
     """
 
-    kernel: SceneKernel
     cost: tuple[float, ...]
     folds: int
 
@@ -45,13 +45,14 @@ class SVM(Classifier):
         self.cost = options.grid("cost", cost)
         self.folds = options.integer("folds", folds, minimum=2)
 
-    def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
+    def _solve(
+        self, key: PRNGKeyArray, grams: Float[Array, "candidates n n"], train: TrainingSet
+    ) -> tuple[Int[Array, ""], Fit]:
         folds = train.with_folds(key, self.folds).folds
         assert folds is not None
         # The fit on all pixels is solved along with the folds.
         subsets = jnp.concatenate([~folds, jnp.ones_like(folds[:1])])
-        grams = self.kernel.grams(features, train.pixels)
-        costs = jnp.sort(jnp.asarray(self.cost, grams.matrices.dtype))
+        costs = jnp.sort(jnp.asarray(self.cost, grams.dtype))
 
         def validate(gram: Float[Array, "n n"]) -> tuple[SVMSolution, Array, Array]:
             path = svm_path(gram, train, costs=costs, subsets=subsets)
@@ -63,11 +64,10 @@ class SVM(Classifier):
             losses = jnp.where(jnp.all(path.converged, axis=(1, 2)), losses, jnp.inf)
             return jax.tree.map(lambda part: part[:, -1], path), scores, losses
 
-        solutions, scores, losses = jax.lax.map(validate, grams.matrices)
+        solutions, scores, losses = jax.lax.map(validate, grams)
         best = setting, cost = jnp.divmod(jnp.argmin(losses), len(costs))
-        params = grams.params(setting)
-        state = SVMState(params, grams.support, solutions.weights[best].T, solutions.bias[best])
-        return Fit(state, scores[best], {**params, "cost": costs[cost]}, jnp.isfinite(losses[best]))
+        state = SVMState({}, None, solutions.weights[best].T, solutions.bias[best])
+        return setting, Fit(state, scores[best], {"cost": costs[cost]}, jnp.isfinite(losses[best]))
 
     def decisions(
         self, state: SVMState, features: FeatureMap, pixels: Int[Array, " pixels"]
@@ -76,15 +76,11 @@ class SVM(Classifier):
         sums = self.kernel.expand(state.params, state.support, state.weights, features, pixels)
         return sums + state.biases[None, :]
 
-    def predict(
-        self, state: SVMState, features: FeatureMap, pixels: Int[Array, " pixels"]
+    def _scores(
+        self, state: SVMState, sums: Float[Array, "pixels pairs"]
     ) -> Float[Array, "pixels classes"]:
         classes = math.isqrt(2 * len(state.biases)) + 1
-        return pair_margins(self.decisions(state, features, pixels), classes=classes)
-
-    @property
-    def reach(self) -> int:
-        return self.kernel.reach
+        return pair_margins(sums + state.biases[None, :], classes=classes)
 
     @property
     def remedy(self) -> str:

@@ -1,7 +1,9 @@
 """Array operations that must be accurate in float32 and bounded in memory."""
 
-from collections.abc import Callable
-from typing import TypeVar
+import functools
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -27,6 +29,12 @@ def matmul(a: Float[Array, "..."], b: Float[Array, "..."]) -> Float[Array, "..."
 
 def einsum(subscripts: str, *operands: Float[Array, "..."]) -> Float[Array, "..."]:
     return jnp.einsum(subscripts, *operands, precision=PRECISION)
+
+
+def add_all(terms: Sequence[Float[Array, "*shape"]]) -> Float[Array, "*shape"]:
+    """Add by way of several partial sums, as in a single one each addition waits for the last."""
+    partial = (functools.reduce(operator.add, terms[i::8]) for i in range(min(8, len(terms))))
+    return functools.reduce(operator.add, partial)
 
 
 def squared_distances(x: Float[Array, "n dims"], y: Float[Array, "m dims"]) -> Float[Array, "n m"]:
@@ -83,6 +91,11 @@ def median(values: Float[Array, "..."], *, where: Bool[Array, "..."]) -> Float[A
 
     found = jax.lax.fori_loop(0, width - 1, refine, jnp.zeros((), kind))
     return jax.lax.bitcast_convert_type(found, values.dtype)
+
+
+def select(tree: Result, index: Any) -> Result:
+    """Index the leading axis of every array."""
+    return jax.tree.map(lambda array: array[index], tree)
 
 
 def map_blocks(

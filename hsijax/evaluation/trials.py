@@ -12,14 +12,16 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers.nearest_pixel import Neighbour, nearest_neighbour
 from hsijax.core import TrainingSet, options
+from hsijax.core.arrays import select
 from hsijax.errors import SolverError
+from hsijax.evaluation.workers import map_compiled, worker_count
 from hsijax.features import FeatureMap
 from hsijax.methods import Method, Model
 
 Tree = TypeVar("Tree")
 
 BATCH_BYTES = 2**31
-LARGEST_BATCH = 10
+MOST_SPLITS_AT_ONCE = 10
 
 
 class Trial(NamedTuple):
@@ -49,7 +51,8 @@ def run_trials(
         keys: one key per split.
         train: the training sets, stacked along a leading axis.
         pixels: the pixels to predict.
-        batch: how many splits each device takes at once. By default, what fits in about 2 GB.
+        batch: how many splits are vmapped together. By default, those in progress on a device
+            fit in about 2 GB.
         devices: where to run. By default, on all of this process's devices.
 
     Raises:
@@ -57,23 +60,25 @@ def run_trials(
     """
     repeats = len(keys)
     devices = (jax.local_devices() if devices is None else devices)[:repeats]
+    together = len(devices) > 1 or method.classifier.splits_share_work
+    cores = 1 if together else worker_count(devices[0])
+    room = _splits_in_memory(train, len(pixels))
     if batch is None:
-        batch = _batch_size(train, len(pixels), -(-repeats // len(devices)))
+        batch = _batch_size(-(-repeats // len(devices)), room=room, workers=min(cores, room))
     stride = options.integer("batch", batch) * len(devices)
+    starts = range(0, repeats, stride)
+    workers = max(1, min(cores, room // batch))
     mesh = Mesh(np.array(devices), ("splits",)) if len(devices) > 1 else None
     splits = jax.device_get((jax.random.key_data(keys), train))
-    traced = trace_floats(method)
+    shared = trace_floats(method), features, np.asarray(pixels, np.int32)
 
-    def launch(start: int) -> Trial:
+    def arguments(start: int) -> tuple:
         # The last batch repeats its last split, so every batch has the same shape.
         index = np.minimum(np.arange(start, start + stride), repeats - 1)
-        return _run_batch(traced, features, jnp.asarray(pixels), select(splits, index), mesh)
+        return *shared, select(splits, index), mesh
 
-    running = launch(0)
-    for start in range(0, repeats, stride):
-        trials = jax.device_get(running)
-        if start + stride < repeats:
-            running = launch(start + stride)  # runs while the caller works on `trials`
+    batches = map_compiled(_run_batch, map(arguments, starts), workers=workers)
+    for start, trials in zip(starts, batches, strict=True):
         for offset in range(min(stride, repeats - start)):
             trial = select(trials, offset)
             check_solved(method, trial.confidence)
@@ -96,21 +101,20 @@ def trace_floats(tree: Tree) -> Tree:
     return jax.tree.map(lambda x: np.asarray(x, kind) if isinstance(x, float) else x, tree)
 
 
-def select(tree: Tree, index: Any) -> Tree:
-    """Index the leading axis of every array."""
-    return jax.tree.map(lambda array: array[index], tree)
-
-
 def training_bytes(n: int) -> int:
     """An upper estimate of the memory that one fit on n pixels needs: 40 n x n float matrices."""
     return 160 * n**2
 
 
-def _batch_size(train: TrainingSet, pixels: int, repeats: int) -> int:
+def _splits_in_memory(train: TrainingSet, pixels: int) -> int:
     needed = training_bytes(sum(train.counts)) + 4 * pixels * train.num_classes**2
-    largest = max(1, min(LARGEST_BATCH, BATCH_BYTES // needed))
-    batches = -(-repeats // largest)
-    return -(-repeats // batches)
+    return max(1, min(MOST_SPLITS_AT_ONCE, BATCH_BYTES // needed))
+
+
+def _batch_size(repeats: int, *, room: int, workers: int) -> int:
+    """The size that spreads the splits evenly over the fewest rounds of all workers."""
+    rounds = -(-repeats // (room // workers * workers))
+    return -(-repeats // (rounds * workers))
 
 
 @eqx.filter_jit
@@ -123,8 +127,9 @@ def _run_batch(
 ) -> Trial:
     # Fit and predict share one vmap, so that work common to all splits is done once.
     def trial(key_data: Array, train: TrainingSet) -> Trial:
-        model = method.fit(jax.random.wrap_key_data(key_data), features, train)
-        scores = method.predict(model, features, pixels)
+        model, scores = method.fit_predict(
+            jax.random.wrap_key_data(key_data), features, train, pixels
+        )
         control = nearest_neighbour(train, pixels, cols=features.shape[1])
         return Trial(model, jnp.argmax(scores, axis=1), jnp.exp(jnp.max(scores, axis=1)), control)
 

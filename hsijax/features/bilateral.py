@@ -1,7 +1,5 @@
 """The vector bilateral filter (Shang et al. 2019, eqs. 9 and 10)."""
 
-import functools
-import operator
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -13,7 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from hsijax.bands.base import Cube
 from hsijax.core import options
-from hsijax.core.arrays import as_float
+from hsijax.core.arrays import add_all, as_float
 from hsijax.features.windows import mirror
 
 STRIP_PIXELS = 3500
@@ -70,6 +68,7 @@ def bilateral_filter(
             return jax.lax.fori_loop(first, stop, filter_band, out)
 
         def next_subset(subset: Int[Array, ""], out: Array) -> Float[Array, "bands length"]:
+            assert subsets is not None
             return filter_subset(jnp.sum(subsets < subset), jnp.sum(subsets <= subset), out)
 
         out = jnp.zeros((bands, length), cube.dtype)
@@ -108,7 +107,7 @@ def _pair_distances(
                 _span(planes, band, offset * (band < stop), pairs) - _span(planes, band, 0, pairs)
                 for band in own
             ]
-            total = _span(distances, index, 0, pairs) + _sum([step**2 for step in steps])
+            total = _span(distances, index, 0, pairs) + add_all([step**2 for step in steps])
             return _with_row(distances, index, total)
 
         return jax.lax.fori_loop(0, len(offsets), add_offset, distances)
@@ -128,19 +127,13 @@ def _averager(
             for pair, other in ((centre, centre + offset), (centre - offset, centre - offset)):
                 yield weights[row : row + 1, pair : pair + length], other
 
-    share = 1 / (1 + _sum([weight for weight, _ in neighbours()]))
+    share = 1 / (1 + add_all([weight for weight, _ in neighbours()]))
 
     def average(line: Float[Array, "1 pixels"]) -> Float[Array, "1 length"]:
         terms = [weight * line[:, start : start + length] for weight, start in neighbours()]
-        return share * (line[:, centre : centre + length] + _sum(terms))
+        return share * (line[:, centre : centre + length] + add_all(terms))
 
     return average
-
-
-def _sum(terms: list[Array]) -> Array:
-    """Several partial sums, as in a single one each addition waits for the last."""
-    partial = (functools.reduce(operator.add, terms[i::8]) for i in range(min(8, len(terms))))
-    return functools.reduce(operator.add, partial)
 
 
 def _span(array: Array, row: Any, start: Any, length: int) -> Float[Array, "1 length"]:

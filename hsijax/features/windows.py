@@ -1,8 +1,5 @@
 """Sums, means and histograms over square windows. Borders are mirrored: c b a | a b c."""
 
-import functools
-import operator
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -38,12 +35,10 @@ def window_pixels(
 def running_sum(x: Num[Array, "..."], size: int, axis: int) -> Num[Array, "..."]:
     """Sums of `size` neighbours along `axis`, which becomes shorter by `size - 1`.
 
-    Shifted slices fuse into one vectorised loop, which is several times faster than `cumsum`
-    and, unlike it, rounds the same wherever a tile starts.
+    This is several times faster than `cumsum` and, unlike it, rounds the same wherever a tile starts.
     """
-    length = x.shape[axis] - size + 1
-    shifted = (jax.lax.slice_in_dim(x, start, start + length, axis=axis) for start in range(size))
-    return functools.reduce(operator.add, shifted)
+    window = [size if own == axis else 1 for own in range(x.ndim)]
+    return jax.lax.reduce_window(x, np.zeros((), x.dtype), jax.lax.add, window)
 
 
 def window_mean(

@@ -11,7 +11,7 @@ from hsijax.features import FeatureMap
 
 
 class Wrapper(Classifier):
-    """Passes on the reach and the remedy of `classifier`."""
+    """Passes on the properties of `classifier`."""
 
     classifier: Classifier
 
@@ -20,9 +20,8 @@ class Wrapper(Classifier):
 
     def fit_parts(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
         """Fit each part of a stack, on the same folds. Held-out scores gain a leading axis."""
-        fits = {
-            name: self.classifier.fit(key, part, train) for name, part in features.parts.items()
-        }
+        each = self.classifier.fit_each(key, list(features.parts.values()), train)
+        fits = dict(zip(features.parts, each, strict=True))
         return Fit(
             state=tuple(fit.state for fit in fits.values()),
             held_out=jnp.stack([fit.held_out for fit in fits.values()]),
@@ -44,6 +43,10 @@ class Wrapper(Classifier):
     @property
     def fit_reach(self) -> int:
         return self.classifier.fit_reach
+
+    @property
+    def splits_share_work(self) -> bool:
+        return self.classifier.splits_share_work
 
     @property
     def remedy(self) -> str:

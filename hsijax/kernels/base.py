@@ -13,6 +13,10 @@ from hsijax.core.arrays import map_blocks, matmul
 from hsijax.features import FeatureMap
 
 Columns = Callable[[Float[Array, "m dims"]], Float[Array, "n m"]]
+Expansion = Callable[
+    [Int[Array, ""], Float[Array, "n outputs"], Int[Array, " pixels"]],
+    Float[Array, "pixels outputs"],
+]
 Params = dict[str, Any]
 """A kernel's parameters by name, as arrays. Among candidates each has a leading axis."""
 
@@ -54,6 +58,23 @@ class SceneKernel(eqx.Module):
         pixels: Int[Array, " pixels"],
     ) -> Float[Array, "pixels outputs"]:
         """f(x) = sum_i weights_i k(x_i, x) at `pixels`, which may lie in another scene."""
+
+    def grams_in_scene(
+        self, features: FeatureMap, pixels: Int[Array, " n"]
+    ) -> tuple[Grams, Expansion]:
+        """`grams`, and `expand` in this same scene, given a candidate's index, weights and pixels.
+
+        A subclass may let the two share their work.
+        """
+        grams = self.grams(features, pixels)
+        return grams, lambda index, weights, at: self.expand(
+            grams.params(index), grams.support, weights, features, at
+        )
+
+    @property
+    def splits_share_work(self) -> bool:
+        """Whether most of the work is common to all splits."""
+        return False
 
     @property
     def reach(self) -> int:

@@ -1,5 +1,6 @@
 """The mean-filter kernel (Shang et al. 2019, eq. 7)."""
 
+import math
 from typing import NamedTuple
 
 import jax
@@ -7,12 +8,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from hsijax.core import options
-from hsijax.core.arrays import matmul
+from hsijax.core.arrays import add_all, matmul
 from hsijax.features import FeatureMap
-from hsijax.features.windows import mirror, window_mean, window_pixels
-from hsijax.kernels.base import Grams, Kernel, Params, SceneKernel
+from hsijax.features.windows import mirror, running_sum, window_mean, window_pixels
+from hsijax.kernels.base import Expansion, Grams, Kernel, Params, SceneKernel
 
 TYPICAL_PIXELS = 512
+KEPT_VALUES = 50_000_000  # of each split, between fitting and predicting
 
 
 class Windows(NamedTuple):
@@ -38,21 +40,40 @@ class MeanFilter(SceneKernel):
         options.odd("window", self.window)
 
     def grams(self, features: FeatureMap, pixels: Int[Array, " n"]) -> Grams:
-        rows, cols = features.shape
-        members = window_pixels(pixels, features.shape, size=self.window).reshape(len(pixels), -1)
-        # A column of patches, cut from a large scene, has nothing to share.
-        whole = 1 < self.window < cols and 2 * members.size >= rows * cols
-        vectors = features.take(jnp.arange(rows * cols) if whole else members.ravel())
-        typical = vectors if self.window == 1 else vectors[:: -(-len(vectors) // TYPICAL_PIXELS)]
-        candidates = self.base.candidates(typical)
+        candidates, support = self._prepare(features, pixels)
 
         def gram(params: Params) -> Float[Array, "n n"]:
-            if whole:
-                return self._gram_from_scene(params, vectors.reshape(rows, cols, -1), pixels)
-            return self._gram_from_windows(params, vectors.reshape(*members.shape, -1))
+            if self._spans_scene(features, pixels):
+                return self._gram_from_strips(
+                    self._strips(params, support, features.shape, pixels), pixels
+                )
+            return self._gram_from_windows(
+                params, support.vectors.reshape(*support.members.shape, -1)
+            )
 
-        own = members if whole else jnp.arange(members.size).reshape(members.shape)
-        return Grams(jax.lax.map(gram, candidates), candidates, Windows(vectors, own))
+        return Grams(jax.lax.map(gram, candidates), candidates, support)
+
+    def grams_in_scene(
+        self, features: FeatureMap, pixels: Int[Array, " n"]
+    ) -> tuple[Grams, Expansion]:
+        candidates, support = self._prepare(features, pixels)
+        (rows, cols), count = features.shape, len(jax.tree.leaves(candidates)[0])
+        if (
+            not self._spans_scene(features, pixels)
+            or count * rows * cols * len(pixels) > KEPT_VALUES
+        ):
+            return super().grams_in_scene(features, pixels)
+        strips = jax.vmap(lambda own: self._strips(own, support, (rows, cols), pixels), out_axes=1)(
+            candidates
+        )
+
+        def expand(index: Array, weights: Array, at: Array) -> Float[Array, "pixels outputs"]:
+            sums = jax.lax.map(lambda strip: matmul(strip, weights)[index], strips)
+            means = matmul(self._averaging(rows, sums.dtype), sums.reshape(rows, -1))
+            return means.reshape(rows * cols, -1)[at]
+
+        matrices = jax.vmap(self._gram_from_strips, (1, None))(strips, pixels)
+        return Grams(matrices, candidates, support), expand
 
     def expand(
         self,
@@ -75,6 +96,25 @@ class MeanFilter(SceneKernel):
     def reach(self) -> int:
         return self.window // 2
 
+    @property
+    def splits_share_work(self) -> bool:
+        return True
+
+    def _spans_scene(self, features: FeatureMap, pixels: Int[Array, " n"]) -> bool:
+        rows, cols = features.shape
+        # A column of patches, cut from a large scene, has nothing to share.
+        return 1 < self.window < cols and 2 * len(pixels) * self.window**2 >= rows * cols
+
+    def _prepare(self, features: FeatureMap, pixels: Int[Array, " n"]) -> tuple[Params, Windows]:
+        members = window_pixels(pixels, features.shape, size=self.window).reshape(len(pixels), -1)
+        if self._spans_scene(features, pixels):
+            vectors = features.take(jnp.arange(math.prod(features.shape)))
+        else:
+            vectors = features.take(members.ravel())
+            members = jnp.arange(members.size).reshape(members.shape)
+        typical = vectors if self.window == 1 else vectors[:: -(-len(vectors) // TYPICAL_PIXELS)]
+        return self.base.candidates(typical), Windows(vectors, members)
+
     def _gram_from_windows(
         self, params: Params, windows: Float[Array, "n area dims"]
     ) -> Float[Array, "n n"]:
@@ -86,22 +126,39 @@ class MeanFilter(SceneKernel):
 
         return jax.lax.map(row, windows)
 
-    def _gram_from_scene(
-        self, params: Params, scene: Float[Array, "rows cols dims"], pixels: Int[Array, " n"]
+    def _strips(
+        self, params: Params, scene: Windows, shape: tuple[int, int], pixels: Int[Array, " n"]
+    ) -> Float[Array, "rows cols n"]:
+        """The kernel between each training window and each pixel's row of `window` pixels."""
+        (rows, cols), vectors = shape, scene.vectors
+        across = self._averaging(cols, vectors.dtype).T / self.window**2
+        taller = vectors.reshape(rows, -1)[mirror(jnp.arange(-self.reach, rows + self.reach), rows)]
+        columns = self.base.against(params, taller.reshape(-1, vectors.shape[1]), vectors)
+        beside = self._sources(pixels % cols, cols)
+
+        def strip(own: Float[Array, "cols dims"]) -> Float[Array, "cols n"]:
+            # The splits share this line. The last axis runs along the scene's row.
+            sums = running_sum(columns(own).reshape(-1, cols, cols), self.window, 0)
+            total = add_all([_take(sums, pixels // cols, col) for col in beside.T])
+            return matmul(total, across).T
+
+        return jax.lax.map(strip, vectors.reshape(rows, cols, -1))
+
+    def _gram_from_strips(
+        self, strips: Float[Array, "rows cols n"], pixels: Int[Array, " n"]
     ) -> Float[Array, "n n"]:
-        rows, cols, dims = scene.shape
-        offsets = jnp.arange(self.window)[None, :] - self.reach
-        down = mirror(pixels[:, None] // cols + offsets, rows)
+        rows, cols, _ = strips.shape
+        down = self._sources(pixels // cols, rows)
+        return add_all([_take(strips, row, pixels % cols) for row in down.T]) / self.window
 
-        sources = mirror(jnp.arange(cols)[:, None] + offsets, cols)
-        across = jnp.mean(jax.nn.one_hot(sources, cols, dtype=scene.dtype), axis=1).T
+    def _sources(self, positions: Int[Array, " n"], length: int) -> Int[Array, "n window"]:
+        return mirror(positions[:, None] + jnp.arange(self.window)[None, :] - self.reach, length)
 
-        columns = self.base.against(params, scene.reshape(-1, dims), scene.reshape(-1, dims))
+    def _averaging(self, length: int, dtype: jnp.dtype) -> Float[Array, "length length"]:
+        """The box filter along one axis, as a matrix."""
+        sources = self._sources(jnp.arange(length), length)
+        return jnp.mean(jax.nn.one_hot(sources, length, dtype=dtype), axis=1)
 
-        def filter_row(own: Float[Array, "cols dims"]) -> Float[Array, "cols n"]:
-            # The splits share this line. The last axis runs along the row.
-            means = window_mean(columns(own).reshape(rows, cols, cols), size=self.window)
-            return matmul(means.reshape(-1, cols)[pixels], across).T
 
-        strips = jax.lax.map(filter_row, scene)
-        return jnp.mean(strips[down, (pixels % cols)[:, None]], axis=1)
+def _take(array: Float[Array, "_ _ last"], *index: Int[Array, " n"]) -> Float[Array, "n last"]:
+    return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)

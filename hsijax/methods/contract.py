@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hsijax.bands.base import Cube, Valid
-from hsijax.classifiers import Classifier
+from hsijax.classifiers import Classifier, Fit
 from hsijax.classifiers.temperature import fit_sharpness
 from hsijax.core import TrainingSet, options
 from hsijax.features import Feature, FeatureMap
@@ -62,19 +62,43 @@ class Method(eqx.Module):
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Model:
         """Choose hyperparameters, fit and calibrate on one split."""
         chex.assert_shape(train.pixels, (sum(train.counts),))
-        fit = self.classifier.fit(key, features, train)
-        sharpness = fit_sharpness(fit.held_out, jnp.asarray(train.one_hot))
-        return Model(fit.state, sharpness, fit.chosen, fit.solved)
+        return _calibrate(self.classifier.fit(key, features, train), train)
 
     def predict(
         self, model: Model, features: FeatureMap, pixels: Int[Array, " pixels"]
     ) -> Float[Array, "pixels classes"]:
         """Log-probabilities at flat pixel indices. They are NaN where a solver failed."""
         chex.assert_rank(pixels, 1)
-        scores = self.classifier.predict(model.state, features, jnp.asarray(pixels))
-        return jnp.where(model.solved, jax.nn.log_softmax(model.sharpness * scores), jnp.nan)
+        return _log_probs(
+            model, self.classifier.predict(model.state, features, jnp.asarray(pixels))
+        )
+
+    def fit_predict(
+        self,
+        key: PRNGKeyArray,
+        features: FeatureMap,
+        train: TrainingSet,
+        pixels: Int[Array, " pixels"],
+    ) -> tuple[Model, Float[Array, "pixels classes"]]:
+        """`fit`, then `predict` in the same scene. It halves the mean-filter kernel's work."""
+        chex.assert_shape(train.pixels, (sum(train.counts),))
+        chex.assert_rank(pixels, 1)
+        fit, scores = self.classifier.fit_predict(key, features, train, jnp.asarray(pixels))
+        model = _calibrate(fit, train)
+        return model, _log_probs(model, scores)
 
     @property
     def reach(self) -> int:
         """The largest chessboard distance at which one pixel's spectrum affects another's score."""
         return self.feature.reach + self.classifier.reach
+
+
+def _calibrate(fit: Fit, train: TrainingSet) -> Model:
+    sharpness = fit_sharpness(fit.held_out, jnp.asarray(train.one_hot))
+    return Model(fit.state, sharpness, fit.chosen, fit.solved)
+
+
+def _log_probs(
+    model: Model, scores: Float[Array, "pixels classes"]
+) -> Float[Array, "pixels classes"]:
+    return jnp.where(model.solved, jax.nn.log_softmax(model.sharpness * scores), jnp.nan)

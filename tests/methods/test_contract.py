@@ -15,9 +15,9 @@ from hsijax.app import build, schema, tiling
 from hsijax.app.extraction import extract, survey
 from hsijax.app.scoring import Scorecard
 from hsijax.app.usage import choices
+from hsijax.core.arrays import select
 from hsijax.errors import InputError, OptionError
 from hsijax.evaluation import run_trials, splits
-from hsijax.evaluation.trials import select
 
 NAMES = [name for name in methods.__all__ if name.islower()]
 SMALL = {"patch": 5, "wavelength": 3.0, "window": 3, "filter_window": 3, "iterations": 3}

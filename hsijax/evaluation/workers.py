@@ -1,0 +1,53 @@
+"""Run one compiled program on several of a CPU's cores at once.
+
+XLA gives a small operation a single core, so an iterative solver would leave the others idle.
+"""
+
+import contextlib
+import itertools
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import equinox as eqx
+import jax
+from threadpoolctl import threadpool_limits
+
+
+def worker_count(device: Any) -> int:
+    """How many programs the device can run at once."""
+    if device.platform != "cpu":
+        return 1
+    usable = getattr(os, "sched_getaffinity", None)  # Linux only; it respects a cluster's limits
+    return len(usable(0)) if usable else os.cpu_count() or 1
+
+
+def map_compiled(function: Any, calls: Iterable[tuple], *, workers: int) -> Iterator[Any]:
+    """Yield `function(*arguments)` for each call in order, as NumPy arrays.
+
+    `function` is a `filter_jit`, and the calls differ only in their arrays' values. Workers go on
+    with the next calls while the caller uses a result.
+    """
+    # JAX's settings, such as x64, belong to a thread. So this one converts and compiles.
+    calls = (_on_device(arguments) for arguments in calls)
+    first = list(itertools.islice(calls, workers))
+    compiled = function.lower(*first[0]).compile()
+
+    def run(arguments: tuple) -> Any:
+        return jax.device_get(compiled(*arguments))
+
+    # BLAS threads spin while they wait, which takes the cores from other workers.
+    blas = threadpool_limits(1, "blas") if len(first) > 1 else contextlib.nullcontext()
+    with blas, ThreadPoolExecutor(workers) as pool:
+        running = deque(pool.submit(run, arguments) for arguments in first)
+        while running:
+            result = running.popleft().result()
+            running.extend(pool.submit(run, arguments) for arguments in itertools.islice(calls, 1))
+            yield result
+
+
+def _on_device(arguments: tuple) -> tuple:
+    arrays, rest = eqx.partition(arguments, eqx.is_array)
+    return eqx.combine(jax.device_put(arrays), rest)
