@@ -35,7 +35,7 @@ def window_pixels(
 def running_sum(x: Num[Array, "..."], size: int, axis: int) -> Num[Array, "..."]:
     """Sums of `size` neighbours along `axis`, which becomes shorter by `size - 1`.
 
-    This is several times faster than `cumsum` and, unlike it, rounds the same wherever a tile starts.
+    It is several times faster than `cumsum` and, unlike it, rounds alike wherever a tile starts.
     """
     window = [size if own == axis else 1 for own in range(x.ndim)]
     return jax.lax.reduce_window(x, np.zeros((), x.dtype), jax.lax.add, window)
