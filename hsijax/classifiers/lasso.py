@@ -12,7 +12,9 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
-from hsijax.core.arrays import argmax, einsum
+from hsijax.core.arrays import add_all, argmax, einsum, take
+
+SLOTS_AT_ONCE = 12
 
 
 class LassoSolution(NamedTuple):
@@ -55,17 +57,11 @@ def lasso(
 
     start = einsum("pd,ad->pa", y, atoms)
 
-    def correlations(a: Float[Array, "pixels atoms"]) -> Float[Array, "pixels atoms"]:
-        """X^T (y - X a), by whichever order of products is cheaper."""
-        if count < 2 * dims:
-            return jnp.where(usable, start - einsum("pa,ab->pb", a, gram), 0)
-        return jnp.where(usable, einsum("pd,ad->pa", y - einsum("pa,ad->pd", a, atoms), atoms), 0)
-
     def advance(state: tuple[_ActiveSet, int]) -> tuple[_ActiveSet, int]:
         active, steps = state
-        a = dense(active)
+        correlations = jnp.where(usable, _correlations(active, start, gram), 0)
         step = jax.vmap(_step, (0, 0, 0, None, None))
-        return step(active, correlations(a), a != 0, gram, bound), steps + 1
+        return step(active, correlations, dense(active) != 0, gram, bound), steps + 1
 
     # A step costs slots^2, so the slots grow only for blocks with a pixel that has filled them.
     most = min(max_atoms, count, dims + 1)
@@ -79,9 +75,29 @@ def lasso(
         )
     assert active is not None
     a = dense(active)
-    c = correlations(a)
+    c = jnp.where(usable, einsum("pd,ad->pa", y - einsum("pa,ad->pd", a, atoms), atoms), 0)
     violation = jnp.where(a == 0, jnp.abs(c) - bound, jnp.abs(c - bound * jnp.sign(a)))
     return LassoSolution(a, jnp.max(violation, axis=1) <= eps**0.5 / 4)
+
+
+def _correlations(
+    active: _ActiveSet, start: Float[Array, "pixels atoms"], gram: Float[Array, "atoms atoms"]
+) -> Float[Array, "pixels atoms"]:
+    """X^T y - X^T X a, from the Gram matrix's rows for the slots in use, a few at a time."""
+    used = jnp.any(active.sign != 0, axis=0)
+    last = jnp.max(jnp.where(used, jnp.arange(len(used)), -1))
+    atom, weight = (
+        jnp.pad(part.T, ((0, -len(used) % SLOTS_AT_ONCE), (0, 0))).reshape(
+            -1, SLOTS_AT_ONCE, len(start)
+        )
+        for part in (active.atom, active.sign * active.size)
+    )
+
+    def subtract(group: Int[Array, ""], rest: Array) -> Float[Array, "pixels atoms"]:
+        pairs = zip(weight[group], atom[group], strict=True)
+        return rest - add_all([own[:, None] * take(gram, index) for own, index in pairs])
+
+    return jax.lax.fori_loop(0, last // SLOTS_AT_ONCE + 1, subtract, start)
 
 
 def _widen(active: _ActiveSet | None, pixels: int, slots: int, dtype: jnp.dtype) -> _ActiveSet:

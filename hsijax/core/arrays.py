@@ -93,6 +93,11 @@ def median(values: Float[Array, "..."], *, where: Bool[Array, "..."]) -> Float[A
     return jax.lax.bitcast_convert_type(found, values.dtype)
 
 
+def take(array: Shaped[Array, "..."], *index: Int[Array, " n"]) -> Shaped[Array, "n ..."]:
+    """`array[index]` for indices known to be in range. Without checks, XLA vectorises it."""
+    return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
 def select(tree: Result, index: Any) -> Result:
     """Index the leading axis of every array."""
     return jax.tree.map(lambda array: array[index], tree)

@@ -139,7 +139,7 @@ class MeanFilter(SceneKernel):
         def strip(own: Float[Array, "cols dims"]) -> Float[Array, "cols n"]:
             # The splits share this line. The last axis runs along the scene's row.
             sums = running_sum(columns(own).reshape(-1, cols, cols), self.window, 0)
-            total = add_all([_take(sums, pixels // cols, col) for col in beside.T])
+            total = add_all([take(sums, pixels // cols, col) for col in beside.T])
             return matmul(total, across).T
 
         return jax.lax.map(strip, vectors.reshape(rows, cols, -1))
@@ -149,7 +149,7 @@ class MeanFilter(SceneKernel):
     ) -> Float[Array, "n n"]:
         rows, cols, _ = strips.shape
         down = self._sources(pixels // cols, rows)
-        return add_all([_take(strips, row, pixels % cols) for row in down.T]) / self.window
+        return add_all([take(strips, row, pixels % cols) for row in down.T]) / self.window
 
     def _sources(self, positions: Int[Array, " n"], length: int) -> Int[Array, "n window"]:
         return mirror(positions[:, None] + jnp.arange(self.window)[None, :] - self.reach, length)
@@ -158,7 +158,3 @@ class MeanFilter(SceneKernel):
         """The box filter along one axis, as a matrix."""
         sources = self._sources(jnp.arange(length), length)
         return jnp.mean(jax.nn.one_hot(sources, length, dtype=dtype), axis=1)
-
-
-def _take(array: Float[Array, "_ _ last"], *index: Int[Array, " n"]) -> Float[Array, "n last"]:
-    return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
