@@ -1,11 +1,12 @@
 """Hand a command to Hydra, and shorten its errors."""
 
+import contextlib
 import importlib
 import os
 import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
-from unittest import mock
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -27,17 +28,27 @@ def launch(command: str, arguments: list[str]) -> None:
     """Compose `conf/<command>.yaml` with the arguments, and run its jobs."""
     schema.register()
     entry = hydra.main("pkg://hsijax.conf", command, version_base="1.3")(job)
-    # Hydra reads sys.argv, and prints a traceback for every error unless told to raise it.
-    with (
-        mock.patch.object(sys, "argv", ["hsijax", *quote_paths(arguments)]),
-        mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
-    ):
+    with _hydra_input(quote_paths(arguments)):
         try:
             entry()
         except _Refusal as refusal:
             raise refusal.args[0] from None
         except (HydraException, OmegaConfBaseException) as error:
             raise _shorten(error) from error
+
+
+@contextlib.contextmanager
+def _hydra_input(arguments: list[str]) -> Iterator[None]:
+    """Hydra reads sys.argv, and prints a traceback for every error unless told to raise it."""
+    argv, full_error = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
+    sys.argv, os.environ["HYDRA_FULL_ERROR"] = ["hsijax", *arguments], "1"
+    try:
+        yield
+    finally:
+        sys.argv = argv
+        del os.environ["HYDRA_FULL_ERROR"]
+        if full_error is not None:
+            os.environ["HYDRA_FULL_ERROR"] = full_error
 
 
 def job(config: DictConfig) -> None:

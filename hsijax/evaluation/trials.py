@@ -1,5 +1,6 @@
 """Fit and predict on many splits: vmapped in batches, and sharded over devices."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -62,7 +63,7 @@ def run_trials(
     devices = (jax.local_devices() if devices is None else devices)[:repeats]
     together = len(devices) > 1 or method.classifier.splits_share_work
     cores = 1 if together else worker_count(devices[0])
-    room = _splits_in_memory(train, len(pixels))
+    room = _splits_in_memory(method, features, train, len(pixels))
     if batch is None:
         batch = _batch_size(-(-repeats // len(devices)), room=room, workers=min(cores, room))
     stride = options.integer("batch", batch) * len(devices)
@@ -106,8 +107,11 @@ def training_bytes(n: int) -> int:
     return 160 * n**2
 
 
-def _splits_in_memory(train: TrainingSet, pixels: int) -> int:
-    needed = training_bytes(sum(train.counts)) + 4 * pixels * train.num_classes**2
+def _splits_in_memory(method: Method, features: FeatureMap, train: TrainingSet, pixels: int) -> int:
+    n = sum(train.counts)
+    # Where splits share a kernel over the scene, each keeps its own rows of it.
+    rows = 4 * n * math.prod(features.shape) if method.classifier.splits_share_work else 0
+    needed = max(training_bytes(n), rows) + 4 * pixels * train.num_classes**2
     return max(1, min(MOST_SPLITS_AT_ONCE, BATCH_BYTES // needed))
 
 

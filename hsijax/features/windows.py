@@ -22,13 +22,17 @@ def pad(image: Shaped[Array, "rows cols ..."], width: int) -> Shaped[Array, "_ _
     return image
 
 
+def window_span(positions: Int[Array, " n"], length: int, *, size: int) -> Int[Array, "n size"]:
+    """The `size` positions around each, along an axis of `length`."""
+    return mirror(positions[:, None] + np.arange(size, dtype=np.int32)[None, :] - size // 2, length)
+
+
 def window_pixels(
     pixels: Int[Array, " n"], shape: tuple[int, int], *, size: int
 ) -> Int[Array, "n size size"]:
     """The flat indices of the window around each pixel."""
-    offsets = np.arange(size, dtype=np.int32)[None, :] - size // 2
-    rows = mirror(pixels[:, None] // shape[1] + offsets, shape[0])
-    cols = mirror(pixels[:, None] % shape[1] + offsets, shape[1])
+    rows = window_span(pixels // shape[1], shape[0], size=size)
+    cols = window_span(pixels % shape[1], shape[1], size=size)
     return rows[:, :, None] * shape[1] + cols[:, None, :]
 
 

@@ -1,5 +1,6 @@
 """The mean-filter kernel (Shang et al. 2019, eq. 7)."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -8,10 +9,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from hsijax.core import options
-from hsijax.core.arrays import add_all, matmul
+from hsijax.core.arrays import matmul
 from hsijax.features import FeatureMap
-from hsijax.features.windows import mirror, running_sum, window_mean, window_pixels
+from hsijax.features.windows import window_mean, window_pixels
 from hsijax.kernels.base import Expansion, Grams, Kernel, Params, SceneKernel
+from hsijax.kernels.strips import column_means, kernel_strips
 
 TYPICAL_PIXELS = 512
 KEPT_VALUES = 50_000_000  # of each split, between fitting and predicting
@@ -43,13 +45,12 @@ class MeanFilter(SceneKernel):
         candidates, support = self._prepare(features, pixels)
 
         def gram(params: Params) -> Float[Array, "n n"]:
-            if self._spans_scene(features, pixels):
-                return self._gram_from_strips(
-                    self._strips(params, support, features.shape, pixels), pixels
-                )
-            return self._gram_from_windows(
-                params, support.vectors.reshape(*support.members.shape, -1)
-            )
+            if not self._spans_scene(features, pixels):
+                windows = support.vectors.reshape(*support.members.shape, -1)
+                return self._gram_from_windows(params, windows)
+            scene = support.vectors.reshape(*features.shape, -1)
+            strips = kernel_strips(self.base, params, scene, pixels, window=self.window)
+            return column_means(strips, pixels, window=self.window)
 
         return Grams(jax.lax.map(gram, candidates), candidates, support)
 
@@ -57,23 +58,21 @@ class MeanFilter(SceneKernel):
         self, features: FeatureMap, pixels: Int[Array, " n"]
     ) -> tuple[Grams, Expansion]:
         candidates, support = self._prepare(features, pixels)
-        (rows, cols), count = features.shape, len(jax.tree.leaves(candidates)[0])
-        if (
-            not self._spans_scene(features, pixels)
-            or count * rows * cols * len(pixels) > KEPT_VALUES
-        ):
+        values = len(jax.tree.leaves(candidates)[0]) * len(support.vectors) * len(pixels)
+        if not self._spans_scene(features, pixels) or values > KEPT_VALUES:
             return super().grams_in_scene(features, pixels)
-        strips = jax.vmap(lambda own: self._strips(own, support, (rows, cols), pixels), out_axes=1)(
-            candidates
+        scene = support.vectors.reshape(*features.shape, -1)
+        strips_of = functools.partial(
+            kernel_strips, self.base, scene=scene, pixels=pixels, window=self.window
         )
+        means = functools.partial(column_means, window=self.window)
+        strips = jax.vmap(strips_of, out_axes=1)(candidates)
 
         def expand(index: Array, weights: Array, at: Array) -> Float[Array, "pixels outputs"]:
-            sums = jax.lax.map(lambda strip: matmul(strip, weights)[index], strips)
-            means = matmul(self._averaging(rows, sums.dtype), sums.reshape(rows, -1))
-            return means.reshape(rows * cols, -1)[at]
+            # Row by row, as one product would first copy all the strips into another order.
+            return means(jax.lax.map(lambda strip: matmul(strip, weights)[index], strips), at)
 
-        matrices = jax.vmap(self._gram_from_strips, (1, None))(strips, pixels)
-        return Grams(matrices, candidates, support), expand
+        return Grams(jax.vmap(means, (1, None))(strips, pixels), candidates, support), expand
 
     def expand(
         self,
@@ -125,36 +124,3 @@ class MeanFilter(SceneKernel):
             return jnp.mean(columns(window).reshape(n, area * area), axis=1)
 
         return jax.lax.map(row, windows)
-
-    def _strips(
-        self, params: Params, scene: Windows, shape: tuple[int, int], pixels: Int[Array, " n"]
-    ) -> Float[Array, "rows cols n"]:
-        """The kernel between each training window and each pixel's row of `window` pixels."""
-        (rows, cols), vectors = shape, scene.vectors
-        across = self._averaging(cols, vectors.dtype).T / self.window**2
-        taller = vectors.reshape(rows, -1)[mirror(jnp.arange(-self.reach, rows + self.reach), rows)]
-        columns = self.base.against(params, taller.reshape(-1, vectors.shape[1]), vectors)
-        beside = self._sources(pixels % cols, cols)
-
-        def strip(own: Float[Array, "cols dims"]) -> Float[Array, "cols n"]:
-            # The splits share this line. The last axis runs along the scene's row.
-            sums = running_sum(columns(own).reshape(-1, cols, cols), self.window, 0)
-            total = add_all([take(sums, pixels // cols, col) for col in beside.T])
-            return matmul(total, across).T
-
-        return jax.lax.map(strip, vectors.reshape(rows, cols, -1))
-
-    def _gram_from_strips(
-        self, strips: Float[Array, "rows cols n"], pixels: Int[Array, " n"]
-    ) -> Float[Array, "n n"]:
-        rows, cols, _ = strips.shape
-        down = self._sources(pixels // cols, rows)
-        return add_all([take(strips, row, pixels % cols) for row in down.T]) / self.window
-
-    def _sources(self, positions: Int[Array, " n"], length: int) -> Int[Array, "n window"]:
-        return mirror(positions[:, None] + jnp.arange(self.window)[None, :] - self.reach, length)
-
-    def _averaging(self, length: int, dtype: jnp.dtype) -> Float[Array, "length length"]:
-        """The box filter along one axis, as a matrix."""
-        sources = self._sources(jnp.arange(length), length)
-        return jnp.mean(jax.nn.one_hot(sources, length, dtype=dtype), axis=1)

@@ -44,3 +44,23 @@ def test_held_out_scores_come_from_fits_without_the_fold():
         np.testing.assert_allclose(fit.held_out[fold, 1], np.minimum(-d[:, 0], d[:, 2]), atol=0.01)
     found = svm.decisions(fit.state, Dense(NEW[None]), np.arange(300))
     np.testing.assert_allclose(found, svc.fit(x, labels).decision_function(NEW), atol=0.01)
+
+
+@pytest.mark.parametrize("n", [2, 37, 64, 150])  # 37 is prime
+def test_smo_meets_the_optimality_conditions_to_its_tolerance(n):
+    rows = np.random.default_rng(n).permutation(np.r_[0, 110, 1:110, 111:150][:n])
+    gram, signs = rbf_kernel(X[rows], gamma=0.1), np.where(LABELS[rows] == 0, 1, -1).astype("f4")
+    weights, _, converged = jax.jit(lambda g: classifiers.smo(g, signs, cost=3, tolerance=1e-4))(
+        gram
+    )
+    slopes = signs - gram.astype(float) @ np.asarray(weights, float)
+    can_rise, can_fall = weights < np.maximum(3 * signs, 0), weights > np.minimum(3 * signs, 0)
+    assert converged
+    assert abs(weights.sum()) < 1e-4
+    assert slopes[can_rise].max() - slopes[can_fall].min() < 1.2e-4
+
+
+def test_smo_reports_a_kernel_that_is_not_finite():
+    gram = rbf_kernel(X[105:115])
+    gram[2, 7] = gram[7, 2] = np.nan
+    assert not classifiers.smo(gram, 1 - 2 * LABELS[105:115].astype("f4"), cost=1.0).converged

@@ -2,6 +2,7 @@ import itertools
 
 import jax
 import numpy as np
+import pytest
 from scipy import ndimage
 
 from hsijax import features
@@ -26,7 +27,7 @@ def literal(cube, sigma_r, sigma_d, half):
 
 
 def test_equals_the_literal_loops_by_subset(monkeypatch):
-    monkeypatch.setattr(bilateral, "STRIP_PIXELS", 50)  # several strips, the last one short
+    monkeypatch.setattr(bilateral, "STRIP_PIXELS", 50)  # several strips, of which the last overlaps
     sigmas, subsets = np.array([0.3, 0.3, 0.8, 0.8, 0.8]), np.array([0, 0, 1, 1, 1])
     found = jax.jit(
         lambda s: features.bilateral_filter(
@@ -35,6 +36,17 @@ def test_equals_the_literal_loops_by_subset(monkeypatch):
     )(subsets)
     expected = np.dstack([literal(CUBE[..., :2], 0.3, 2, 2), literal(CUBE[..., 2:], 0.8, 2, 2)])
     np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("shape", "size"), [((1, 6, 2), 3), ((3, 2, 1), 9), ((7, 5, 30), 3), ((4, 4, 3), 1)]
+)
+def test_thin_images_wide_windows_and_long_subsets(shape, size):
+    cube = np.random.default_rng(1).random(shape, np.float32)
+    subsets = (np.arange(shape[2]) >= 19).astype(np.int32)
+    found = jax.jit(lambda s: features.bilateral_filter(cube, sigma_r=1.0, size=size, subsets=s))
+    parts = [literal(cube[..., subsets == k], 1, 3, size // 2) for k in np.unique(subsets)]
+    np.testing.assert_allclose(found(subsets), np.dstack(parts), atol=1e-5)
 
 
 def test_gradient_equals_a_finite_difference():

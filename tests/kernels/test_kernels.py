@@ -47,6 +47,15 @@ def test_mean_filter_equals_the_double_sum(base, window):
     weights = rng.normal(size=(5, 2)).astype(np.float32)
     found = jax.jit(kernel.expand)(params, grams.support, weights, features, np.arange(108))
     np.testing.assert_allclose(found, full @ weights, atol=2e-5)
+
+    @jax.jit
+    def in_scene(features):
+        own, expand = kernel.grams_in_scene(features, CORNERS_AND_INSIDE)
+        return own.matrices[1], expand(1, weights, np.arange(108))
+
+    gram, found = in_scene(features)
+    np.testing.assert_allclose(gram, full[CORNERS_AND_INSIDE], rtol=2e-5)
+    np.testing.assert_allclose(found, full @ weights, atol=2e-5)
     if window == 1:
         plain = base.grams(features, CORNERS_AND_INSIDE).matrices
         np.testing.assert_allclose(grams.matrices, plain, atol=1e-6)

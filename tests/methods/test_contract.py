@@ -20,7 +20,7 @@ from hsijax.errors import InputError, OptionError
 from hsijax.evaluation import run_trials, splits
 
 NAMES = [name for name in methods.__all__ if name.islower()]
-SMALL = {"patch": 5, "wavelength": 3.0, "window": 3, "filter_window": 3, "iterations": 3}
+SMALL = {"patch": 5, "wavelength": 3.0, "window": 5, "filter_window": 3, "iterations": 3}
 SMALL |= {"lbp_bands": 2, "gabor_bands": 2, "components": 2, "superpixels": 4, "points": 4}
 SCENE_BOUND = {"nearest_pixel", "riu2_svm", "mrelbp_svm"}
 LEGEND = io.Legend((2, 5, 300), ("a", "b", "c"), ("#000000",) * 3)
@@ -71,6 +71,17 @@ def test_learns_ignores_test_labels_and_saves(name, tmp_path):
     scores = tiling.classify(loaded.method, loaded.model, features, cards[0].pixels)
     assert np.mean(scores.argmax(1) == trial.predicted) == 1
     np.testing.assert_allclose(np.exp(scores).sum(1), 1, rtol=1e-5)
+
+
+def test_dividing_a_map_among_cores_changes_nothing(monkeypatch):
+    method = small("spec_elm")
+    features = prepared(method)[1]
+    model = jax.jit(lambda key: method.fit(key, features, SPLIT.draw(key)))(KEY)
+    whole = tiling.classify(method, model, features, PIXELS)
+    monkeypatch.setattr(tiling, "LEAST_SHARE", 100)
+    monkeypatch.setattr(tiling, "worker_count", lambda _: 7)  # which does not divide the pixels
+    divided = tiling.classify(method, model, features, PIXELS)
+    np.testing.assert_allclose(np.exp(divided), np.exp(whole), atol=1e-3)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -146,7 +157,8 @@ def test_lowers_for_accelerators_in_full_float32(name):
     def run(cube, keys):
         features = method.extract(method.survey(cube), cube)
         fit = jax.vmap(lambda key: method.fit(key, features, SPLIT.draw(key)))
-        return method.predict(select(fit(keys), 0), features, PIXELS)
+        both = method.fit_predict(keys[0], features, SPLIT.draw(keys[0]), PIXELS)
+        return method.predict(select(fit(keys), 0), features, PIXELS), both
 
     traced = jax.jit(run).trace(CUBE, DRAW_KEYS)
     for platform in ("cuda", "tpu"):

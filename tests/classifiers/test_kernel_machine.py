@@ -1,0 +1,26 @@
+import chex
+import jax
+import numpy as np
+import pytest
+
+from hsijax import classifiers, core, kernels
+from hsijax.features import Dense
+
+rng = np.random.default_rng(0)
+TRAIN = core.training_set(np.repeat([0, 1, 2], 8)[None])
+PARTS = [
+    Dense(rng.random((1, 24, dims), np.float32) + TRAIN.labels[:, None] / 3) for dims in (2, 5)
+]
+KEY = jax.random.key(0)
+
+
+class OneWidthPerDimension(kernels.RBF):
+    def candidates(self, x):
+        return {"sigma": jax.numpy.arange(1.0, x.shape[1] + 1)}
+
+
+@pytest.mark.parametrize("kernel", [kernels.RBF(), OneWidthPerDimension()], ids=type)
+def test_fitting_parts_together_equals_fitting_them_apart(kernel):
+    kelm = classifiers.KELM(kernel, rho=(1, 10))
+    apart = jax.jit(lambda parts: [kelm.fit(KEY, part, TRAIN) for part in parts])(PARTS)
+    chex.assert_trees_all_close(jax.jit(kelm.fit_each)(KEY, PARTS, TRAIN), apart, atol=1e-4)
