@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import hydra
-import jax
 
 from hsijax.app import build, extraction, figures, run, schema
 from hsijax.app.compilation import enable_cache
@@ -75,8 +74,6 @@ class Study:
             print(" ".join(job), flush=True)
             extraction.forget_features()  # so that every run's time includes its features
             run.evaluate(config, folder, method_name=name)
-            if not self.options.quick:
-                jax.clear_caches()  # hundreds of programs would exhaust the memory maps
         return folder
 
     def results(self, *job: str) -> dict[str, Any]:

@@ -28,6 +28,8 @@ def launch(command: str, arguments: list[str]) -> None:
     """Compose `conf/<command>.yaml` with the arguments, and run its jobs."""
     schema.register()
     entry = hydra.main("pkg://hsijax.conf", command, version_base="1.3")(job)
+    # Hydra's parser refuses a flag that stands between two overrides.
+    arguments = sorted(arguments, key=lambda argument: argument not in ("-m", "--multirun"))
     with _hydra_input(quote_paths(arguments)):
         try:
             entry()

@@ -17,6 +17,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from hsijax.app import build
+from hsijax.app.compilation import limit_loaded_programs
 from hsijax.app.console import printable, track
 from hsijax.app.extraction import scene_features
 from hsijax.app.run_table import print_results
@@ -60,6 +61,7 @@ def evaluate(config: dict[str, Any], folder: Path, *, method_name: str) -> None:
     repeats = options.integer("repeats", config["repeats"])
     if config["batch"] is not None:
         options.integer("batch", config["batch"])
+    limit_loaded_programs()
     method = build.build_method(config)
     seconds: dict[str, float] = {}
     with _timed(seconds, "load"):

@@ -4,6 +4,29 @@ import sys
 
 import pytest
 
+SWEEP = """
+import sys
+from pathlib import Path
+
+from hsijax.app import cli, compilation
+
+def maps_after(*job):
+    assert cli.main([*job, *sys.argv[1:]]) == 0
+    return Path("/proc/self/maps").read_text().count("\\n")
+
+first = maps_after("split.n=3")
+growth = maps_after("split.n=4") - first
+compilation.MOST_MAPS = first
+assert maps_after("-m", "split.n=5,6,7") < first + growth
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="the limit on memory maps is Linux's")
+def test_a_long_sweep_lets_go_of_its_programs(own_data, tmp_path):
+    job = [*own_data, "method=spec_elm", "repeats=1", "figures=false"]
+    subprocess.run([sys.executable, "-c", SWEEP, *job], cwd=tmp_path, check=True, timeout=200)
+
 
 @pytest.mark.slow
 @pytest.mark.parametrize("writable", [True, False])

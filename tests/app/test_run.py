@@ -149,7 +149,7 @@ def test_a_sweep_neither_recompiles_nor_recomputes_features(hsijax_command, own_
         if event.endswith("backend_compile_duration"):
             events.append("compile")
 
-    base = ["-m", *own_data, *QUICK, "method=ck_kelm", "method.kernel.widths=1"]
+    base = [*own_data, "-m", *QUICK, "method=ck_kelm", "method.kernel.widths=1"]
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
         hsijax_command(*base, "method.rho=1")
