@@ -10,7 +10,7 @@ import argparse
 import itertools
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +36,13 @@ def checked(agreement: float) -> str:
     return f"{agreement:.2%}"
 
 
-def bench_stages(folder: Path, only: str) -> Rows:
+def faster(ours: Sequence[float], theirs: Sequence[float]) -> str:
+    """The median and the range of the rounds' ratios."""
+    ratios = np.divide(theirs, ours)
+    return f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f})"
+
+
+def bench_stages(folder: Path, options: argparse.Namespace) -> Rows:
     rate, bandwidth = machine_limits()
     print(f"Matrix multiply: {rate / 1e9:.0f} GFLOP/s. Copy: {bandwidth / 1e9:.0f} GB/s.\n")
     yield (
@@ -56,23 +62,25 @@ def bench_stages(folder: Path, only: str) -> Rows:
         stages.classifier_stages(pavia),
         stages.kernel_stages(load_scene("indian_pines")),
     ):
-        if not re.search(only, stage.name):
+        if not re.search(options.only, stage.name):
             continue
-        ours, theirs = time_call(stage.ours), time_call(stage.baseline)
+        rounds = [(time_call(stage.ours), time_call(stage.baseline)) for _ in range(options.rounds)]
+        ours, theirs = rounds[0]
+        warm = np.array([[call.warm for call in pair] for pair in rounds]).T
         share, limit = (
             (stage.flop / rate, "multiply") if stage.flop else (stage.bytes / bandwidth, "copy")
         )
         yield (
             stage.name,
-            *(f"{seconds:.2f}" for seconds in (ours.first, ours.warm, theirs.warm)),
-            f"{theirs.warm / ours.warm:.1f}",
+            *(f"{seconds:.2f}" for seconds in (ours.first, *np.median(warm, axis=1))),
+            faster(*warm),
             *(f"{call.megabytes:.0f}" for call in (ours, theirs)),
-            f"{share / ours.warm:.0%} {limit}",
+            f"{share / np.median(warm[0]):.0%} {limit}",
             checked(stage.agreement(ours.result, theirs.result)),
         )
 
 
-def bench_processes(folder: Path, only: str) -> Rows:
+def bench_processes(folder: Path, options: argparse.Namespace) -> Rows:
     yield (
         "experiment",
         "cold (s)",
@@ -85,50 +93,47 @@ def bench_processes(folder: Path, only: str) -> Rows:
     )
     for method, dataset, repeats, split in PROCESSES:
         name = f"{method}, {dataset}, {repeats} splits"
-        if not re.search(only, name):
+        if not re.search(options.only, name):
             continue
-        job = [
-            split,
-            f"method={method}",
-            f"dataset={dataset}",
-            f"repeats={repeats}",
-            "figures=false",
-        ]
-        job, cache = ["hsijax", *job, f"hydra.run.dir={folder}"], folder / name
-        cold, cached = time_process(*job, cache=cache), time_process(*job, cache=cache)
-        maps, scene = read_predictions(folder), load_scene(dataset)
-        np.save(folder / "train.npy", [np.flatnonzero(train) for train in maps["train"]])
-        theirs = time_process(
-            "baseline", method, *scene.files, folder / "train.npy", folder / "out.npy"
-        )
-        ours = maps["predicted"][:, scene.labels >= 0]
+        job = [split, f"method={method}", f"dataset={dataset}", f"repeats={repeats}"]
+        job = ["hsijax", *job, "figures=false", f"hydra.run.dir={folder}"]
+        scene, rounds = load_scene(dataset), []
+        train, out = folder / "train.npy", folder / "out.npy"
+        for index in range(options.rounds):
+            cache = folder / f"{name} {index}"
+            cold, cached = time_process(*job, cache=cache), time_process(*job, cache=cache)
+            maps = read_predictions(folder)
+            np.save(train, [np.flatnonzero(own) for own in maps["train"]])
+            theirs = time_process("baseline", method, *scene.files, train, out)
+            rounds.append([process.seconds for process in (cold, cached, theirs)])
+        ours, seconds = maps["predicted"][:, scene.labels >= 0], np.transpose(rounds)
         yield (
             name,
-            *(f"{process.seconds:.1f}" for process in (cold, cached, theirs)),
-            f"{theirs.seconds / cold.seconds:.2f}",
+            *(f"{median:.1f}" for median in np.median(seconds, axis=1)),
+            faster(seconds[0], seconds[2]),
             *(f"{process.gigabytes:.1f}" for process in (cold, theirs)),
-            checked(np.mean((ours == np.load(folder / "out.npy"))[ours > 0])),
+            checked(np.mean((ours == np.load(out))[ours > 0])),
         )
 
 
-def bench_methods(folder: Path, only: str) -> Rows:
+def bench_methods(folder: Path, options: argparse.Namespace) -> Rows:
     yield "method", "Indian Pines (s)", "GB", "Pavia (s)", "GB"
     for method in (
-        name for name in choices("method") if re.search(only, name) and name != "custom"
+        name for name in choices("method") if re.search(options.only, name) and name != "custom"
     ):
         job = ["hsijax", f"method={method}", f"hydra.run.dir={folder}"]
         both = time_process(*job), time_process(*job, "dataset=pavia_university", "repeats=1")
         yield method, *(text for p in both for text in (f"{p.seconds:.0f}", f"{p.gigabytes:.1f}"))
 
 
-def bench_scale(folder: Path, only: str) -> Rows:
+def bench_scale(folder: Path, options: argparse.Namespace) -> Rows:
     yield "job", "seconds", "GB"
 
     def row(name: str, *job: str) -> tuple[str, ...]:
         process = time_process("hsijax", *job)
         return name, f"{process.seconds:.1f}", f"{process.gigabytes:.1f}"
 
-    method, pavia = f"method={only or 'df_elm'}", load_scene("pavia_university")
+    method, pavia = f"method={options.only or 'df_elm'}", load_scene("pavia_university")
     for repeats in (10, 100):
         job = [method, f"repeats={repeats}", "figures=false", f"hydra.run.dir={folder}"]
         yield row(f"{repeats} splits of Indian Pines", *job)
@@ -157,9 +162,10 @@ def main() -> None:
     )
     parser.add_argument("section", choices=sections)
     parser.add_argument("--only", default="", help="a pattern for rows; for scale, a method")
+    parser.add_argument("--rounds", type=int, default=3, help="turns of hsijax and its baseline")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        for index, row in enumerate(sections[arguments.section](Path(folder), arguments.only)):
+        for index, row in enumerate(sections[arguments.section](Path(folder), arguments)):
             print(f"| {' | '.join(row)} |", flush=True)
             if index == 0:
                 print("| --- |" + " ---: |" * (len(row) - 1))

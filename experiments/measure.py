@@ -1,5 +1,6 @@
-"""Time and peak memory, of calls and of whole processes. Memory needs Linux."""
+"""Time and peak memory, of calls and of whole processes. Memory needs Linux and glibc."""
 
+import ctypes
 import os
 import re
 import subprocess
@@ -28,6 +29,7 @@ class Process(NamedTuple):
 
 def time_call(function: Callable[[], Any], repeats: int = 3) -> Call:
     """The first call, the best of the later ones, and the most memory added by any."""
+    ctypes.CDLL(None).malloc_trim(0)  # or memory that an earlier call freed would hide this one's
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before, times = _kilobytes("VmRSS"), []
     while len(times) < 2 or (len(times) <= repeats and sum(times[1:]) < 5):
