@@ -13,6 +13,7 @@ from hsijax.errors import HsijaxError, InputError
 # Commands that take Hydra overrides, and those that take a path, with their modules.
 _HYDRA_COMMANDS = ("train", "predict")
 _PATH_COMMANDS = {"inspect": "inspection", "report": "report"}
+_INTERRUPTED = 130
 
 
 def script() -> int:
@@ -21,6 +22,10 @@ def script() -> int:
     # along the way and at exit, would cost over half a second.
     gc.set_threshold(50_000)
     status = main()
+    if status == _INTERRUPTED:
+        # A compiled program cannot be stopped, and a normal exit would wait for it.
+        sys.stdout.flush()
+        os._exit(status)
     gc.freeze()
     return status
 
@@ -36,6 +41,10 @@ def main(arguments: list[str] | None = None) -> int:
             )
         if {"-h", "--help"} & set(arguments):
             print(usage())
+        elif "--version" in arguments:  # Hydra would answer with its own
+            from importlib import metadata
+
+            print(f"hsijax {metadata.version('hsijax')}")
         else:
             _dispatch(arguments)
     except HsijaxError as error:
@@ -43,7 +52,7 @@ def main(arguments: list[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
-        return 130
+        return _INTERRUPTED
     return 0
 
 

@@ -46,17 +46,18 @@ def training_patches(
 
     They are the patches that `fit` reads around the training pixels, one below another.
     """
+    plan = tiles(source.shape, size=size, halo=method.reach)
+    if len(plan) == 1:
+        return tile_features(method, stats, source, plan[0]), train
     rows, cols = np.unravel_index(np.asarray(train.pixels), source.shape)
     owned = [
         (tile, own)
-        for tile in tiles(source.shape, size=size, halo=method.reach)
+        for tile in plan
         if len(own := np.flatnonzero(_inside(rows, tile.core[0]) & _inside(cols, tile.core[1])))
     ]
     pieces = []
     for tile, own in track(owned, "Tiles", len(owned)):
         features = tile_features(method, stats, source, tile)
-        if features.shape == source.shape:
-            return features, train
         side = 2 * (features.margin + method.classifier.fit_reach) + 1
         pieces.append(_patches(features, tile.local(rows[own], cols[own]), side))
 

@@ -1,6 +1,7 @@
 """What the kernel ELM and the SVM share: they learn from Gram matrices alone."""
 
 import abc
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -41,7 +42,7 @@ class KernelMachine(Classifier):
         self, key: PRNGKeyArray, parts: Sequence[FeatureMap], train: TrainingSet
     ) -> list[Fit]:
         grams = [self.kernel.grams(part, train.pixels) for part in parts]
-        if len({own.matrices.shape for own in grams}) > 1:
+        if self._overridden or len({own.matrices.shape for own in grams}) > 1:
             return super().fit_each(key, parts, train)
         # As a loop, the solver is traced and compiled once for all parts.
         stacked = jnp.stack([own.matrices for own in grams])
@@ -61,6 +62,8 @@ class KernelMachine(Classifier):
         train: TrainingSet,
         pixels: Int[Array, " pixels"],
     ) -> tuple[Fit, Float[Array, "pixels classes"]]:
+        if self._overridden:
+            return super().fit_predict(key, features, train, pixels)
         grams, expand = self.kernel.grams_in_scene(features, train.pixels)
         setting, fit = self._solve(key, grams.matrices, train)
         scores = self._scores(fit.state, expand(setting, fit.state.weights, pixels))
@@ -73,6 +76,12 @@ class KernelMachine(Classifier):
     @property
     def splits_share_work(self) -> bool:
         return self.kernel.splits_share_work
+
+    @property
+    def _overridden(self) -> bool:
+        """Whether a subclass has its own `fit` or `predict`, which a shortcut would skip."""
+        below = itertools.takewhile(lambda kind: kind is not KernelMachine, type(self).__mro__)
+        return any({"fit", "predict"} & vars(kind).keys() for kind in below)
 
 
 def _complete(grams: Grams, setting: Int[Array, ""], fit: Fit) -> Fit:

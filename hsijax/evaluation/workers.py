@@ -38,9 +38,11 @@ def map_compiled(function: Any, calls: Iterable[tuple], *, workers: int) -> Iter
     def run(arguments: tuple) -> Any:
         return jax.device_get(compiled(*arguments))
 
-    # BLAS threads spin while they wait, which takes the cores from other workers.
-    blas = threadpool_limits(1, "blas") if len(first) > 1 else contextlib.nullcontext()
-    with blas, ThreadPoolExecutor(workers) as pool:
+    with contextlib.ExitStack() as stack:
+        if len(first) > 1:  # BLAS threads spin while they wait, and take other workers' cores
+            stack.enter_context(threadpool_limits(1, "blas"))
+        pool = ThreadPoolExecutor(workers)
+        stack.callback(pool.shutdown, wait=False)  # an interrupt need not wait for the workers
         running = deque(pool.submit(run, arguments) for arguments in first)
         while running:
             result = running.popleft().result()

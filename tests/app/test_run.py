@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from importlib import metadata
 from pathlib import Path
 
 import jax
@@ -10,7 +11,7 @@ from scenes import SYNTHETIC, write_geotiff
 from sklearn import metrics
 
 from hsijax import features
-from hsijax.app import build, extraction
+from hsijax.app import build, cli, extraction
 from hsijax.io import read_predictions, read_results
 
 QUICK = ["method=spec_elm", "repeats=2", "split.n=5", "figures=false"]
@@ -96,6 +97,11 @@ def test_too_many_training_pixels_are_refused_at_once(hsijax_command, own_data, 
     printed = hsijax_command("train", *own_data, "model=m", "split.total=100000", status=1)
     assert "fitting on 1,008 pixels needs" in printed
     assert "split.total=" in printed
+
+
+def test_the_version_is_hsijaxs(capsys):
+    assert cli.main(["--version"]) == 0
+    assert capsys.readouterr().out == f"hsijax {metadata.version('hsijax')}\n"
 
 
 def test_help_needs_no_jax():

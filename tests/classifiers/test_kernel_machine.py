@@ -24,3 +24,20 @@ def test_fitting_parts_together_equals_fitting_them_apart(kernel):
     kelm = classifiers.KELM(kernel, rho=(1, 10))
     apart = jax.jit(lambda parts: [kelm.fit(KEY, part, TRAIN) for part in parts])(PARTS)
     chex.assert_trees_all_close(jax.jit(kelm.fit_each)(KEY, PARTS, TRAIN), apart, atol=1e-4)
+
+
+def test_the_shortcuts_respect_a_subclass():
+    class Contrary(classifiers.KELM):
+        def fit(self, key, features, train):
+            return super().fit(key, features, train)._replace(chosen={"mine": 1})
+
+        def predict(self, state, features, pixels):
+            return -super().predict(state, features, pixels)
+
+    pixels = np.arange(24)
+    plain, contrary = (
+        jax.jit(kind().fit_predict)(KEY, PARTS[0], TRAIN, pixels)[1]
+        for kind in (classifiers.KELM, Contrary)
+    )
+    np.testing.assert_allclose(contrary, -plain, atol=1e-4)
+    assert "mine" in jax.eval_shape(Contrary().fit_each, KEY, PARTS, TRAIN)[1].chosen
