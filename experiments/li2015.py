@@ -17,7 +17,7 @@ SCENES = {
 
 
 def seconds(results: dict) -> str:
-    """Features, and one split's share of fitting and predicting. Compilation is included."""
+    """Features, and one split's share of fitting and predicting, with any compilation."""
     stages = results["seconds"]
     return f"{stages['features'] + stages['trials'] / results['config']['repeats']:.2f}"
 

@@ -5,7 +5,7 @@ import logging
 import platform
 import time
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -77,12 +77,17 @@ def evaluate(config: dict[str, Any], folder: Path, *, method_name: str) -> None:
     # The input is sound, so an earlier run in this folder must no longer pass for this one.
     for name in (runs.RESULTS, *FIGURES):
         (folder / name).unlink(missing_ok=True)
-    # Compiling takes one core, so the splits and the features compile side by side.
-    with _timed(seconds, "features"), ThreadPoolExecutor(1) as pool:
-        extracting = pool.submit(scene_features, method.feature, scene)
+    # The features compile beside the splits, and are computed while the trials compile.
+    pool, start = ThreadPoolExecutor(1), time.perf_counter()
+    extracting = pool.submit(scene_features, method.feature, scene)
+    extracted = pool.submit(_seconds_until_ready, extracting, start)
+    pool.shutdown(wait=False)
+    try:
         with _timed(seconds, "splits"):
             keys, train = build.draw_splits(config, scene, split, repeats, scored=True)
-        features = extracting.result()
+    finally:
+        wait([extracting])  # or it could still be running in a sweep's next job
+    features = extracting.result()
     card = Scorecard(
         split, train, scene.legend, reach=method.reach, with_training=config["score_training"]
     )
@@ -93,6 +98,7 @@ def evaluate(config: dict[str, Any], folder: Path, *, method_name: str) -> None:
                 card.add(index, trial)
                 if index == 0:
                     first_model = trial.model
+    seconds["features"] = extracted.result()
     results = card.results()
     if config["figures"]:
         with _timed(seconds, "map"):
@@ -134,6 +140,11 @@ def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
     start = time.perf_counter()
     yield
     seconds[stage] = round(time.perf_counter() - start, 3)
+
+
+def _seconds_until_ready(arrays: Future, start: float) -> float:
+    jax.block_until_ready(arrays.result())
+    return round(time.perf_counter() - start, 3)
 
 
 def _versions() -> dict[str, str]:
