@@ -33,7 +33,8 @@ def time_call(function: Callable[[], Any], repeats: int = 3) -> Call:
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before, times = _kilobytes("VmRSS"), []
     while len(times) < 2 or (len(times) <= repeats and sum(times[1:]) < 5):
-        result, start = None, time.perf_counter()
+        result = None  # freeing the last result is no part of the next call
+        start = time.perf_counter()
         result = jax.block_until_ready(function())
         times.append(time.perf_counter() - start)
     return Call(result, times[0], min(times[1:]), (_kilobytes("VmHWM") - before) / 1e3)

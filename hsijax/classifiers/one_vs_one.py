@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from hsijax.classifiers.smo import SVMSolution, smo
+from hsijax.classifiers.smo import SVMSolution, smo_grid
 from hsijax.core import TrainingSet
 
 
@@ -87,8 +87,7 @@ def _solve_bucket(
     targets = jnp.where(used[:, members], signs[None], 0).astype(gram.dtype)
 
     def solve(start: Array, cost: Array) -> tuple[Array, SVMSolution]:
-        pairs = jax.vmap(lambda gram, signs, start: smo(gram, signs, cost=cost, start=start))
-        solution = jax.vmap(pairs, (None, 0, 0))(grams, targets, start)
+        solution = smo_grid(grams, targets, cost=cost, start=start)
         return solution.weights, solution
 
     path = jax.lax.scan(solve, jnp.zeros_like(targets), costs)[1]

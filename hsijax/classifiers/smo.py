@@ -1,5 +1,6 @@
 """The two-class SVM's dual, by sequential minimal optimisation (Fan, Chen and Lin 2005)."""
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -11,6 +12,8 @@ from hsijax.core.arrays import matmul
 from hsijax.core.loops import looped_on_cpu
 
 MAX_STEPS = 200_000
+TOLERANCE = 1e-3
+LARGEST_TOGETHER = 128
 
 
 class SVMSolution(NamedTuple):
@@ -35,7 +38,7 @@ def smo(
     *,
     cost: ArrayLike,
     start: Float[Array, " n"] | None = None,
-    tolerance: float = 1e-3,
+    tolerance: float = TOLERANCE,
 ) -> SVMSolution:
     """Maximise y.w - w^T K w / 2 with sum(w) = 0 and 0 <= y_i w_i <= cost (Li et al. 2015, eq. 8).
 
@@ -46,10 +49,40 @@ def smo(
         start: feasible weights, such as those of a smaller cost.
         tolerance: the largest violation of the optimality conditions, as in LIBSVM.
     """
-    low, high = jnp.minimum(signs * cost, 0), jnp.maximum(signs * cost, 0)
     weights = jnp.zeros_like(signs) if start is None else start
+    return _solve(gram, signs, weights, cost, tolerance)
+
+
+def smo_grid(
+    grams: Float[Array, "matrices n n"],
+    signs: Float[Array, "problems matrices n"],
+    *,
+    cost: Float[Array, ""],
+    start: Float[Array, "problems matrices n"],
+) -> SVMSolution:
+    """`smo` for several problems on each of several Gram matrices.
+
+    Side by side, all would wait for the slowest, so on a CPU they take turns. Only small problems
+    on one matrix go together, as their steps cost less than dispatching them.
+    """
+    one = functools.partial(_solve, tolerance=TOLERANCE)
+    if grams.shape[-1] <= LARGEST_TOGETHER:
+        on_matrix = looped_on_cpu(jax.vmap(one, (None, 0, 0, None)))
+    else:
+        on_matrix = jax.vmap(looped_on_cpu(one), (None, 0, 0, None))
+    return jax.vmap(on_matrix, (0, 1, 1, None), out_axes=1)(grams, signs, start, cost)
+
+
+def _solve(
+    gram: Float[Array, "n n"],
+    signs: Float[Array, " n"],
+    weights: Float[Array, " n"],
+    cost: ArrayLike,
+    tolerance: float,
+) -> SVMSolution:
+    low, high = jnp.minimum(signs * cost, 0), jnp.maximum(signs * cost, 0)
     weights, slopes, done = _iterate(
-        gram, low, high, weights, signs - matmul(weights, gram), jnp.asarray(tolerance, gram.dtype)
+        gram, low, high, weights, signs - matmul(weights, gram), tolerance
     )
     top = jnp.max(slopes, where=weights < high, initial=-jnp.inf)
     bottom = jnp.min(slopes, where=weights > low, initial=jnp.inf)
@@ -58,15 +91,13 @@ def smo(
     return SVMSolution(weights, bias, done & jnp.all(jnp.isfinite(slopes)))
 
 
-# In turn, each problem stops when it is solved. Side by side, all would wait for the slowest.
-@looped_on_cpu
 def _iterate(
     gram: Float[Array, "n n"],
     low: Float[Array, " n"],
     high: Float[Array, " n"],
     weights: Float[Array, " n"],
     slopes: Float[Array, " n"],
-    tolerance: Float[Array, ""],
+    tolerance: float,
 ) -> tuple[Float[Array, " n"], Float[Array, " n"], Bool[Array, ""]]:
     # On a CPU, XLA divides the reduction of an axis longer than 32 into several operations.
     n = len(gram)

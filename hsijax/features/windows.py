@@ -58,16 +58,20 @@ def window_histograms(
 ) -> UInt[Array, "rows cols maps*bins"]:
     """Count each map's codes in the window around each pixel, in the smallest type that fits."""
     padded = pad(codes, options.odd("size", size) // 2)
-    every = np.arange(bins, dtype=np.min_scalar_type(bins))[None, None]
+    _, cols, maps = padded.shape
+    column, own = np.indices((cols, maps), np.int32)
 
-    def present(row: Integer[Array, "cols maps"]) -> UInt[Array, "cols maps*bins"]:
-        return (row[..., None] == every).reshape(len(row), -1).astype(np.min_scalar_type(size))
+    def count(columns: Array, row: Integer[Array, "cols maps"], sign: int) -> Array:
+        cells = columns.at[column, own, row.astype(jnp.int32)]
+        change = cells.add if sign > 0 else cells.subtract
+        return change(1, mode="drop", wrap_negative_indices=False, unique_indices=True)
 
     # Each column's counts slide down the scene and stay in cache. In integers nothing drifts.
     def slide(columns: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
-        columns = columns + present(ends[1]) - present(ends[0])
-        return columns, running_sum(columns.astype(np.min_scalar_type(size**2)), size, 0)
+        columns = count(count(columns, ends[1], 1), ends[0], -1)
+        return columns, running_sum(columns.reshape(cols, -1), size, 0)
 
     padded = jnp.concatenate([padded[:1], padded])
-    first = jax.vmap(present)(padded[:size])
-    return jax.lax.scan(slide, first.sum(0, first.dtype), (padded[:-size], padded[size:]))[1]
+    kind = np.min_scalar_type(size**2)
+    first = jnp.sum(jax.nn.one_hot(padded[:size].astype(jnp.int32), bins, dtype=kind), 0, kind)
+    return jax.lax.scan(slide, first, (padded[:-size], padded[size:]))[1]
