@@ -18,6 +18,7 @@ from hsijax.io.cube import CubeSource
 from hsijax.methods import Method, Model
 
 LEAST_SHARE = 4096  # pixels for one core
+MOST_SHARES = 8  # as each holds its own blocks in memory
 
 
 class Tile(NamedTuple):
@@ -61,7 +62,7 @@ def classify(
     """`method.predict`, compiled and checked."""
     # A classifier that looks around a pixel would score the whole scene for every share.
     cores = 1 if method.classifier.reach else worker_count(jax.local_devices()[0])
-    workers = min(cores, -(-len(pixels) // LEAST_SHARE))
+    workers = min(cores, MOST_SHARES, -(-len(pixels) // LEAST_SHARE))
     shares = np.pad(pixels, (0, -len(pixels) % workers), mode="edge").reshape(workers, -1)
     calls = ((trace_floats(method), model, features, share) for share in shares)
     scores = np.concatenate(list(map_compiled(_predict, calls, workers=workers)))[: len(pixels)]
