@@ -1,0 +1,85 @@
+"""Fail if the checkout breaks a program written against a release, or alters its stored samples."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import griffe
+
+RELEASES = ("26ea02e",)
+ROOT = Path(__file__).resolve().parents[1]
+SAMPLES = "tests/io/released"
+KINDS = {kind.name: kind for kind in griffe.ParameterKind}
+
+Interface = dict[str, dict[str, Any]]
+
+
+def git(*arguments: str) -> str:
+    return subprocess.check_output(["git", *arguments], cwd=ROOT, text=True)
+
+
+def interface(tree: Path) -> Interface:
+    """What interface.py says of the package and the configs in `tree`."""
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(tree / "hsijax", Path(folder, "hsijax"))
+        shutil.copytree(tree / "conf", Path(folder, "hsijax", "conf"))
+        command = [sys.executable, ROOT / ".ci" / "interface.py"]
+        return json.loads(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": folder}))
+
+
+def released_interface(commit: str) -> Interface:
+    with tempfile.TemporaryDirectory() as folder:
+        git("archive", f"--output={folder}/release.tar", commit, "hsijax", "conf")
+        with tarfile.open(f"{folder}/release.tar") as archive:
+            archive.extractall(folder, filter="data")
+        return interface(Path(folder))
+
+
+def as_module(names: dict[str, Any]) -> griffe.Module:
+    """One flat module for griffe to compare, in which `hsijax.a.b` is called `hsijax/a/b`."""
+    module = griffe.Module("hsijax")
+    for path, parameters in names.items():
+        name = path.replace(".", "/")
+        if parameters is None:
+            member = griffe.Attribute(name)
+        else:
+            own = (griffe.Parameter(n, kind=KINDS[kind], default=d) for n, kind, d in parameters)
+            member = griffe.Function(name, parameters=griffe.Parameters(*own))
+        member.public = True
+        module.set_member(name, member)
+    return module
+
+
+def breakages(old: Interface, new: Interface) -> Iterator[str]:
+    for found in griffe.find_breaking_changes(as_module(old["python"]), as_module(new["python"])):
+        parameter = found.old_value or found.new_value
+        detail = f" ({parameter.name})" if isinstance(parameter, griffe.Parameter) else ""
+        yield f"{found.obj.name.replace('/', '.')}: {found.kind.value}{detail}"
+    for key, default in old["config"].items():
+        if key not in new["config"]:
+            yield f"{key} was removed"
+        elif new["config"][key] != default:
+            yield f"{key} was {default!r}, and is {new['config'][key]!r}"
+
+
+def main() -> int:
+    current, problems = interface(ROOT), []
+    for commit in RELEASES:
+        released = released_interface(commit)
+        altered = git("diff", "--name-only", "--no-renames", "--diff-filter=a", commit, SAMPLES)
+        found = [*breakages(released, current), *(f"{name} changed" for name in altered.split())]
+        problems += found
+        sizes = f"{len(released['python'])} names and {len(released['config'])} keys"
+        print(f"{commit}: {len(found)} break(s) among {sizes}", *found, sep="\n  ")
+    return bool(problems)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
