@@ -21,3 +21,7 @@ batch: null
 hydra:
   job:
     name: hsijax
+  callbacks:
+    folders:
+      _target_: hsijax.app.folders.Folders
+      set_aside: true

@@ -19,3 +19,6 @@ hydra:
   output_subdir: null
   run:
     dir: .
+  callbacks:
+    folders:
+      _target_: hsijax.app.folders.Folders

@@ -2,7 +2,7 @@
 
 from study import Study
 
-from hsijax.io import datasets
+from hsijax.io import find_file
 
 PAVIA = "dataset=pavia_university"
 PARTS = {
@@ -24,7 +24,7 @@ def settings(study: Study) -> dict[str, list[str]]:
     }
     if study.has("pavia_university"):
         jobs |= {f"Pavia, {n}": [PAVIA, f"split.n={n}"] for n in (10, 30)}
-    train, test = (datasets.find(f"{part}pavia_fixed.mat") for part in ("TR", "TS"))
+    train, test = (find_file(f"{part}pavia_fixed.mat") for part in ("TR", "TS"))
     if train and test:
         maps = ["split=maps", f"split.train='{train}'", f"split.test='{test}'"]
         jobs["Pavia, fixed split"] = [PAVIA, *maps, "repeats=1"]
@@ -32,7 +32,7 @@ def settings(study: Study) -> dict[str, list[str]]:
         jobs |= {f"Salinas-A, {n}": ["dataset=salinas_a", f"split.n={n}"] for n in (5, 30)}
     for tile in ("96_0", "96_32"):
         cube, labels = (
-            datasets.find(f"../formats/geotiff/potsdam_{tile}{end}.tif") for end in ("", "_labels")
+            find_file(f"../formats/geotiff/potsdam_{tile}{end}.tif") for end in ("", "_labels")
         )
         if cube and labels:
             data = ["dataset=file", f"dataset.cube='{cube}'", f"dataset.labels='{labels}'"]

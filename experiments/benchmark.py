@@ -17,7 +17,7 @@ import numpy as np
 import stages
 from measure import machine_limits, time_call, time_process
 
-from hsijax.app.usage import choices
+from hsijax import methods
 from hsijax.io import load_scene, read_predictions
 
 Rows = Iterator[tuple[str, ...]]
@@ -119,7 +119,7 @@ def bench_processes(folder: Path, options: argparse.Namespace) -> Rows:
 def bench_methods(folder: Path, options: argparse.Namespace) -> Rows:
     yield "method", "Indian Pines (s)", "GB", "Pavia (s)", "GB"
     for method in (
-        name for name in choices("method") if re.search(options.only, name) and name != "custom"
+        name for name in methods.__all__ if name.islower() and re.search(options.only, name)
     ):
         job = ["hsijax", f"method={method}", f"hydra.run.dir={folder}"]
         both = time_process(*job), time_process(*job, "dataset=pavia_university", "repeats=1")

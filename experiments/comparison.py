@@ -2,7 +2,7 @@
 
 from study import Study
 
-from hsijax.app.run_table import spread
+from hsijax.reports import spread
 
 PAVIA = "dataset=pavia_university"
 LI = ("spec", "gabor", "lbp", "gabor_spec", "lbp_spec", "ff", "df")

@@ -1,11 +1,10 @@
 """Li et al. 2015: Tables IV and VI to X, and Figures 5 and 9."""
 
-import numpy as np
 from study import Study
 
-from hsijax.app.sweep import Run
 from hsijax.evaluation import mcnemar_z
 from hsijax.features import code_bins
+from hsijax.io import read_predictions
 
 FEATURES = ("lbp", "df", "ff", "lbp_spec", "gabor_spec", "gabor", "spec")
 METHODS = (*(f"{name}_{kind}" for name in FEATURES for kind in ("elm", "svm")), "svm_mrf")
@@ -48,8 +47,9 @@ def lbp_settings(study: Study) -> None:
 
 
 def significance(study: Study, job: str, first: str, second: str) -> str:
-    a, b = (Run(study.folder(job, f"method={name}"), {}, {}).correct() for name in (first, second))
-    z = np.array([mcnemar_z(*pair) for pair in zip(a, b, strict=True)])
+    runs = (read_predictions(study.folder(job, f"method={name}")) for name in (first, second))
+    right = ((maps["predicted"] == maps["test"]) & (maps["test"] > 0) for maps in runs)
+    z = mcnemar_z(*(own.reshape(len(own), -1) for own in right))
     return f"{z.mean():.2f} ({(abs(z) > 1.96).sum()} of {len(z)})"
 
 

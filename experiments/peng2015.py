@@ -5,11 +5,10 @@ import jax
 import numpy as np
 from study import Study
 
-from hsijax.app import build
-from hsijax.app.extraction import scene_features
-from hsijax.core.arrays import select
-from hsijax.evaluation.trials import check_solved
+from hsijax.evaluation import splits
 from hsijax.fusion import fuse_residuals, weight_grid
+from hsijax.io import load_scene
+from hsijax.workflow import named_method, scene_features
 
 FEATURES = ("spec", "lbp", "gabor", "rf")
 METHODS = (
@@ -17,7 +16,8 @@ METHODS = (
     "lbp_svm",
     "gabor_svm",
 )
-BANDS = ("dataset.lbp_bands=3", "dataset.gabor_bands=10")
+BANDS = {"lbp_bands": 3, "gabor_bands": 10}
+BAND_KEYS = tuple(f"dataset.{key}={value}" for key, value in BANDS.items())
 # The numbers of its tables, training pixels per class, NRS's lambda, and the sizes of Figure 7.
 SCENES = {
     "pavia_university": ((3, 5, 8), 60, 1.0, (30, 40, 50, 60, 80, 100)),
@@ -25,12 +25,14 @@ SCENES = {
 }
 
 
-def weight_table(study: Study, number: int, *job: str) -> None:
+def weight_table(study: Study, number: int, dataset: str, n: int, name: str, lam: float) -> None:
     """OA for every (w1, w2), from one set of residuals for each split, not normalised."""
-    config, grid = study.config(*job, "method.normalise=false"), weight_grid(3)
-    method, scene = build.build_method(config), build.build_scene(config)
-    split = build.build_split(config, scene)
-    splits = build.draw_splits(config, scene, split, config["repeats"], scored=True)
+    options, grid = study.options, weight_grid(3)
+    title = f"OA by fusion weights: {name} on {dataset}, {n} per class, lam = {lam}"
+    dataset, n, repeats = ("indian_pines", 3, 1) if options.quick else (dataset, n, options.repeats)
+    scene = load_scene(dataset)
+    method = named_method(name, scene, lam=lam, normalise=False, **BANDS)
+    split = splits.per_class(scene.labels, n=n)
     features, pixels = scene_features(method.feature, scene), np.flatnonzero(scene.labels >= 0)
 
     @eqx.filter_jit
@@ -40,11 +42,12 @@ def weight_table(study: Study, number: int, *job: str) -> None:
         return fuse_residuals(residuals, grid).argmin(axis=2), residuals.sum(axis=0)
 
     accuracies = []
-    for index in range(config["repeats"]):
-        key, train = select(splits, index)
-        truth = scene.labels if config["score_training"] else split.test_labels(train.pixels)
+    for draw_key, key in zip(*splits.split_keys(options.seed, repeats), strict=True):
+        train = split.draw(draw_key)
+        truth = scene.labels if options.with_training else split.test_labels(train.pixels)
         truth, (found, total) = truth.ravel()[pixels], jax.device_get(labels(features, key, train))
-        check_solved(method, total)
+        if np.isnan(total).any():
+            raise SystemExit(f"{title}: the solver did not converge")
         accuracies.append(100 * np.mean((found == truth)[:, truth >= 0], axis=1))
     cells = dict(zip(map(tuple, grid[:, :2]), np.mean(accuracies, axis=0), strict=True))
     steps = np.arange(11) / 10
@@ -53,7 +56,7 @@ def weight_table(study: Study, number: int, *job: str) -> None:
         for w1 in steps
     ]
     header = ["spectra \\ LBP", *map(str, steps)]
-    study.table(f"table_{number}", f"OA by fusion weights: {' '.join(job)}", header, rows)
+    study.table(f"table_{number}", title, header, rows)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -62,9 +65,9 @@ def main(arguments: list[str] | None = None) -> None:
     for name, (tables, n, lam, sizes) in study.some(SCENES.items()):
         if not study.has(name):
             continue
-        job = (f"dataset={name}", *BANDS, f"split.n={n}")
+        job = (f"dataset={name}", *BAND_KEYS, f"split.n={n}")
         for number, kind, value in study.some(((tables[0], "nrs", lam), (tables[1], "src", 0.1))):
-            weight_table(study, number, *job, f"method=rf_{kind}", f"method.lam={value}")
+            weight_table(study, number, name, n, f"rf_{kind}", value)
         study.class_table(f"table_{tables[2]}", name, methods, *job)
         lines = {
             f"{f}_nrs": (*job, f"method={f}_nrs", f"method.{f}_bands={{}}")
@@ -80,7 +83,7 @@ def main(arguments: list[str] | None = None) -> None:
             for figure, key, axis in ((6, "method.lam", values), (7, "split.n", sizes)):
                 lines = {f"{f}_{kind}": (*job, f"method={f}_{kind}", key + "={}") for f in FEATURES}
                 study.curves(f"figure_{figure}_{name}_{kind}", name, key, axis, lines)
-    study.class_table("table_9", "indian_pines", methods, "experiment=peng2015", *BANDS)
+    study.class_table("table_9", "indian_pines", methods, "experiment=peng2015", *BAND_KEYS)
 
 
 if __name__ == "__main__":

@@ -11,9 +11,8 @@ from baseline import features as slow_features
 
 import hsijax
 from hsijax import bands, classifiers, features, kernels
-from hsijax.app.extraction import scene_features
-from hsijax.classifiers.representation import Dictionary
 from hsijax.evaluation import splits
+from hsijax.workflow import scene_features
 
 
 class Stage(NamedTuple):
@@ -110,8 +109,11 @@ def representation_stage(
     (lam,) = solver.lam
 
     def residuals(x: jax.Array, y: jax.Array) -> jax.Array:
-        state = Dictionary(x[train.members], train.members >= 0, jnp.float32(lam))
-        return jnp.exp(-solver.predict(state, features.Dense(y[None]), jnp.arange(len(y))))
+        def block(own: jax.Array) -> jax.Array:
+            usable = train.members[None] >= 0
+            return solver.residuals(x[train.members], own, lam=lam, usable=usable).values
+
+        return hsijax.core.map_blocks(block, y, size=128)
 
     return Stage(
         f"{type(solver).__name__}, {len(pairs[0][1]):,} pixels on each of three features",

@@ -1,25 +1,22 @@
 """What the paper scripts share: their options, resumable runs, and tables and curves."""
 
 import argparse
+import contextlib
 import hashlib
-import json
+import io
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-import hydra
-
-from hsijax.app import build, extraction, figures, run, schema
-from hsijax.app.compilation import enable_cache
-from hsijax.app.console import print_table
-from hsijax.app.run_table import spread
-from hsijax.app.tables import Table, write_table
-from hsijax.io import datasets, read_results
-from hsijax.io.catalogue import SCENES
+from hsijax.app import cli
+from hsijax.io import find_file, has_scene, read_results
+from hsijax.reports import Table, curves_figure, spread, write_table
+from hsijax.workflow import forget_features
 
 Item = TypeVar("Item")
 Job = Sequence[str]
 """The command line's overrides for one run."""
+_SCENE_KEYS = ("experiment", "dataset", "dataset.cube", "dataset.labels", "repeats")
 
 
 class Study:
@@ -35,15 +32,13 @@ class Study:
         add("--older-ground-truth", action="store_true", help="use 92AV3GT.GIS from $HSIJAX_DATA")
         add("--with-training", action="store_true", help="score training pixels too")
         self.options = parser.parse_args(arguments)
-        self.older = datasets.find("92AV3GT.GIS") if self.options.older_ground_truth else None
+        self.older = find_file("92AV3GT.GIS") if self.options.older_ground_truth else None
         if self.options.older_ground_truth and not self.older:
             parser.error("put 92AV3GT.GIS in the folder that $HSIJAX_DATA names")
-        schema.register()
-        enable_cache()
 
     def has(self, scene: str) -> bool:
         """Whether a scene is at hand. Nothing is downloaded; `hsijax dataset=...` does that."""
-        present = self.options.quick or all(datasets.find(f.name) for f in SCENES[scene].files)
+        present = self.options.quick or has_scene(scene)
         if not present:
             print(f"Skipping {scene}, whose files are not in $HSIJAX_DATA or the cache.")
         return present
@@ -52,28 +47,29 @@ class Study:
         """All the items, or in a quick trial the first."""
         return list(items)[: 1 if self.options.quick else None]
 
-    def config(self, *job: str) -> dict[str, Any]:
+    def overrides(self, *job: str) -> list[str]:
+        """The job with the script's options, in which the last value of each key stands."""
         given = [f"repeats={self.options.repeats}", f"seed={self.options.seed}", "figures=false"]
         given += [f"score_training={self.options.with_training}", *job]
-        with hydra.initialize_config_module("hsijax.conf", version_base="1.3"):
-            config = build.settings(hydra.compose("run", given))
+        keys = dict(item.split("=", 1) for item in given)
         if self.options.quick:
-            config |= {"repeats": 1, "split": {"name": "per_class", "n": 3}}
-            config["dataset"] = {"name": "indian_pines"}
-        if self.older and config["dataset"]["name"] == "indian_pines":
-            config["dataset"]["labels"] = str(self.older)
-        return config
+            keys = {k: v for k, v in keys.items() if k not in _SCENE_KEYS and k[:5] != "split"}
+            keys |= {"repeats": "1", "split.n": "3"}
+        if self.older and keys.get("dataset", "indian_pines") == "indian_pines":
+            keys["dataset.labels"] = str(self.older)
+        return sorted(f"{key}={value}" for key, value in keys.items())
 
     def folder(self, *job: str) -> Path:
         """Run a job unless it is finished, and return its folder."""
-        config = self.config(*job)
-        name = config["method"]["_target_"].rpartition(".")[2]
-        digest = hashlib.sha256(json.dumps(config).encode()).hexdigest()[:10]
-        folder = self.options.out / "runs" / f"{name}-{digest}"
-        if not run.is_finished(folder, config):
+        overrides = self.overrides(*job)
+        digest = hashlib.sha256(" ".join(overrides).encode()).hexdigest()[:10]
+        folder = self.options.out / "runs" / digest
+        if not (folder / "results.json").exists():
             print(" ".join(job), flush=True)
-            extraction.forget_features()  # so that every run's time includes its features
-            run.evaluate(config, folder, method_name=name)
+            forget_features()  # so that every run's time includes its features
+            with contextlib.redirect_stdout(io.StringIO()):
+                if status := cli.main([*overrides, f"hydra.run.dir={folder}"]):
+                    raise SystemExit(status)
         return folder
 
     def results(self, *job: str) -> dict[str, Any]:
@@ -87,9 +83,9 @@ class Study:
         self, name: str, title: str, header: Sequence[str], rows: list, left: int = 1
     ) -> None:
         cells = [[str(cell) for cell in row] for row in rows]
-        write_table(self.options.out / name, Table(title, header, cells, left))
-        print(f"\n{title}")
-        print_table(header, cells, left=left)
+        table = Table(title, header, cells, left)
+        write_table(self.options.out / name, table)
+        print(f"\n{table}")
 
     def class_table(self, name: str, title: str, methods: Sequence[str], *job: str) -> None:
         """Per-class accuracy, OA, AA and kappa, with a column for each method."""
@@ -120,4 +116,4 @@ class Study:
             label: [(value, oa["mean"], oa["std"]) for value, oa in zip(values, own, strict=True)]
             for label, own in found.items()
         }
-        figures.draw_curves(self.options.out / f"{name}.png", key, points)
+        curves_figure(key, points).savefig(self.options.out / f"{name}.png")

@@ -1,28 +1,57 @@
-"""Hyperspectral image classification from a few labelled pixels, in JAX."""
+"""Hyperspectral image classification from a few labelled pixels, in JAX.
+
+`Scene`, `evaluate`, `train` and `load` go from a cube to accuracy, a map and a saved model. The
+subpackages hold the pure functions behind them.
+"""
 
 import importlib
-from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hsijax import bands, classifiers, core, evaluation, features, fusion, io, kernels, methods
+    from hsijax import (
+        bands,
+        classifiers,
+        core,
+        errors,
+        evaluation,
+        features,
+        fusion,
+        io,
+        kernels,
+        methods,
+        reports,
+        workflow,
+    )
+    from hsijax.io import Scene
+    from hsijax.workflow import evaluate, load, train
 
 __all__ = [
+    "Scene",
     "bands",
     "classifiers",
     "core",
+    "errors",
+    "evaluate",
     "evaluation",
     "features",
     "fusion",
     "io",
     "kernels",
+    "load",
     "methods",
+    "reports",
+    "train",
+    "workflow",
 ]
 
+_HOMES = {"Scene": "io", "evaluate": "workflow", "load": "workflow", "train": "workflow"}
 
-def __getattr__(name: str) -> ModuleType:
-    # Subpackages load on first use, so that `hsijax --help` does not wait for JAX.
-    if name in __all__:
+
+def __getattr__(name: str) -> Any:
+    # Everything loads on first use, so that `hsijax --help` does not wait for JAX.
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"hsijax.{_HOMES[name]}"), name)
+    if name in (*__all__, "sklearn"):  # which needs an extra, so `import *` leaves it out
         return importlib.import_module(f"hsijax.{name}")
     raise AttributeError(f"module 'hsijax' has no attribute {name!r}")
 

@@ -1,6 +1,9 @@
 """Errors whose message is enough for the user: the command line prints no traceback for them."""
 
-__all__ = ["HsijaxError", "InputError", "OptionError", "SolverError"]
+import contextlib
+from collections.abc import Iterator
+
+__all__ = ["HsijaxError", "InputError", "MissingExtraError", "OptionError", "SolverError"]
 
 
 class HsijaxError(Exception):
@@ -29,3 +32,26 @@ class OptionError(HsijaxError, ValueError):
 
 class SolverError(HsijaxError, ArithmeticError):
     """A solver did not reach its answer."""
+
+
+class MissingExtraError(HsijaxError, ImportError):
+    """An optional dependency is not installed."""
+
+
+@contextlib.contextmanager
+def options_under(group: str) -> Iterator[None]:
+    """Name the option of any `OptionError` as a key of that group."""
+    try:
+        yield
+    except OptionError as error:
+        raise error.under(group) from error
+
+
+@contextlib.contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    """Turn a failed import into an error that names the extra to install."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        problem = f"{error.name} is not installed; run `pip install 'hsijax[{extra}]'`"
+        raise MissingExtraError(problem) from error

@@ -2,10 +2,11 @@ import os
 from pathlib import Path
 
 import jax
+import jaxtyping
 import pytest
 from scenes import SYNTHETIC, write_geotiff
 
-from hsijax.app import cli
+jaxtyping.install_import_hook("hsijax", "shapes.check")
 
 # Tests are small, so compiling is most of their time.
 jax.config.update("jax_disable_most_optimizations", True)
@@ -15,6 +16,14 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 @pytest.fixture(autouse=True)
 def _private_cache(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
+@pytest.fixture
+def unchecked():
+    """Leave bad input to hsijax's own checks, as it is outside the tests."""
+    jaxtyping.config.update("jaxtyping_disable", True)
+    yield
+    jaxtyping.config.update("jaxtyping_disable", False)
 
 
 @pytest.fixture
@@ -33,6 +42,8 @@ def real_file():
 @pytest.fixture
 def hsijax_command(tmp_path, monkeypatch, capsys):
     """Run the command in this process, in an empty folder, and return what it printed."""
+    from hsijax.app import cli
+
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments, status=0):

@@ -1,48 +1,75 @@
 import re
+import shlex
 import sys
 import types
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scenes import IDS, SYNTHETIC
 
 import hsijax
 
 ROOT = Path(__file__).parents[1]
+PACKAGES = [name for name in hsijax.__all__ if hasattr(getattr(hsijax, name), "__all__")]
 
 
-def run_examples(page):
+def blocks(page, language="python"):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+def run(codes, **given):
     module = types.ModuleType("example")
-    for code in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL):
+    vars(module).update(given)
+    for code in codes:
         exec(code, vars(module))
     return module
 
 
-def test_the_readme_example():
-    accuracy = run_examples("README.md").accuracy
+def test_the_readme_goes_from_arrays_to_a_model_in_six_lines(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    opening = blocks("README.md")[0]
+    assert len([line for line in opening.splitlines() if line]) <= 6
+    found = run([opening], cube=SYNTHETIC.cube, labels=SYNTHETIC.ids)
+    assert float(re.search(r"OA +([\d.]+) ±", capsys.readouterr().out)[1]) > 95
+    assert np.mean(found.ids == np.array(IDS)[SYNTHETIC.fields]) > 0.99
+    assert hsijax.load("a.model").legend.ids == IDS
+
+
+def test_the_readmes_vmap_example():
+    accuracy = run(blocks("README.md")[1:]).accuracy
     assert accuracy.shape == (10,)
     assert 0.88 < accuracy.mean() < 0.96
 
 
-def test_the_extension_example(hsijax_command, own_data, monkeypatch):
-    monkeypatch.setitem(sys.modules, "mine", run_examples("docs/extending.md"))
-    (command,) = re.findall(
-        r"^PYTHONPATH=\. hsijax (.*?)\n```",
-        (ROOT / "docs/extending.md").read_text("utf-8"),
-        re.M | re.S,
-    )
-    hsijax_command(
-        *command.replace("\\\n", "").split(),
-        *own_data,
-        "repeats=1",
-        "figures=false",
-        "hydra.run.dir=a",
-    )
-    results = hsijax.io.read_results("a")
-    assert results["oa"]["mean"] > 90
-    assert "scale" in results["hyperparameters"][0]
+@pytest.mark.slow
+def test_the_tutorial(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found = run(blocks("docs/python.md"))
+    assert 60 < found.results.oa.mean() < 75
+    assert [row[1] for row in found.report.summary.rows] == ["lda", "spec_elm"]
+    assert found.best == 100
+    assert np.mean((found.ids == found.labels)[found.labels > 0]) > 0.85
+    assert found.on_means.oa.mean() > 55
+    assert found.scores.mean() > 0.7
+    assert found.losses[0] > found.losses[2] > 0
 
 
-@pytest.mark.parametrize("package", hsijax.__all__)
+def test_the_extension_examples(hsijax_command, own_data, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mine", run(blocks("docs/extending.md")))
+    (script,) = blocks("docs/extending.md", "sh")
+    commands = script.replace("\\\n", "").splitlines()
+    for index, command in enumerate(commands):
+        quick = ["repeats=1", "figures=false", f"hydra.run.dir={index}"]
+        hsijax_command(*shlex.split(command)[2:], *own_data, *quick)
+        results = hsijax.io.read_results(str(index))
+        assert results["oa"]["mean"] > 90
+        assert results["held_out_loss"]["mean"] < 0.3
+    assert len(commands) == 3
+    assert "scale" in hsijax.io.read_results("0")["hyperparameters"][0]
+
+
+@pytest.mark.parametrize("package", [*PACKAGES, "sklearn"])
 def test_the_reference_lists_every_export(package):
     text = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("api.md", "methods.md"))
     assert [

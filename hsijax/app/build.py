@@ -1,29 +1,25 @@
-"""From a config to a scene, a method and training sets. Errors name the key at fault."""
+"""From a config to a scene, a method and a split. Errors name the key at fault."""
 
 import contextlib
 import functools
 import json
-import logging
 import os
-from collections.abc import Iterator
-from pathlib import Path
+import re
 from typing import Any
 
-import equinox as eqx
-import jax
-import numpy as np
-from hydra.utils import get_object
-from jaxtyping import Array, PRNGKeyArray
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import InstantiationException
+from hydra.utils import instantiate
 from omegaconf import DictConfig, OmegaConf
 
-from hsijax.core import TrainingSet, options
-from hsijax.errors import HsijaxError, OptionError
+from hsijax.app.folders import input_path
+from hsijax.core import options
+from hsijax.errors import HsijaxError, OptionError, options_under
 from hsijax.evaluation import splits
-from hsijax.evaluation.folds import is_clustered, with_spatial_folds
-from hsijax.evaluation.trials import training_bytes
 from hsijax.io import Scene, load_scene, read_scene
 from hsijax.methods import Method
 
+_FILE_KEYS = ("cube", "labels", "test_labels")
 _READING_KEYS = (
     *("cube", "cube_variable", "band_axis"),
     *("labels", "labels_variable", "class_field", "name_field", "colour_field"),
@@ -35,63 +31,50 @@ def settings(config: DictConfig) -> dict[str, Any]:
     return OmegaConf.to_container(config, resolve=True)  # type: ignore[return-value]
 
 
-@contextlib.contextmanager
-def keys_under(group: str) -> Iterator[None]:
-    try:
-        yield
-    except OptionError as error:
-        raise error.under(group) from error
-
-
-def build_method(config: dict[str, Any]) -> Method:
-    return options.instance("method", _instantiate(config["method"], "method"), Method)
-
-
-def _instantiate(node: Any, key: str) -> Any:
+def build_method(config: DictConfig) -> Method:
     """Hydra's `instantiate`, but an error keeps its type and gains its key."""
-    if isinstance(node, list):
-        return [_instantiate(item, f"{key}.{index}") for index, item in enumerate(node)]
-    if not isinstance(node, dict):
-        return node
-    values = {name: _instantiate(item, f"{key}.{name}") for name, item in node.items()}
-    if "_target_" not in values:
-        return values
-    path = values.pop("_target_")
     try:
-        with _silenced("hydra.utils"):
-            target = get_object(path)
-    except (ImportError, ValueError) as error:
-        raise OptionError(f"{key}._target_", f"cannot import {path!r} ({error})") from error
-    try:
-        with keys_under(key):
-            return target(**values)
-    except HsijaxError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise OptionError(key, str(error)) from error
+        method = instantiate(config.method, _convert_="all", _partial_=False)
+    except InstantiationException as error:
+        found = re.search(r"^full_key: (.+)$", str(error), re.MULTILINE)
+        key, cause = found[1] if found else "method", error.__cause__
+        if isinstance(cause, OptionError):
+            raise cause.under(key) from error
+        if isinstance(cause, HsijaxError):
+            raise cause from None
+        if str(error).startswith("Error locating"):
+            target, why = OmegaConf.select(config, f"{key}._target_"), cause.__cause__ or cause  # type: ignore[union-attr]
+            raise OptionError(f"{key}._target_", f"cannot import {target!r} ({why})") from error
+        if cause is None or isinstance(cause, TypeError | ValueError):
+            raise OptionError(key, str(cause or error).partition("\nfull_key")[0]) from error
+        raise cause from None  # a fault in the user's own code, which needs its traceback
+    return options.instance("method", method, Method)
 
 
-@contextlib.contextmanager
-def _silenced(name: str) -> Iterator[None]:
-    other = logging.getLogger(name)
-    was, other.disabled = other.disabled, True
-    try:
-        yield
-    finally:
-        other.disabled = was
+def method_name(config: DictConfig) -> str:
+    """The chosen option of the group, which a config that was saved whole no longer has."""
+    package, _, name = str(config.method.get("_target_")).rpartition(".")
+    named = package == "hsijax.methods" and name.islower()
+    return HydraConfig.get().runtime.choices.get("method") or (name if named else "custom")
 
 
-def build_scene(config: dict[str, Any]) -> Scene:
+def build_scene(config: DictConfig) -> Scene:
     """Read the scene, or reuse the last one if neither its keys nor its files have changed."""
-    dataset, split = config["dataset"], config["split"]
+    dataset, split = config.dataset, config.split
     given = {key: dataset[key] for key in _READING_KEYS if dataset.get(key) is not None}
-    if split["name"] == "maps":
-        given |= {"labels": split["train"], "test_labels": split["test"]}
+    if split.name == "maps":
+        given |= {"labels": split.train, "test_labels": split.test}
     for key in ("cube", "labels"):
-        if dataset["name"] == "file" and key not in given:
+        if dataset.name == "file" and key not in given:
             raise OptionError(f"dataset.{key}", "needs a file's path")
-    request = json.dumps([dataset["name"], given, str(Path.cwd()), os.environ.get("HSIJAX_DATA")])
-    with keys_under("dataset"):
+    given |= {key: input_path(given[key]) for key in _FILE_KEYS if key in given}
+    started = HydraConfig.get().runtime.cwd
+    request = json.dumps([dataset.name, given, started, os.environ.get("HSIJAX_DATA")])
+    # $HSIJAX_DATA may be relative too.
+    elsewhere = (
+        contextlib.chdir(started) if HydraConfig.get().job.chdir else contextlib.nullcontext()
+    )
+    with options_under("dataset"), elsewhere:
         scene, stamp = _read_scene(request)
         if stamp != _stamp(scene):
             _read_scene.cache_clear()
@@ -111,64 +94,10 @@ def _stamp(scene: Scene) -> list[tuple[int, ...]]:
     return [(stat.st_ino, stat.st_size, stat.st_ctime_ns) for stat in found]
 
 
-def build_split(config: dict[str, Any], scene: Scene) -> splits.Split:
-    given = dict(config["split"])
+def build_split(config: DictConfig, scene: Scene) -> splits.Split:
+    given = settings(config.split)
     name = given.pop("name")
-    with keys_under("split"):
+    with options_under("split"):
         if scene.test_labels is not None:
             return splits.maps(scene.labels, scene.test_labels)
         return getattr(splits, name)(scene.labels, **given)
-
-
-def draw_splits(
-    config: dict[str, Any], scene: Scene, split: splits.Split, repeats: int, *, scored: bool
-) -> tuple[PRNGKeyArray, TrainingSet]:
-    """Each split's key and training set, with spatial folds where its pixels lie in clusters.
-
-    Pixels sampled from regions are clustered too, unless they are `scored` on those same regions.
-    """
-    seed = options.integer("seed", config["seed"], minimum=0)
-    if seed >= 2**32:
-        raise OptionError("seed", f"must be below 2^32, got {seed}")
-    validation = options.choice("validation", config["validation"], ("auto", "pixels", "groups"))
-    keys, train = _draw(split, jax.device_put(np.uint32(seed)), repeats)
-    train = jax.device_get(train)
-    size = sum(train.counts)
-    check_memory(
-        "split",
-        training_bytes(size),
-        f"fitting on {size:,} pixels",
-        "take fewer, for example with split=stratified split.total=2000",
-    )
-    compact = isinstance(split, splits.ClusteredSplit)
-    if validation == "auto":
-        regional = not scored or isinstance(split, splits.FixedSplit)
-        validation = "groups" if compact or (regional and is_clustered(scene.labels)) else "pixels"
-    if validation == "groups":
-        train = with_spatial_folds(train, scene.source.shape, regions=scene.labels)
-    return keys, train
-
-
-@eqx.filter_jit
-def _draw(split: splits.Split, seed: Array, repeats: int) -> tuple[PRNGKeyArray, TrainingSet]:
-    draw_keys, fit_keys = splits.split_keys(seed, repeats)
-    return fit_keys, jax.lax.map(lambda key: split.draw(key), draw_keys)
-
-
-def check_memory(key: str, needed: int, task: str, remedy: str) -> None:
-    """Refuse at once what would otherwise be killed much later."""
-    if needed > (available := _memory()):
-        raise OptionError(
-            key,
-            f"{task} needs about {needed / 1e9:,.0f} GB of memory, "
-            f"and this machine has {available / 1e9:,.0f} GB; {remedy}",
-        )
-
-
-def _memory() -> float:
-    limits = [float("inf")]
-    with contextlib.suppress(AttributeError, ValueError):  # Windows has no sysconf
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    with contextlib.suppress(OSError, ValueError):  # a container's limit
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limits)

@@ -1,4 +1,4 @@
-"""Keep compiled programs from one command to the next, but not too many in memory."""
+"""Keep compiled programs from one command to the next."""
 
 import os
 import warnings
@@ -7,8 +7,6 @@ from pathlib import Path
 import jax
 
 from hsijax.io.datasets import cache_folder
-
-MOST_MAPS = 30_000
 
 
 def enable_cache() -> None:
@@ -27,16 +25,3 @@ def enable_cache() -> None:
     if os.access(folder, os.W_OK):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
-
-
-def limit_loaded_programs() -> None:
-    """Forget the compiled programs before a long sweep's exhaust the process's memory maps.
-
-    Each job with new shapes takes about a thousand, and Linux allows 65,530 by default.
-    """
-    try:
-        maps = Path("/proc/self/maps").read_bytes().count(b"\n")
-    except OSError:
-        return
-    if maps > MOST_MAPS:
-        jax.clear_caches()

@@ -2,13 +2,13 @@
 
 import logging
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import TypeVar
 
-from rich import box, progress
+from rich import progress
 from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+
+from hsijax.reports.tables import Table, printable, to_text
 
 Item = TypeVar("Item")
 
@@ -23,24 +23,12 @@ def show_notices() -> None:
     logging.getLogger("hsijax").handlers = [_Notices()]
 
 
-def printable(text: str) -> str:
-    """Spell out control characters, so that a user's text cannot steer the terminal."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
-
-
 def track(items: Iterable[Item], description: str, total: int) -> Iterable[Item]:
     """Show a progress bar on standard error."""
     return progress.track(items, description, total, console=Console(stderr=True))
 
 
-def print_table(header: Sequence[str], *sections: Iterable[Sequence[str]], left: int = 1) -> None:
-    """Print rows of plain text. The first `left` columns are aligned left."""
-    table = Table(box=box.HORIZONTALS, show_edge=False, show_header=any(header))
-    for index, title in enumerate(header):
-        table.add_column(Text(title), justify="left" if index < left else "right", overflow="fold")
-    for rows in sections:
-        for row in rows:
-            table.add_row(*(Text(printable(cell)) for cell in row))
-        table.add_section()
+def show(table: Table) -> None:
+    """Print a table as wide as the terminal allows."""
     console = Console()
-    (console if console.is_terminal else Console(width=160)).print(table)
+    print(("\n" if table.title else "") + to_text(table, console if console.is_terminal else None))

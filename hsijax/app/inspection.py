@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hsijax.app.console import print_table
+from hsijax.app.console import show
 from hsijax.errors import InputError
 from hsijax.io import formats
 from hsijax.io.cube import band_ranges, scan_cube
@@ -14,6 +14,7 @@ from hsijax.io.labels import MOST_CLASSES, read_label_raster
 from hsijax.io.models import is_model_file, load_model
 from hsijax.io.raster import Raster
 from hsijax.io.vectors import describe_layers, is_vector
+from hsijax.reports import Table
 
 Facts = Iterator[tuple[str, str]]
 
@@ -29,7 +30,7 @@ def main(path: Path) -> None:
             file = formats.open_file(path)
             facts = _raster(file) if isinstance(file, Raster) else _arrays(file)
         rows = [("file", str(path)), *facts]
-    print_table(("", ""), rows, left=2)
+    show(Table("", ("", ""), rows, left=2))
 
 
 def _raster(raster: Raster) -> Facts:

@@ -1,12 +1,12 @@
 """Hand a command to Hydra, and shorten its errors."""
 
 import contextlib
+import dataclasses
 import importlib
 import os
 import re
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -16,24 +16,26 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from hsijax.app import schema
-from hsijax.app.overrides import quote_paths
+from hsijax.app.overrides import hydra_arguments
 from hsijax.errors import HsijaxError, InputError, OptionError
 
 
-class _Refusal(BaseException):
-    """Carries a single run's error past Hydra, which would print the whole command line first."""
+class Refusal(BaseException):
+    """Carries an error past Hydra, which would print the whole command line first."""
 
 
 def launch(command: str, arguments: list[str]) -> None:
-    """Compose `conf/<command>.yaml` with the arguments, and run its jobs."""
+    """Compose `conf/<command>.yaml`, or the user's config, with the arguments, and run its jobs."""
     schema.register()
-    entry = hydra.main("pkg://hsijax.conf", command, version_base="1.3")(job)
-    # Hydra's parser refuses a flag that stands between two overrides.
-    arguments = sorted(arguments, key=lambda argument: argument not in ("-m", "--multirun"))
-    with _hydra_input(quote_paths(arguments)):
+
+    def task(config: DictConfig) -> float | None:
+        return job(command, config)
+
+    entry = hydra.main("pkg://hsijax.conf", command, version_base="1.3")(task)
+    with _hydra_input(hydra_arguments(arguments)):
         try:
             entry()
-        except _Refusal as refusal:
+        except Refusal as refusal:
             raise refusal.args[0] from None
         except (HydraException, OmegaConfBaseException) as error:
             raise _shorten(error) from error
@@ -53,7 +55,7 @@ def _hydra_input(arguments: list[str]) -> Iterator[None]:
             os.environ["HYDRA_FULL_ERROR"] = full_error
 
 
-def job(config: DictConfig) -> None:
+def job(command: str, config: DictConfig) -> float | None:
     """One job, in this process or in a launcher's worker."""
     from hsijax.app.compilation import enable_cache
     from hsijax.app.console import show_notices
@@ -61,29 +63,17 @@ def job(config: DictConfig) -> None:
     show_notices()
     enable_cache()
     try:
+        for field in dataclasses.fields(schema.COMMANDS[command]):
+            if field.name not in config.keys():  # noqa: SIM118, as `in` is false for ???
+                remedy = f"start the config with `defaults: [{command}, _self_]`"
+                raise OptionError(field.name, f"is not in this config; {remedy}")
         for key in sorted(OmegaConf.missing_keys(config)):
             raise OptionError(key, "needs a value")
-        importlib.import_module(f"hsijax.app.{HydraConfig.get().job.config_name}").main(config)
+        return importlib.import_module(f"hsijax.app.{command}").main(config)
     except HsijaxError as error:
         if HydraConfig.get().mode == RunMode.MULTIRUN:
             raise
-        raise _Refusal(error) from error
-
-
-def resume_arguments(folder: Path) -> tuple[Path, list[str]]:
-    """The working directory and the arguments that repeat the sweep in `folder`."""
-    record = folder / "multirun.yaml"
-    if not record.is_file():
-        raise InputError(f"{folder}: is not a sweep's folder, which holds multirun.yaml")
-    settings = OmegaConf.to_container(OmegaConf.load(record).hydra)
-    assert isinstance(settings, dict)
-    given = settings["overrides"]["hydra"] + settings["overrides"]["task"]
-    kept = [item for item in given if not item.startswith(("hydra.sweep.dir=", "hydra.mode="))]
-    sources = settings["runtime"]["config_sources"]
-    extra = [f"--config-dir={s['path']}" for s in sources if s["provider"] == "command-line"]
-    started = Path(settings["runtime"]["cwd"])
-    arguments = [*extra, "-m", *kept, f"hydra.sweep.dir={folder.resolve()}"]
-    return started if started.is_dir() else Path.cwd(), arguments
+        raise Refusal(error) from error
 
 
 def _shorten(error: Exception) -> HsijaxError:

@@ -1,5 +1,7 @@
-"""Let paths be typed as they are, although Hydra's grammar rejects many of them."""
+"""Let arguments be typed in any order, and paths as they are, although Hydra's parser does not."""
 
+import itertools
+import os
 import re
 from pathlib import Path
 
@@ -16,12 +18,40 @@ TEXT_KEYS = frozenset(
 )
 # These keep their interpolations, such as ${now:%H}.
 FOLDER_KEYS = frozenset({"hydra.run.dir", "hydra.sweep.dir"})
+_FOLDER_FLAGS = ("--config-dir", "-cd", "--config-path", "-cp")
+_VALUE_FLAGS = (
+    *_FOLDER_FLAGS,
+    *("--config-name", "-cn", "--cfg", "-c", "--package", "-p", "--experimental-rerun"),
+)
 
 
-def quote_paths(arguments: list[str]) -> list[str]:
-    """Quote the values of path keys. In a sweep, commas separate paths unless the whole exists."""
+def hydra_arguments(arguments: list[str]) -> list[str]:
+    """The overrides, with paths quoted, and then the flags, which must not stand between them.
+
+    In a sweep, commas separate paths unless the whole exists.
+    """
     sweeping = bool({"-m", "--multirun"} & set(arguments))
-    return [_quote_override(argument, sweeping) for argument in arguments]
+    overrides, flags = [], []
+    for before, argument in itertools.pairwise(["", *arguments]):
+        flag, equals, value = argument.partition("=")
+        if before in _FOLDER_FLAGS:
+            flags.append(expand_home(argument))
+        elif flag in _FOLDER_FLAGS and equals:
+            flags.append(f"{flag}={expand_home(value)}")
+        elif (
+            before in _VALUE_FLAGS
+            or argument.startswith("-")
+            or (before in ("--info", "-i") and not equals)
+        ):
+            flags.append(argument)
+        else:
+            overrides.append(_quote_override(argument, sweeping))
+    return [*overrides, *flags]
+
+
+def expand_home(path: str) -> str:
+    """Replace a leading `~`. Unlike pathlib, this leaves the rest, such as ${now:%H}, as it is."""
+    return os.path.expanduser(path)  # noqa: PTH111
 
 
 def _quote_override(argument: str, sweeping: bool) -> str:
@@ -34,10 +64,10 @@ def _quote_override(argument: str, sweeping: bool) -> str:
     if not exists and (quoted or value == "null"):
         return argument
     if name in FOLDER_KEYS:
-        return f"{key}={_quote(value)}"
+        return f"{key}={quote(expand_home(value))}"
     values = value.split(",") if sweeping and not exists else [value]
     escaped = (re.sub(r"(\\*)\$\{", r"\1\1\\${", text) for text in values)
-    return f"{key}={','.join(map(_quote, escaped))}"
+    return f"{key}={','.join(map(quote, escaped))}"
 
 
 def _exists(value: str) -> bool:
@@ -47,5 +77,5 @@ def _exists(value: str) -> bool:
         return False
 
 
-def _quote(text: str) -> str:
+def quote(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()

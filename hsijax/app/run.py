@@ -1,152 +1,80 @@
 """The main job: score one method on one scene over repeated splits."""
 
-import contextlib
+import dataclasses
 import logging
-import platform
 import time
-from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import jax
-import numpy as np
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from hsijax.app import build
-from hsijax.app.compilation import limit_loaded_programs
-from hsijax.app.console import printable, track
-from hsijax.app.extraction import scene_features
-from hsijax.app.run_table import print_results
-from hsijax.app.scoring import Scorecard
-from hsijax.app.tiling import classify
-from hsijax.core import options
+from hsijax.app.console import show, track
+from hsijax.app.resume import is_resuming
 from hsijax.errors import HsijaxError
-from hsijax.evaluation import run_trials
 from hsijax.io import runs
+from hsijax.reports.tables import printable
+from hsijax.workflow import Results, evaluate
 
 logger = logging.getLogger(__name__)
 
-FIGURES = ("map.png", "confusion.png")
-_BYTES_PER_PIXEL = 5000  # the cube, its features and their intermediates
 
-
-def main(config: DictConfig) -> None:
+def main(config: DictConfig) -> float | None:
+    """Run the job, and return what a sweeper minimises: the held-out loss, never test accuracy."""
     hydra = HydraConfig.get()
-    folder, settings = Path(hydra.runtime.output_dir), build.settings(config)
-    sweeping = hydra.mode == RunMode.MULTIRUN
+    folder, sweeping = Path(hydra.runtime.output_dir), hydra.mode == RunMode.MULTIRUN
     if sweeping:
         print(f"\nJob {hydra.job.num}: {printable(' '.join(hydra.overrides.task))}")
-        if is_finished(folder, settings):
-            logger.warning("%s is finished already", folder)
-            return
-    (folder / runs.FAILURE).unlink(missing_ok=True)
+    if is_resuming(hydra) and (record := _finished(folder, build.settings(config))):
+        logger.warning("%s is finished already", folder)
+        return record.get("held_out_loss", {}).get("mean")
     try:
-        evaluate(settings, folder, method_name=hydra.runtime.choices.get("method") or "custom")
+        results = _evaluate(config, folder)
     except Exception as error:
         message = str(error) if isinstance(error, HsijaxError) else repr(error)
         (folder / runs.FAILURE).write_text(message + "\n", encoding="utf-8")
         if sweeping:  # Hydra goes on, and raises only the first error, at the end
             logger.warning("job %s failed: %s", hydra.job.num, message)
         raise
-    print_results(runs.read_results(folder))
+    show(results.table())
     print(f"Wrote {printable(str(folder))}")
+    return float(results.held_out_loss.mean())
 
 
-def evaluate(config: dict[str, Any], folder: Path, *, method_name: str) -> None:
-    """Run the splits that a resolved config describes, and write the run's files."""
-    repeats = options.integer("repeats", config["repeats"])
-    if config["batch"] is not None:
-        options.integer("batch", config["batch"])
-    limit_loaded_programs()
-    method = build.build_method(config)
-    seconds: dict[str, float] = {}
-    with _timed(seconds, "load"):
-        scene = build.build_scene(config)
-    build.check_memory(
-        "dataset",
-        scene.labels.size * (_BYTES_PER_PIXEL + 3 * repeats),
-        "scoring a scene of this size",
-        "crop it, or use `hsijax train` and `hsijax predict`, which work in tiles",
-    )
+def _evaluate(config: DictConfig, folder: Path) -> Results:
+    method, start = build.build_method(config), time.perf_counter()
+    scene = build.build_scene(config)
+    loading = {"load": round(time.perf_counter() - start, 3)}
     split = build.build_split(config, scene)
-    inputs = _stamps(scene.files)
     # The input is sound, so an earlier run in this folder must no longer pass for this one.
-    for name in (runs.RESULTS, *FIGURES):
-        (folder / name).unlink(missing_ok=True)
-    # The features compile beside the splits, and are computed while the trials compile.
-    pool, start = ThreadPoolExecutor(1), time.perf_counter()
-    extracting = pool.submit(scene_features, method.feature, scene)
-    extracted = pool.submit(_seconds_until_ready, extracting, start)
-    pool.shutdown(wait=False)
-    try:
-        with _timed(seconds, "splits"):
-            keys, train = build.draw_splits(config, scene, split, repeats, scored=True)
-    finally:
-        wait([extracting])  # or it could still be running in a sweep's next job
-    features = extracting.result()
-    card = Scorecard(
-        split, train, scene.legend, reach=method.reach, with_training=config["score_training"]
+    runs.clear_run(folder)
+    results = evaluate(
+        scene,
+        method,
+        split=split,
+        repeats=config.repeats,
+        seed=config.seed,
+        validation=config.validation,
+        score_training=config.score_training,
+        figures=config.figures,
+        batch=config.batch,
+        name=build.method_name(config),
+        progress=track,
     )
-    with _timed(seconds, "trials"):
-        trials = run_trials(method, features, keys, train, card.pixels, batch=config["batch"])
-        with build.keys_under("method"):  # some options can be checked only against the features
-            for index, trial in enumerate(track(trials, "Splits", repeats)):
-                card.add(index, trial)
-                if index == 0:
-                    first_model = trial.model
-    seconds["features"] = extracted.result()
-    results = card.results()
-    if config["figures"]:
-        with _timed(seconds, "map"):
-            pixels = np.flatnonzero(scene.source.valid).astype(np.int32)
-            labels = classify(method, first_model, features, pixels).argmax(axis=1)
-            whole = card.maps["predicted"][0].reshape(-1)
-            # The scored labels stand, so the file agrees with the figures even at a near tie.
-            whole[pixels] = np.where(whole[pixels], whole[pixels], scene.legend.decode(labels))
-    with _timed(seconds, "write"):
-        runs.write_predictions(folder, card.maps)
-        if config["figures"]:
-            from hsijax.app import figures
-
-            title = f"{method_name}, first split: OA {results['oa']['values'][0]:.2f}%"
-            figures.draw_map(folder / FIGURES[0], scene, card.maps["predicted"][0], title)
-            figures.draw_confusion(folder / FIGURES[1], results["confusion"], scene.legend)
-    provenance = {"seconds": seconds, "config": config, "inputs": inputs, "versions": _versions()}
-    runs.write_results(folder, {"method": method_name, **results, **provenance})
+    own = {"config": build.settings(config), "seconds": loading | results.record["seconds"]}
+    results = dataclasses.replace(results, record=results.record | own)
+    results.save(folder)
+    return results
 
 
-def is_finished(folder: Path, config: dict[str, Any]) -> bool:
-    """Whether the folder holds a whole run of this config, on files that have not changed since."""
+def _finished(folder: Path, config: dict[str, Any]) -> dict[str, Any] | None:
+    """The folder's results, if they are of this config, on files that have not changed since."""
     try:
         results = runs.read_results(folder)
     except HsijaxError:
-        return False
+        return None
     inputs = results.get("inputs", {})
-    unchanged = results["config"] == config and inputs == _stamps(map(Path, inputs))
-    return unchanged and (folder / runs.PREDICTIONS).exists()
-
-
-def _stamps(files: Iterable[Path]) -> dict[str, list[int]]:
-    found = {str(path): path.stat() for path in files if path.exists()}
-    return {path: [stat.st_size, stat.st_mtime_ns] for path, stat in found.items()}
-
-
-@contextlib.contextmanager
-def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
-    start = time.perf_counter()
-    yield
-    seconds[stage] = round(time.perf_counter() - start, 3)
-
-
-def _seconds_until_ready(arrays: Future, start: float) -> float:
-    jax.block_until_ready(arrays.result())
-    return round(time.perf_counter() - start, 3)
-
-
-def _versions() -> dict[str, str]:
-    packages = {name: metadata.version(name) for name in ("hsijax", "jax", "jaxlib", "numpy")}
-    return {**packages, "python": platform.python_version(), "backend": jax.default_backend()}
+    unchanged = results["config"] == config and inputs == runs.file_stamps(map(Path, inputs))
+    return results if unchanged and (folder / runs.PREDICTIONS).exists() else None

@@ -100,8 +100,11 @@ class Predict:
     tile: int = MISSING
 
 
+COMMANDS = {"run": Run, "train": Train, "predict": Predict}
+
+
 def register() -> None:
     """Store each class as `schema/<its name>`, for the YAML files to extend."""
     splits = (PerClassSplit, FractionSplit, CountsSplit, StratifiedSplit, ClusteredSplit, MapsSplit)
-    for node in (Dataset, FileDataset, *splits, Run, Train, Predict):
+    for node in (Dataset, FileDataset, *splits, *COMMANDS.values()):
         ConfigStore.instance().store(group="schema", name=node.__name__, node=node)

@@ -7,7 +7,9 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Real
 
+from hsijax.core import checks
 from hsijax.core.arrays import as_float, einsum
+from hsijax.core.shapes import checked
 
 Cube = Real[Array, "rows cols bands"]
 Valid = Bool[Array, "rows cols"] | None
@@ -26,10 +28,12 @@ class Reduction(eqx.Module):
         """Reduce the cube."""
 
 
+@checked
 def band_covariance(
-    cube: Cube, valid: Valid = None
+    cube: Real[Array, "*pixels bands"], valid: Bool[Array, "*pixels"] | None = None
 ) -> tuple[Float[Array, " bands"], Float[Array, "bands bands"]]:
     """The mean and covariance of the valid spectra. A constant band has exactly no variance."""
+    checks.some_valid(valid)
     spectra = as_float(cube).reshape(-1, cube.shape[-1])
     used = True if valid is None else valid.reshape(-1, 1)
     count = len(spectra) if valid is None else jnp.sum(valid).astype(spectra.dtype)

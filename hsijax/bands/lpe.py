@@ -2,23 +2,29 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, Real
 
 from hsijax.bands.base import Cube, Reduction, Valid, band_covariance
-from hsijax.core import options
+from hsijax.core import checks, options
 from hsijax.core.arrays import as_float
+from hsijax.core.shapes import checked
 
 
+@checked
 def select_bands(covariance: Float[Array, "bands bands"], *, count: int) -> Int[Array, " count"]:
     """Choose, one by one, the band that a regression on those chosen predicts worst.
 
     With an intercept, the prediction errors are the diagonal of the covariance's Schur
     complement, so this is a pivoted Cholesky factorisation. Constant and non-finite bands are
-    never chosen: if too few others exist, the first choice repeats.
+    never chosen: if too few others exist, the first choice repeats. If none does, that is an
+    error, or, when traced, every choice is -1.
     """
     variance = jnp.diagonal(covariance)
     usable = jnp.isfinite(variance) & (variance > 0)
+    problem = "every band is constant or holds NaN; mark no-data pixels with `valid`"
+    sound = checks.require(jnp.any(usable), problem)
     covariance = jnp.where(usable[:, None] & usable[None, :], covariance, 0)
+    sound &= checks.finite("covariance", covariance)
     first = _first_band(covariance, usable)
 
     def choose(state: tuple[Array, Array, Array], _: None) -> tuple[tuple[Array, ...], Array]:
@@ -30,7 +36,9 @@ def select_bands(covariance: Float[Array, "bands bands"], *, count: int) -> Int[
         worst = jnp.argmax(jnp.where(free, jnp.diagonal(residual), -jnp.inf))
         return (residual, free, jnp.where(jnp.any(free), worst, first)), band
 
-    return jax.lax.scan(choose, (covariance, usable, first), length=count)[1]  # type: ignore[arg-type]
+    start: tuple = covariance, usable, first
+    chosen = jax.lax.scan(choose, start, length=options.integer("count", count))[1]
+    return checks.or_marker(sound, chosen, -1)
 
 
 def _first_band(
@@ -58,5 +66,10 @@ class LPE(Reduction):
         _, covariance = band_covariance(cube, valid)
         return select_bands(covariance, count=min(self.count, cube.shape[-1]))
 
-    def apply(self, stats: Int[Array, " count"], cube: Cube) -> Float[Array, "rows cols count"]:
-        return as_float(jnp.take(cube, stats, axis=-1, mode="clip"))
+    @checked
+    def apply(
+        self, stats: Int[Array, " count"], cube: Real[Array, "*pixels bands"]
+    ) -> Float[Array, "*pixels count"]:
+        name = f"stats, which are bands of a cube with {cube.shape[-1]}"
+        sound = checks.everywhere(checks.within(name, stats, 0, cube.shape[-1]))
+        return checks.or_nan(sound, as_float(jnp.take(cube, stats, axis=-1, mode="clip")))

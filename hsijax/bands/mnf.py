@@ -5,16 +5,22 @@ from jaxtyping import Array, Float
 
 from hsijax.bands.base import Cube, Reduction, Valid, band_covariance
 from hsijax.bands.pca import Projection, principal_axes, project
-from hsijax.core import options
+from hsijax.core import checks, options
 from hsijax.core.arrays import as_float, einsum, matmul
 from hsijax.core.linalg import eigh
+from hsijax.core.shapes import checked
 
 
+@checked
 def noise_covariance(
     cube: Cube, valid: Valid = None, *, lag: int = 1
 ) -> Float[Array, "bands bands"]:
-    """Half the mean outer product of differences between valid pixels `lag` apart on an axis."""
-    cube = as_float(cube)
+    """Half the mean outer product of differences between valid pixels `lag` apart on an axis.
+
+    It is zero if there is no such pair.
+    """
+    checks.some_valid(valid)
+    cube, lag = as_float(cube), options.integer("lag", lag)
     valid = jnp.ones(cube.shape[:2], bool) if valid is None else valid
     total, count = jnp.zeros((), cube.dtype), jnp.array(0)
     for first, second in ((jnp.s_[lag:], jnp.s_[:-lag]), (jnp.s_[:, lag:], jnp.s_[:, :-lag])):

@@ -6,9 +6,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from hsijax.bands.base import Cube, Reduction, Valid, band_covariance
-from hsijax.core import options
+from hsijax.core import checks, options
 from hsijax.core.arrays import as_float, matmul
 from hsijax.core.linalg import eigh
+from hsijax.core.shapes import checked
 
 
 class Projection(NamedTuple):
@@ -18,18 +19,21 @@ class Projection(NamedTuple):
     axes: Float[Array, "bands count"]
 
 
+@checked
 def project(projection: Projection, cube: Cube) -> Float[Array, "rows cols count"]:
     """Apply a projection to every pixel."""
     return matmul(as_float(cube) - projection.mean[None, None, :], projection.axes)
 
 
+@checked
 def principal_axes(
     covariance: Float[Array, "bands bands"], *, count: int
 ) -> Float[Array, "bands count"]:
-    """The leading eigenvectors. Each one's largest entry is positive, on every platform."""
-    axes = eigh(covariance)[1][:, ::-1][:, :count]
+    """Up to `count` leading eigenvectors, each with its largest entry positive."""
+    sound = checks.finite("covariance", covariance)
+    axes = eigh(covariance)[1][:, ::-1][:, : options.integer("count", count)]
     largest = jnp.take_along_axis(axes, jnp.argmax(jnp.abs(axes), axis=0)[None, :], axis=0)
-    return axes * jnp.sign(largest)
+    return checks.or_nan(sound, axes * jnp.sign(largest))
 
 
 class PCA(Reduction):

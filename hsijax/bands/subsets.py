@@ -5,11 +5,14 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from hsijax.bands.base import Cube, Valid, band_covariance
+from hsijax.core import checks, options
 from hsijax.core.arrays import as_float
+from hsijax.core.shapes import checked
 
 MOST_SUBSETS = 12
 
 
+@checked
 def neighbour_ssim(cube: Cube, valid: Valid = None) -> Float[Array, " bands-1"]:
     """The structural similarity of each whole band with the next (eq. 8).
 
@@ -17,12 +20,13 @@ def neighbour_ssim(cube: Cube, valid: Valid = None) -> Float[Array, " bands-1"]:
     """
     cube, used = as_float(cube), None if valid is None else valid[:, :, None]
     span = jnp.max(cube, where=used, initial=-jnp.inf) - jnp.min(cube, where=used, initial=jnp.inf)
-    mean, covariance = band_covariance(cube / jnp.where(span > 0, span, 1), valid)
+    mean, covariance = band_covariance(cube / jnp.where(span == 0, 1, span), valid)
     variance, c1, c2 = jnp.diagonal(covariance), 0.01**2, 0.03**2
     brightness = (2 * mean[:-1] * mean[1:] + c1) / (mean[:-1] ** 2 + mean[1:] ** 2 + c1)
     return brightness * (2 * jnp.diagonal(covariance, 1) + c2) / (variance[:-1] + variance[1:] + c2)
 
 
+@checked(may_be_empty="ssim")
 def band_subsets(
     ssim: Float[Array, " gaps"], *, smallest: int = 10, drop: float = 5.0
 ) -> Int[Array, " gaps+1"]:
@@ -31,6 +35,8 @@ def band_subsets(
     A drop is sharp if 1 - SSIM is over `drop` times its median, and over 0.01. The deepest is
     cut first, and no cut leaves a subset of fewer than `smallest` bands.
     """
+    sound = checks.finite("ssim", ssim)
+    smallest, drop = options.integer("smallest", smallest), checks.scalar("drop", drop, zero=True)
     if len(ssim) == 0:
         return jnp.zeros(1, int)
     depth, start = 1 - ssim, jnp.arange(1, len(ssim) + 1)
@@ -42,4 +48,4 @@ def band_subsets(
         return free & (jnp.abs(start - deepest) >= smallest), free & (start == deepest)
 
     cuts = jax.lax.scan(cut, sharp & inside, length=MOST_SUBSETS - 1)[1]
-    return jnp.pad(jnp.cumsum(jnp.any(cuts, axis=0)), (1, 0))
+    return checks.or_marker(sound, jnp.pad(jnp.cumsum(jnp.any(cuts, axis=0)), (1, 0)), -1)

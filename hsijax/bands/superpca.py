@@ -10,8 +10,9 @@ from jaxtyping import Array, Float, Int
 
 from hsijax.bands.base import Cube, Reduction, Valid, band_covariance
 from hsijax.bands.pca import PCA, principal_axes
-from hsijax.core import map_blocks, options
+from hsijax.core import checks, map_blocks, options
 from hsijax.core.arrays import as_float, einsum
+from hsijax.core.shapes import checked
 from hsijax.errors import InputError
 
 CHUNK = 256
@@ -24,7 +25,7 @@ class SegmentAxes(NamedTuple):
     axes: Float[Array, "superpixels bands count"]
 
 
-@functools.partial(jax.jit, static_argnames=("superpixels", "count"))
+@checked
 def segment_axes(
     cube: Cube,
     segments: Int[Array, "rows cols"],
@@ -34,6 +35,18 @@ def segment_axes(
     count: int,
 ) -> SegmentAxes:
     """PCA of each of the `superpixels` regions that `segments` numbers from 0."""
+    checks.some_valid(valid)
+    counted = checks.namespace(segments, valid).where(True if valid is None else valid, segments, 0)
+    known = checks.within("segments", counted, 0, options.integer("superpixels", superpixels))
+    sound = checks.everywhere(known) & checks.finite("cube", cube, valid)
+    axes = _segment_axes(cube, segments, valid, superpixels=superpixels, count=count)
+    return SegmentAxes(jnp.asarray(segments), checks.or_nan(sound, axes))
+
+
+@functools.partial(jax.jit, static_argnames=("superpixels", "count"))
+def _segment_axes(
+    cube: Cube, segments: Int[Array, "rows cols"], valid: Valid, *, superpixels: int, count: int
+) -> Float[Array, "superpixels bands count"]:
     spectra = as_float(cube).reshape(-1, cube.shape[-1])
     ids = (segments if valid is None else jnp.where(valid, segments, superpixels)).ravel()
     order = jnp.pad(jnp.argsort(ids), (0, CHUNK))
@@ -57,27 +70,33 @@ def segment_axes(
         empty = jnp.zeros(bands, spectra.dtype), jnp.zeros((bands, bands), spectra.dtype)
         return principal_axes(jax.lax.fori_loop(0, -(-size // CHUNK), pool, empty)[1], count=count)
 
-    return SegmentAxes(segments, jax.lax.map(axes, (jnp.cumsum(sizes) - sizes, sizes)))
+    return jax.lax.map(axes, (jnp.cumsum(sizes) - sizes, sizes))
 
 
+@checked
 def project_segments(stats: SegmentAxes, cube: Cube) -> Float[Array, "rows cols count"]:
     """Project each pixel on its superpixel's axes. As in the original, pixels are not centred."""
-    if cube.shape[:2] != stats.segments.shape:
-        raise InputError(SuperPCA.scene_bound)
-    spectra, ids = as_float(cube).reshape(-1, cube.shape[-1]), stats.segments.ravel()
+    known = checks.within("stats.segments", stats.segments, 0, len(stats.axes))
+    spectra, ids = as_float(cube).reshape(-1, cube.shape[-1]), jnp.ravel(stats.segments)
 
     def project(pixels: Int[Array, " block"]) -> Float[Array, "block count"]:
-        return einsum("pb,pbk->pk", spectra[pixels], stats.axes[ids[pixels]])
+        return einsum("pb,pbk->pk", spectra[pixels], jnp.asarray(stats.axes)[ids[pixels]])
 
-    return map_blocks(project, jnp.arange(len(ids))).reshape(*cube.shape[:2], -1)
+    projected = map_blocks(project, jnp.arange(len(ids))).reshape(*cube.shape[:2], -1)
+    return checks.or_nan(known, projected)
 
 
+@checked
 def superpixel_segments(
     cube: Cube, valid: Valid = None, *, superpixels: int, compactness: float = 0.1
 ) -> Int[np.ndarray, "rows cols"]:
     """About `superpixels` regions, by SLIC on three principal components. Runs on the host."""
     from skimage.segmentation import slic
 
+    checks.finite("cube", cube)
+    checks.some_valid(valid)
+    options.integer("superpixels", superpixels)
+    options.number("compactness", compactness)
     image = np.asarray(_leading_components(cube, valid))
     segments = slic(image, superpixels, compactness, convert2lab=False, start_label=0)
     return np.unique(segments, return_inverse=True)[1].reshape(segments.shape).astype(np.int32)
@@ -111,7 +130,9 @@ class SuperPCA(Reduction):
             raise InputError("SuperPCA segments on the host, so call survey outside jit and vmap")
         segments = superpixel_segments(cube, valid, superpixels=self.superpixels)
         found = int(segments.max()) + 1
-        return segment_axes(cube, segments, valid, superpixels=found, count=self.count)
+        return segment_axes(cube, jnp.asarray(segments), valid, superpixels=found, count=self.count)
 
     def apply(self, stats: SegmentAxes, cube: Cube) -> Float[Array, "rows cols count"]:
+        if cube.shape[:2] != stats.segments.shape:
+            raise InputError(self.scene_bound)
         return project_segments(stats, cube)

@@ -2,6 +2,7 @@
 
 from hsijax.classifiers.base import Classifier, Fit
 from hsijax.classifiers.elm import ELM
+from hsijax.classifiers.estimator import Estimator
 from hsijax.classifiers.kelm import KELM, KELMSolution, kelm_path, kelm_solve
 from hsijax.classifiers.lasso import LassoSolution, lasso
 from hsijax.classifiers.nearest_pixel import NearestPixel
@@ -20,6 +21,7 @@ __all__ = [
     "SRC",
     "SVM",
     "Classifier",
+    "Estimator",
     "Fit",
     "KELMSolution",
     "LassoSolution",

@@ -1,34 +1,22 @@
 """The contract of a classifier."""
 
 import abc
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-import equinox as eqx
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from hsijax.classifiers.fit import Fit
+from hsijax.classifiers.shortcuts import ClassifierShortcuts
 from hsijax.core import TrainingSet
+from hsijax.core.modules import gather
 from hsijax.features import FeatureMap
 
 
-class Fit(NamedTuple):
-    """What a classifier learnt.
+class Classifier(ClassifierShortcuts):
+    """Learns class scores, higher for likelier classes, from training pixels.
 
-    Attributes:
-        state: all that `predict` needs.
-        held_out: each training pixel's scores from a fit that did not see it.
-        chosen: the hyperparameters, by name.
-        solved: whether every solver reached its answer.
+    A subclass defines `fit` and `predict`, and `reach` only if it reads neighbouring pixels.
     """
-
-    state: Any
-    held_out: Float[Array, "n classes"]
-    chosen: dict[str, Any]
-    solved: Bool[Array, ""]
-
-
-class Classifier(eqx.Module):
-    """Learns class scores, higher for likelier classes, from training pixels."""
 
     @abc.abstractmethod
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
@@ -40,39 +28,7 @@ class Classifier(eqx.Module):
     ) -> Float[Array, "pixels classes"]:
         """Score `pixels`. Scores are NaN where a solver did not reach its answer."""
 
-    def fit_each(
-        self, key: PRNGKeyArray, parts: Sequence[FeatureMap], train: TrainingSet
-    ) -> list[Fit]:
-        """`fit` on each of several features. A subclass may have a faster way."""
-        return [self.fit(key, part, train) for part in parts]
-
-    def fit_predict(
-        self,
-        key: PRNGKeyArray,
-        features: FeatureMap,
-        train: TrainingSet,
-        pixels: Int[Array, " pixels"],
-    ) -> tuple[Fit, Float[Array, "pixels classes"]]:
-        """`fit`, then `predict` in the same scene. A subclass may have a faster way."""
-        fit = self.fit(key, features, train)
-        return fit, self.predict(fit.state, features, pixels)
-
-    @property
-    def splits_share_work(self) -> bool:
-        """Whether most of the work is common to all splits, so that one large `vmap` is best."""
-        return False
-
     @property
     def reach(self) -> int:
-        """How far from a pixel the classifier reads features."""
-        return 0
-
-    @property
-    def fit_reach(self) -> int:
-        """How far from a training pixel `fit` reads features."""
-        return self.reach
-
-    @property
-    def remedy(self) -> str:
-        """What to change when a solver fails."""
-        return "check that the features are finite"
+        """How far from a pixel the classifier reads features: by default, as far as its parts."""
+        return max(gather(self, "reach"), default=0)

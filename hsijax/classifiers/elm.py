@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers.base import Classifier, Fit
 from hsijax.classifiers.kelm import RHO, choose_kelm
-from hsijax.core import TrainingSet, options
+from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import map_blocks, matmul
+from hsijax.errors import InputError
 from hsijax.features import FeatureMap
 
 
@@ -19,19 +20,24 @@ class HiddenLayer(NamedTuple):
     biases: Float[Array, " hidden"]
 
 
-def random_layer(key: PRNGKeyArray, x: Float[Array, "n dims"], *, hidden: int) -> HiddenLayer:
+def random_layer(
+    key: PRNGKeyArray, x: Float[Array, "n dims"], present: Bool[Array, " n"] | None, *, hidden: int
+) -> HiddenLayer:
     """Gaussian weights, scaled to the spread of `x` so that no sigmoid is saturated."""
     weight_key, bias_key = jax.random.split(key)
-    variance = jnp.sum(jnp.var(x, axis=0))
+    where = None if present is None else present[:, None]
+    variance = jnp.sum(jnp.var(x, axis=0, where=where))
     weights = jax.random.normal(weight_key, (x.shape[1], hidden), x.dtype)
     weights *= 2 * jax.lax.rsqrt(jnp.where(variance > 0, variance, 1))
     return HiddenLayer(
-        jnp.mean(x, axis=0), weights, jax.random.normal(bias_key, (hidden,), x.dtype)
+        jnp.mean(x, axis=0, where=where), weights, jax.random.normal(bias_key, (hidden,), x.dtype)
     )
 
 
 def hidden_outputs(layer: HiddenLayer, x: Float[Array, "n dims"]) -> Float[Array, "n hidden"]:
     """h(x) = sigmoid(w.x + b) / sqrt(hidden); the divisor keeps rho's meaning for any width."""
+    if x.shape[1:] != layer.centre.shape:
+        raise InputError(f"the model has {len(layer.centre)} dimensions, the features {x.shape[1]}")
     inputs = matmul(x - layer.centre[None, :], layer.weights) + layer.biases[None, :]
     return jax.nn.sigmoid(inputs) / len(layer.biases) ** 0.5
 
@@ -52,8 +58,9 @@ class ELM(Classifier):
         self.rho = options.grid("rho", rho)
 
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
+        train.check(features.shape)
         x = features.take(train.pixels)
-        layer = random_layer(key, x, hidden=self.hidden)
+        layer = random_layer(key, x, train.present, hidden=self.hidden)
         outputs = hidden_outputs(layer, x)
         rho = jnp.asarray(self.rho, x.dtype)
         solution, _, penalty = choose_kelm(matmul(outputs, outputs.T)[None], train, rho=rho)
@@ -66,4 +73,9 @@ class ELM(Classifier):
         def scores(block: Int[Array, " block"]) -> Float[Array, "block classes"]:
             return matmul(hidden_outputs(state.layer, features.take(block)), state.beta)
 
+        checks.pixels(pixels, features.shape)
         return map_blocks(scores, pixels)
+
+    @property
+    def takes_padding(self) -> bool:
+        return True

@@ -8,10 +8,12 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers.base import Fit
-from hsijax.classifiers.kernel_machine import KernelMachine
-from hsijax.core import TrainingSet, options
+from hsijax.classifiers.kernel_machine import KernelMachine, fit_and_expand, fit_in_one_loop
+from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import einsum, matmul
 from hsijax.core.linalg import eigh, invert_positive, solve_positive
+from hsijax.core.modules import shortcut
+from hsijax.core.shapes import checked
 from hsijax.kernels import RBF, SceneKernel
 from hsijax.kernels.base import Params
 
@@ -26,6 +28,7 @@ class KELMSolution(NamedTuple):
     solved: Bool[Array, "*batch"]
 
 
+@checked
 def kelm_solve(
     gram: Float[Array, "n n"],
     targets: Float[Array, "n classes"],
@@ -38,13 +41,14 @@ def kelm_solve(
     Held-out scores are exact, for leave-one-out or for the groups that `together` marks.
     """
     identity = jnp.eye(len(gram), dtype=gram.dtype)
-    inverse = invert_positive(gram + identity / rho)
+    inverse = invert_positive(gram + identity / checks.scalar("rho", rho))
     weights = matmul(inverse, targets)
     if together is None:
         return _solution(weights, targets - weights / jnp.diagonal(inverse)[:, None])
     return _solution(weights, targets - _group_errors(inverse, weights, together))
 
 
+@checked
 def kelm_path(
     gram: Float[Array, "n n"],
     targets: Float[Array, "n classes"],
@@ -52,7 +56,11 @@ def kelm_path(
     rho: Float[Array, " rhos"],
     together: Bool[Array, "n n"] | None = None,
 ) -> KELMSolution:
-    """`kelm_solve` for every rho, from one eigendecomposition."""
+    """`kelm_solve` for every rho, from one eigendecomposition.
+
+    `gram` must be positive semi-definite: negative eigenvalues are taken for rounding, and cleared.
+    """
+    rho = checks.positive("rho", rho)
     values, vectors = eigh(gram)
     # Rounding can push a zero eigenvalue below zero.
     gains = 1 / (jnp.maximum(values, 0)[None, :] + 1 / rho[:, None])
@@ -86,6 +94,11 @@ def choose_kelm(
 ) -> tuple[KELMSolution, Int[Array, ""], Int[Array, ""]]:
     """The solution with the least held-out squared error, and the indices of its Gram and rho."""
     targets = jnp.where(train.one_hot, 1, -1).astype(grams.dtype)
+    if (present := train.present) is not None:
+        # An empty place is like no other pixel and has no target, so its weight and error are 0.
+        targets = jnp.where(present[:, None], targets, 0)
+        both = present[:, None] & present[None, :]
+        grams = jnp.where(both[None], grams, jnp.eye(len(present), dtype=grams.dtype)[None])
     together = None if train.folds is None else train.held_out_together()
     paths = jax.vmap(lambda gram: kelm_path(gram, targets, rho=rho, together=together))(grams)
     errors = jnp.sum((paths.held_out - targets[None, None]) ** 2, axis=(2, 3))
@@ -130,6 +143,9 @@ class KELM(KernelMachine):
         self, state: KELMState, sums: Float[Array, "pixels classes"]
     ) -> Float[Array, "pixels classes"]:
         return sums
+
+    fit_each = shortcut(fit_in_one_loop)
+    fit_predict = shortcut(fit_and_expand)
 
     @property
     def remedy(self) -> str:

@@ -1,7 +1,6 @@
 """What the kernel ELM and the SVM share: they learn from Gram matrices alone."""
 
 import abc
-import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,8 +12,7 @@ from hsijax.classifiers.base import Classifier, Fit
 from hsijax.core import TrainingSet
 from hsijax.core.arrays import select
 from hsijax.features import FeatureMap
-from hsijax.kernels import SceneKernel
-from hsijax.kernels.base import Grams
+from hsijax.kernels import Grams, SceneKernel
 
 
 class KernelMachine(Classifier):
@@ -35,19 +33,8 @@ class KernelMachine(Classifier):
         """Class scores from the weighted sums of the kernel."""
 
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
-        grams = self.kernel.grams(features, train.pixels)
+        grams = self._grams(features, train)
         return _complete(grams, *self._solve(key, grams.matrices, train))
-
-    def fit_each(
-        self, key: PRNGKeyArray, parts: Sequence[FeatureMap], train: TrainingSet
-    ) -> list[Fit]:
-        grams = [self.kernel.grams(part, train.pixels) for part in parts]
-        if self._overridden or len({own.matrices.shape for own in grams}) > 1:
-            return super().fit_each(key, parts, train)
-        # As a loop, the solver is traced and compiled once for all parts.
-        stacked = jnp.stack([own.matrices for own in grams])
-        solved = jax.lax.map(lambda matrices: self._solve(key, matrices, train), stacked)
-        return [_complete(own, *select(solved, index)) for index, own in enumerate(grams)]
 
     def predict(
         self, state: Any, features: FeatureMap, pixels: Int[Array, " pixels"]
@@ -55,33 +42,44 @@ class KernelMachine(Classifier):
         sums = self.kernel.expand(state.params, state.support, state.weights, features, pixels)
         return self._scores(state, sums)
 
-    def fit_predict(
-        self,
-        key: PRNGKeyArray,
-        features: FeatureMap,
-        train: TrainingSet,
-        pixels: Int[Array, " pixels"],
-    ) -> tuple[Fit, Float[Array, "pixels classes"]]:
-        if self._overridden:
-            return super().fit_predict(key, features, train, pixels)
-        grams, expand = self.kernel.grams_in_scene(features, train.pixels)
-        setting, fit = self._solve(key, grams.matrices, train)
-        scores = self._scores(fit.state, expand(setting, fit.state.weights, pixels))
-        return _complete(grams, setting, fit), scores
-
     @property
-    def reach(self) -> int:
-        return self.kernel.reach
+    def takes_padding(self) -> bool:
+        return True
 
-    @property
-    def splits_share_work(self) -> bool:
-        return self.kernel.splits_share_work
+    def _grams(self, features: FeatureMap, train: TrainingSet) -> Grams:
+        train.check(features.shape)
+        if train.present is None:
+            return self.kernel.grams(features, train.pixels)
+        return self.kernel.padded_grams(features, train.pixels, train.present)
 
-    @property
-    def _overridden(self) -> bool:
-        """Whether a subclass has its own `fit` or `predict`, which a shortcut would skip."""
-        below = itertools.takewhile(lambda kind: kind is not KernelMachine, type(self).__mro__)
-        return any({"fit", "predict"} & vars(kind).keys() for kind in below)
+
+def fit_in_one_loop(
+    self: KernelMachine, key: PRNGKeyArray, parts: Sequence[FeatureMap], train: TrainingSet
+) -> list[Fit]:
+    """`fit` on each of several features, with the solver traced and compiled once for all."""
+    grams = [self._grams(part, train) for part in parts]
+    if len({own.matrices.shape for own in grams}) > 1:
+        return [_complete(own, *self._solve(key, own.matrices, train)) for own in grams]
+    stacked = jnp.stack([own.matrices for own in grams])
+    solved = jax.lax.map(lambda matrices: self._solve(key, matrices, train), stacked)
+    return [_complete(own, *select(solved, index)) for index, own in enumerate(grams)]
+
+
+def fit_and_expand(
+    self: KernelMachine,
+    key: PRNGKeyArray,
+    features: FeatureMap,
+    train: TrainingSet,
+    pixels: Int[Array, " pixels"],
+) -> tuple[Fit, Float[Array, "pixels classes"]]:
+    """`fit`, then `predict` in the same scene, with the kernel's work shared between them."""
+    if train.present is not None:
+        return Classifier.fit_predict(self, key, features, train, pixels)
+    train.check(features.shape)
+    grams, expand = self.kernel.grams_in_scene(features, train.pixels)
+    setting, fit = self._solve(key, grams.matrices, train)
+    scores = self._scores(fit.state, expand(setting, fit.state.weights, pixels))
+    return _complete(grams, setting, fit), scores
 
 
 def _complete(grams: Grams, setting: Int[Array, ""], fit: Fit) -> Fit:

@@ -12,7 +12,10 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
+from hsijax.core import checks, options
 from hsijax.core.arrays import add_all, argmax, einsum, take
+from hsijax.core.shapes import checked
+from hsijax.errors import InputError
 
 SLOTS_AT_ONCE = 12
 
@@ -33,12 +36,13 @@ class _ActiveSet(NamedTuple):
     moving: Bool[Array, ""]
 
 
+@checked
 def lasso(
     atoms: Float[Array, "atoms dims"],
     y: Float[Array, "pixels dims"],
     *,
     lam: ArrayLike,
-    usable: Bool[Array, "#pixels atoms"] | None = None,
+    usable: Bool[Array, "... atoms"] | None = None,
     max_atoms: int = 128,
 ) -> LassoSolution:
     """Minimise |y - X a|^2 + lam |a|_1 for each pixel (Peng et al. 2015, eq. 12).
@@ -47,6 +51,9 @@ def lasso(
     conditions hold, which they cannot if it needs more than `max_atoms` non-zeros.
     """
     count, dims = atoms.shape
+    lam, max_atoms = checks.scalar("lam", lam, zero=True), options.integer("max_atoms", max_atoms)
+    if usable is not None and usable.shape[:-1] not in ((), (1,), (len(y),)):
+        raise InputError(f"usable: has shape {usable.shape}, but y has {len(y)} pixels")
     usable = jnp.broadcast_to(True if usable is None else usable, (len(y), count))
     gram = einsum("ad,bd->ab", atoms, atoms)
     bound, eps = jnp.asarray(lam, y.dtype) / 2, jnp.finfo(y.dtype).eps

@@ -8,8 +8,9 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
 from hsijax.classifiers.representation import Representation, Residuals
-from hsijax.core import options
+from hsijax.core import checks, options
 from hsijax.core.arrays import einsum, matmul, unit_length
+from hsijax.core.shapes import checked
 
 TOLERANCE = 3e-4
 
@@ -23,18 +24,24 @@ class _Iterate(NamedTuple):
     steps: int
 
 
+@checked(may_be_empty="y")
 def nrs_residuals(
     atoms: Float[Array, "classes largest dims"],
     y: Float[Array, "pixels dims"],
     *,
     lam: ArrayLike,
-    usable: Bool[Array, "#pixels classes largest"],
+    usable: Bool[Array, "#pixels classes largest"] | None = None,
 ) -> Residuals:
     """Each class's |y - X a| at the a that minimises |y - X a|^2 + lam^2 sum_i |y - x_i|^2 a_i^2.
 
     All pixels share X^T X, so conjugate gradients turn their solves into matrix products. The
     penalty is the preconditioner, which also bounds the error of the residual.
+
+    `usable` marks the atoms that may serve each pixel, by default all. It is for classes that are
+    padded to the largest, and for holding atoms out.
     """
+    lam = checks.scalar("lam", lam)
+    usable = jnp.ones((1, *atoms.shape[:2]), bool) if usable is None else usable
     # Classes take turns, as those far from the pixels need only a few steps.
     each = (atoms, jnp.moveaxis(usable, 0, -1))
     values, converged = jax.lax.map(
@@ -106,7 +113,7 @@ def _class_residuals(
         _Iterate(start, gradient, inverse * gradient, error, objective, 0),
     )
     values = jnp.linalg.norm(y - einsum("mp,md->pd", state.coefficients, atoms), axis=1)
-    return values, ~unfinished(state)[0] & jnp.isfinite(values)
+    return values, ~unfinished(state)[0] & jnp.isfinite(values + state.error[0])
 
 
 def _dot(

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,9 +10,12 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from hsijax.classifiers.smo import SVMSolution, smo_grid
-from hsijax.core import TrainingSet
+from hsijax.core import TrainingSet, checks, options
+from hsijax.core.shapes import checked
+from hsijax.errors import InputError
 
 
+@checked
 def svm_path(
     gram: Float[Array, "n n"],
     train: TrainingSet,
@@ -25,7 +29,13 @@ def svm_path(
     The result has the leading axes (costs, subsets, pairs). A positive decision is a vote for the
     pair's first class.
     """
-    n = len(gram)
+    n, own = len(gram), checks.on_host(costs)
+    if train.labels.shape != (n,):
+        raise InputError(f"gram: is {n} x {n}, but train has {len(train.labels)} pixels")
+    sound = checks.require(
+        (own[0] > 0) & (own[1:] >= own[:-1]).all(), "costs: must ascend from above 0"
+    )
+    costs = checks.or_nan(sound, costs)
     used = jnp.ones((1, n), bool) if subsets is None else subsets
     order, solutions = [], []
     for pairs, members, signs in _buckets(train):
@@ -36,6 +46,7 @@ def svm_path(
     )
 
 
+@checked(may_be_empty="decisions")
 def pair_margins(
     decisions: Float[Array, "pixels pairs"], *, classes: int
 ) -> Float[Array, "pixels classes"]:
@@ -43,37 +54,46 @@ def pair_margins(
     return jnp.min(_by_class(decisions, classes), axis=2)
 
 
+@checked(may_be_empty="decisions")
 def pair_votes(
     decisions: Float[Array, "pixels pairs"], *, classes: int
 ) -> Int[Array, "pixels classes"]:
-    """How many pairs each class wins. Its argmax is the label that LIBSVM gives."""
-    return jnp.sum(_by_class(decisions, classes) > 0, axis=2)
+    """How many pairs each class wins. Its argmax is the label that LIBSVM gives.
+
+    A pixel with a traced decision that is NaN gets -1 for every class.
+    """
+    known = checks.require(
+        ~checks.namespace(decisions).isnan(decisions).any(axis=1), "decisions: holds NaN"
+    )
+    return checks.or_marker(known, jnp.sum(_by_class(decisions, classes) > 0, axis=2), -1)
 
 
 def _by_class(
     decisions: Float[Array, "pixels pairs"], classes: int
 ) -> Float[Array, "pixels classes rivals"]:
-    first, second = np.triu_indices(classes, 1)
+    first, second = np.triu_indices(options.integer("classes", classes, minimum=2), 1)
+    if decisions.shape[1] != len(first):
+        raise InputError(f"decisions: has {decisions.shape[1]} pairs, not {len(first)}")
     own = np.array([np.flatnonzero((first == k) | (second == k)) for k in range(classes)])
     signs = np.where(first[own] == np.arange(classes)[:, None], 1, -1).astype(decisions.dtype)
     return decisions[:, own] * signs[None]
 
 
-def _buckets(train: TrainingSet) -> Iterator[tuple[list[int], np.ndarray, np.ndarray]]:
+def _buckets(train: TrainingSet) -> Iterator[tuple[list[int], Any, Any]]:
     """Group pairs of similar size, so that small classes are not padded to the largest."""
     pairs = list(itertools.combinations(range(train.num_classes), 2))
     sizes = np.array([train.counts[a] + train.counts[b] for a, b in pairs])
     level = np.floor(np.log2(max(sizes.max(), 64) / np.maximum(sizes, 64)))
-    labels = train.labels
     for group in np.unique(level):
         chosen = np.flatnonzero(level == group)
-        members = np.zeros((len(chosen), sizes[chosen].max()), np.int32)
-        signs = np.zeros(members.shape, np.float32)
-        for row, pair in enumerate(chosen):
-            own = np.flatnonzero(np.isin(labels, pairs[pair]))
-            members[row, : len(own)] = own
-            signs[row, : len(own)] = np.where(labels[own] == pairs[pair][0], 1, -1)
-        yield chosen.tolist(), members, signs
+        first, second = np.array(pairs)[chosen].T[:, :, None]
+        # A pair's row holds its first class, then its second, and then nothing.
+        place, boundary = np.arange(sizes[chosen].max()), np.array(train.counts)[first]
+        leading, filled = place < boundary, place < sizes[chosen][:, None]
+        rank = np.where(leading, place, place - boundary) * filled
+        members = train.members[np.where(leading, first, second), rank]
+        used = filled & (members >= 0)
+        yield chosen.tolist(), members * used, np.where(leading, 1, -1).astype(np.float32) * used
 
 
 def _solve_bucket(
@@ -83,8 +103,8 @@ def _solve_bucket(
     used: Bool[Array, "subsets n"],
     costs: Float[Array, " costs"],
 ) -> SVMSolution:
-    grams = jax.vmap(lambda own: gram[own][:, own])(jnp.asarray(members))
-    targets = jnp.where(used[:, members], signs[None], 0).astype(gram.dtype)
+    grams = jax.vmap(lambda own: jnp.asarray(gram)[own][:, own])(jnp.asarray(members))
+    targets = jnp.where(jnp.asarray(used)[:, members], signs[None], 0).astype(gram.dtype)
 
     def solve(start: Array, cost: Array) -> tuple[Array, SVMSolution]:
         solution = smo_grid(grams, targets, cost=cost, start=start)

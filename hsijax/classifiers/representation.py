@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers.base import Classifier, Fit
 from hsijax.classifiers.temperature import held_out_loss
-from hsijax.core import TrainingSet, map_blocks
+from hsijax.core import TrainingSet, checks, map_blocks
 from hsijax.features import FeatureMap
 
 BLOCK = 128
@@ -55,6 +55,7 @@ class Representation(Classifier):
         """Represent each row of `y` by the atoms that are usable for it."""
 
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
+        train.check(features.shape)
         x = features.take(train.pixels)
         present = jnp.asarray(train.members >= 0)
         atoms = jnp.where(present[:, :, None], x[train.members], 0)
@@ -68,7 +69,7 @@ class Representation(Classifier):
 
         lams = jnp.asarray(self.lam, x.dtype)
         scores = jax.lax.map(validate, lams)
-        losses = jax.vmap(held_out_loss, (0, None))(scores, jnp.asarray(train.one_hot))
+        losses = jax.vmap(lambda own: held_out_loss(own, train.one_hot))(scores)
         best = jnp.argmin(losses)
         state = Dictionary(atoms, present, lams[best])
         return Fit(state, scores[best], {"lam": lams[best]}, jnp.isfinite(losses[best]))
@@ -79,7 +80,12 @@ class Representation(Classifier):
         def block(own: Int[Array, " block"]) -> Float[Array, "block classes"]:
             return self._scores(state.atoms, features.take(own), state.lam, state.present[None])
 
+        checks.pixels(pixels, features.shape)
         return map_blocks(block, pixels, size=BLOCK)
+
+    @property
+    def takes_padding(self) -> bool:
+        return True
 
     def _scores(
         self, atoms: Array, y: Array, lam: Array, usable: Array

@@ -1,15 +1,17 @@
 """The two-class SVM's dual, by sequential minimal optimisation (Fan, Chen and Lin 2005)."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
+from hsijax.core import checks
 from hsijax.core.arrays import matmul
 from hsijax.core.loops import looped_on_cpu
+from hsijax.core.shapes import checked
 
 MAX_STEPS = 200_000
 TOLERANCE = 1e-3
@@ -32,6 +34,7 @@ class _Iterate(NamedTuple):
     steps: int
 
 
+@checked
 def smo(
     gram: Float[Array, "n n"],
     signs: Float[Array, " n"],
@@ -49,8 +52,21 @@ def smo(
         start: feasible weights, such as those of a smaller cost.
         tolerance: the largest violation of the optimality conditions, as in LIBSVM.
     """
+    cost, tolerance = checks.scalar("cost", cost), checks.scalar("tolerance", tolerance)
+    own = checks.on_host(signs)
+    sound = checks.require(((own == 0) | (abs(own) == 1)).all(), "signs: must be +1, -1 or 0")
     weights = jnp.zeros_like(signs) if start is None else start
-    return _solve(gram, signs, weights, cost, tolerance)
+    if start is not None:
+        sound &= _feasible(*map(checks.on_host, (start, signs, cost)))
+    solution = _solve(jnp.asarray(gram), checks.or_nan(sound, signs), weights, cost, tolerance)
+    return solution._replace(converged=solution.converged & (jnp.asarray(tolerance) > 0))
+
+
+def _feasible(weights: Any, signs: Any, cost: Any) -> checks.Sound:
+    sizes, slack = weights * signs, 1e-4 * cost
+    boxed = ((sizes <= cost + slack) & (sizes >= abs(weights) - slack)).all()
+    balanced = abs(weights.sum()) <= slack * len(weights)
+    return checks.require(boxed & balanced, "start: needs sum(w) = 0 and 0 <= y w <= cost")
 
 
 def smo_grid(

@@ -8,14 +8,16 @@ from hsijax.classifiers.lasso import lasso
 from hsijax.classifiers.representation import Representation, Residuals
 from hsijax.core import options
 from hsijax.core.arrays import einsum, unit_length
+from hsijax.core.shapes import checked
 
 
+@checked
 def src_residuals(
     atoms: Float[Array, "classes largest dims"],
     y: Float[Array, "pixels dims"],
     *,
     lam: ArrayLike,
-    usable: Bool[Array, "#pixels classes largest"],
+    usable: Bool[Array, "#pixels classes largest"] | None = None,
     max_atoms: int = 128,
 ) -> Residuals:
     """Code each pixel over all classes' atoms, at unit length, and rebuild it from each class's."""
@@ -24,7 +26,7 @@ def src_residuals(
         atoms.reshape(-1, y.shape[1]),
         y,
         lam=lam,
-        usable=usable.reshape(len(usable), -1),
+        usable=None if usable is None else usable.reshape(len(usable), -1),
         max_atoms=max_atoms,
     )
     rebuilt = einsum("pcm,cmd->cpd", a.reshape(len(y), *atoms.shape[:2]), atoms)

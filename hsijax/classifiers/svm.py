@@ -8,12 +8,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers.base import Fit
-from hsijax.classifiers.kernel_machine import KernelMachine
+from hsijax.classifiers.kernel_machine import KernelMachine, fit_and_expand, fit_in_one_loop
 from hsijax.classifiers.one_vs_one import pair_margins, svm_path
 from hsijax.classifiers.smo import SVMSolution
 from hsijax.classifiers.temperature import held_out_loss
 from hsijax.core import TrainingSet, options
 from hsijax.core.arrays import einsum
+from hsijax.core.modules import shortcut
 from hsijax.features import FeatureMap
 from hsijax.kernels import RBF, SceneKernel
 from hsijax.kernels.base import Params
@@ -60,7 +61,7 @@ class SVM(KernelMachine):
             decisions += path.bias[:, :-1, :, None]
             unseen = jnp.sum(jnp.where(folds[None, :, None, :], decisions, 0), axis=1)
             scores = jax.vmap(lambda d: pair_margins(d.T, classes=train.num_classes))(unseen)
-            losses = jax.vmap(held_out_loss, (0, None))(scores, jnp.asarray(train.one_hot))
+            losses = jax.vmap(lambda own: held_out_loss(own, train.one_hot))(scores)
             losses = jnp.where(jnp.all(path.converged, axis=(1, 2)), losses, jnp.inf)
             return jax.tree.map(lambda part: part[:, -1], path), scores, losses
 
@@ -81,6 +82,9 @@ class SVM(KernelMachine):
     ) -> Float[Array, "pixels classes"]:
         classes = math.isqrt(2 * len(state.biases)) + 1
         return pair_margins(sums + state.biases[None, :], classes=classes)
+
+    fit_each = shortcut(fit_in_one_loop)
+    fit_predict = shortcut(fit_and_expand)
 
     @property
     def remedy(self) -> str:

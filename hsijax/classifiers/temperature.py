@@ -1,10 +1,17 @@
-"""Temperature scaling: probabilities that keep the order of the scores."""
+"""Temperature scaling: probabilities that keep the order of the scores.
+
+A row of `one_hot` with no class is padding, and is left out.
+"""
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from hsijax.core import checks
+from hsijax.core.shapes import checked
 
+
+@checked
 def fit_sharpness(
     scores: Float[Array, "n classes"], one_hot: Bool[Array, "n classes"]
 ) -> Float[Array, ""]:
@@ -12,8 +19,8 @@ def fit_sharpness(
 
     Targets are smoothed as Platt's are, so that a perfect validation does not claim certainty.
     """
-    targets = _smoothed(one_hot.astype(scores.dtype))
-    spread = jnp.mean(jnp.max(scores, axis=1) - jnp.min(scores, axis=1))
+    scores, targets, n = _labelled(scores, one_hot)
+    spread = jnp.sum(jnp.max(scores, axis=1) - jnp.min(scores, axis=1)) / n
     unit = 1 / jnp.where(spread > 0, spread, 1)
 
     # The cross-entropy is convex in s, so bisect the sign of its slope, on a log scale.
@@ -25,6 +32,7 @@ def fit_sharpness(
     return unit * 2 ** jax.lax.scan(halve, jnp.full((), 4, scores.dtype), strides)[0]
 
 
+@checked
 def held_out_loss(
     scores: Float[Array, "n classes"], one_hot: Bool[Array, "n classes"]
 ) -> Float[Array, ""]:
@@ -32,11 +40,25 @@ def held_out_loss(
 
     It ranks settings that accuracy, on a few hundred pixels, leaves tied.
     """
-    log_probs = jax.nn.log_softmax(fit_sharpness(scores, one_hot) * scores)
-    loss = -jnp.sum(_smoothed(one_hot.astype(scores.dtype)) * log_probs) / len(scores)
+    return cross_entropy(fit_sharpness(scores, one_hot) * scores, one_hot)
+
+
+def cross_entropy(
+    logits: Float[Array, "n classes"], one_hot: Bool[Array, "n classes"]
+) -> Float[Array, ""]:
+    """The mean cross-entropy against smoothed targets, or infinity if any logit is NaN."""
+    logits, targets, n = _labelled(logits, one_hot)
+    loss = -jnp.sum(targets * jax.nn.log_softmax(logits)) / n
     return jnp.where(jnp.isnan(loss), jnp.inf, loss)
 
 
-def _smoothed(one_hot: Float[Array, "n classes"]) -> Float[Array, "n classes"]:
-    n, classes = one_hot.shape
-    return (one_hot * n + 1 / classes) / (n + 1)
+def _labelled(
+    scores: Float[Array, "n classes"], one_hot: Bool[Array, "n classes"]
+) -> tuple[Float[Array, "n classes"], Float[Array, "n classes"], Float[Array, ""]]:
+    """Scores and smoothed targets that are zero in rows with no class, and the others' number."""
+    one_hot = checks.on_host(one_hot).astype(scores.dtype)
+    present, n = one_hot.sum(axis=1, keepdims=True), one_hot.sum()
+    problem = "one_hot: needs at most one class in each row, and one in some row"
+    sound = checks.require((present.max() <= 1) & (n > 0), problem)
+    targets = (one_hot * n + present / one_hot.shape[1]) / (n + 1)
+    return jnp.where(present > 0, scores, 0), checks.or_nan(sound, targets), n

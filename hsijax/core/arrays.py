@@ -7,8 +7,13 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
-from jaxtyping import Array, Bool, Float, Int, Shaped
+from jaxtyping import Array, Bool, Float, Int, Num, Shaped
+
+from hsijax.core import checks, options
+from hsijax.core.shapes import checked
+from hsijax.errors import InputError
 
 Result = TypeVar("Result")
 
@@ -18,12 +23,17 @@ PRECISION = jax.lax.Precision.HIGHEST
 
 def as_float(x: ArrayLike) -> Float[Array, "..."]:
     """Convert to float32, unless the array is float64 already."""
+    if isinstance(x, np.ndarray) and x.dtype.kind in "iu":
+        x = x.astype(np.float32)  # JAX would first wrap 64-bit integers around to 32 bits
     x = jnp.asarray(x)
     return x if x.dtype == jnp.float64 else x.astype(jnp.float32)
 
 
-def matmul(a: Float[Array, "..."], b: Float[Array, "..."]) -> Float[Array, "..."]:
-    """`a @ b` in full precision on every platform."""
+def matmul(a: Num[Array, "..."], b: Num[Array, "..."]) -> Num[Array, "..."]:
+    """`a @ b` in full precision on every platform. Integers are multiplied as float32."""
+    if not (a.ndim and b.ndim) or a.shape[-1] != b.shape[-min(b.ndim, 2)]:
+        raise InputError(f"matrices of shapes {a.shape} and {b.shape} cannot be multiplied")
+    a, b = (x if jnp.issubdtype(x.dtype, jnp.inexact) else as_float(x) for x in (a, b))
     return jnp.matmul(a, b, precision=PRECISION)
 
 
@@ -37,6 +47,7 @@ def add_all(terms: Sequence[Float[Array, "*shape"]]) -> Float[Array, "*shape"]:
     return functools.reduce(operator.add, partial)
 
 
+@checked(may_be_empty="x y")
 def squared_distances(x: Float[Array, "n dims"], y: Float[Array, "m dims"]) -> Float[Array, "n m"]:
     """|x_i - y_j|^2 by one matrix product, on centred data so that few digits cancel."""
     return distances_from(x, centre=jnp.mean(y, axis=0))(y)
@@ -54,6 +65,9 @@ def distances_from(
         v = v - centre[None, :]
         norms = jnp.sum(v * v, axis=1, keepdims=True)
         return v, norms, jnp.ones_like(norms)
+
+    if x.shape[1:] != centre.shape:
+        raise InputError(f"vectors of {x.shape[1]} and {len(centre)} dimensions cannot be compared")
 
     # The norms and the scale ride in the product, which saves a pass over its large result.
     x, x_norms, ones = centred(x)
@@ -73,24 +87,54 @@ def argmax(values: Float[Array, " n"]) -> Int[Array, ""]:
     return jnp.min(jnp.where(values == jnp.max(values), jnp.arange(len(values)), last))
 
 
-def median(values: Float[Array, "..."], *, where: Bool[Array, "..."]) -> Float[Array, ""]:
-    """The lower median of the non-negative `values` selected by `where`, or 0 if none is.
+def ordered_bits(values: Float[Array, "*shape"]) -> Int[Array, "*shape"]:
+    """Integers that sort as the floats do."""
+    kind = jnp.dtype(f"int{jnp.finfo(values.dtype).bits}")
+    return _flip_negative(jax.lax.bitcast_convert_type(values, kind))
 
-    Non-negative floats are ordered as their bits are, so bisecting the bits finds it exactly,
-    ten times sooner than XLA sorts on a CPU. It has no gradient.
-    """
-    width = jnp.finfo(values.dtype).bits
+
+def select_bits(
+    count_below: Callable[[Int[Array, "*shape"]], Int[Array, "*shape"]],
+    rank: Any,
+    shape: tuple[int, ...],
+    dtype: Any,
+) -> Float[Array, "*shape"]:
+    """The float that has `rank` others below it, by bisecting its `ordered_bits`."""
+    width = jnp.finfo(dtype).bits
     kind = jnp.dtype(f"int{width}")
-    bits = jax.lax.bitcast_convert_type(jax.lax.stop_gradient(jnp.abs(values)), kind)
-    bits = jnp.where(where, bits, jnp.iinfo(kind).max).ravel()
-    rank = (jnp.sum(where) - 1) // 2
 
-    def refine(step: Int[Array, ""], found: Int[Array, ""]) -> Int[Array, ""]:
-        trial = found | (jnp.ones((), kind) << (width - 2 - step).astype(kind))
-        return jnp.where(jnp.sum(bits < trial) <= rank, trial, found)
+    def refine(step: Int[Array, ""], found: Int[Array, "*shape"]) -> Int[Array, "*shape"]:
+        # The first step wraps around from the smallest integer to zero.
+        trial = found + (jnp.ones((), kind) << (width - 1 - step).astype(kind))
+        return jnp.where(count_below(trial) <= rank, trial, found)
 
-    found = jax.lax.fori_loop(0, width - 1, refine, jnp.zeros((), kind))
-    return jax.lax.bitcast_convert_type(found, values.dtype)
+    found = jax.lax.fori_loop(0, width, refine, jnp.full(shape, jnp.iinfo(kind).min, kind))
+    return jax.lax.bitcast_convert_type(_flip_negative(found), dtype)
+
+
+def _flip_negative(bits: Int[Array, "*shape"]) -> Int[Array, "*shape"]:
+    return jnp.where(bits < 0, bits ^ jnp.iinfo(bits.dtype).max, bits)
+
+
+@checked(may_be_empty="values where")
+def median(values: Float[Array, "*shape"], *, where: Bool[Array, "*#shape"]) -> Float[Array, ""]:
+    """The lower median of the `values` selected by `where`, or 0 if none is.
+
+    Bisecting the floats' bits finds it exactly, ten times sooner than XLA sorts on a CPU. It has no
+    gradient.
+    """
+    where = jnp.broadcast_to(where, values.shape)
+    return checks.or_nan(~jnp.any(where & jnp.isnan(values)), median_of_numbers(values, where))
+
+
+def median_of_numbers(
+    values: Float[Array, "*shape"], where: Bool[Array, "*shape"]
+) -> Float[Array, ""]:
+    """`median`, for a caller that deals with NaN itself."""
+    bits, count = ordered_bits(jax.lax.stop_gradient(values)), jnp.sum(where)
+    bits = jnp.where(where, bits, jnp.iinfo(bits.dtype).max).ravel()
+    found = select_bits(lambda trial: jnp.sum(bits < trial), (count - 1) // 2, (), values.dtype)
+    return jnp.where(count > 0, found, 0)
 
 
 def take(array: Shaped[Array, "..."], *index: Int[Array, " n"]) -> Shaped[Array, "n ..."]:
@@ -115,7 +159,7 @@ def map_blocks(
     Results have their items along `axis`. The last block is filled with repeats, so `function`
     is compiled once.
     """
-    total = len(items)
+    total, size = len(items), options.integer("size", size)
     if total <= size:
         return function(items)
     count = -(-total // size)

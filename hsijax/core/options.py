@@ -14,9 +14,15 @@ Grid = float | Sequence[float]
 
 
 def integer(name: str, value: Any, *, minimum: int = 1) -> int:
+    value = _plain(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
         raise OptionError(name, f"must be a whole number of at least {minimum}, got {value!r}")
     return int(value)
+
+
+def repeats(name: str, value: Any) -> Any:
+    """How often a loop runs. A traced count passes."""
+    return value if isinstance(value, jax.core.Tracer) else integer(name, value, minimum=0)
 
 
 def odd(name: str, value: Any) -> int:
@@ -29,8 +35,7 @@ def number(name: str, value: Any, *, zero: bool = False, maximum: float = math.i
     """A finite number above zero (or from zero on). Traced values pass, for `vmap` and `grad`."""
     if isinstance(value, jax.core.Tracer):
         return value  # type: ignore[return-value]
-    if isinstance(value, jax.Array) and value.ndim == 0:
-        value = value.item()
+    value = _plain(value)
     real = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
     if not real or value < 0 or (value == 0 and not zero) or value > maximum:
         wanted = "a number of at least 0" if zero else "a number above 0"
@@ -54,6 +59,11 @@ def choice(name: str, value: Any, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise OptionError(name, f"must be one of {', '.join(choices)}, got {value!r}")
     return value
+
+
+def _plain(value: Any) -> Any:
+    concrete = not isinstance(value, jax.core.Tracer)
+    return value.item() if concrete and getattr(value, "ndim", None) == 0 else value
 
 
 def instance(name: str, value: Any, kind: type) -> Any:

@@ -1,30 +1,38 @@
 """The labelled pixels that `fit` may see."""
 
+import dataclasses
+import math
+from typing import Any, Self
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Int, PRNGKeyArray
 
+from hsijax.core import checks, options
+from hsijax.core.shapes import checked
 from hsijax.errors import InputError
 
 
 class TrainingSet(eqx.Module):
     """Training pixels, ordered by class.
 
-    The class sizes are static, as they are the same in every split of an experiment. So solvers
-    know their shapes when they compile, and `vmap` maps over positions only.
+    The class sizes are static, so solvers do no work on padding, and `vmap` maps over positions
+    only. For sizes that vary without compiling again, use `padded`.
 
     Attributes:
         pixels: flat indices `row * cols + col`, those of class 0 first.
         counts: the number of pixels of each class.
         folds: the pixels that each validation fold holds out. With `None`, pixels count as
             independent, and a classifier validates by leave-one-out or on random folds.
+        grid: the shape of the label map, if known. Features on another grid are refused.
     """
 
     pixels: Int[Array, "*splits n"]
     counts: tuple[int, ...] = eqx.field(static=True)
     folds: Bool[Array, "*splits folds n"] | None = None
+    grid: tuple[int, ...] | None = eqx.field(default=None, static=True, kw_only=True)
 
     @property
     def num_classes(self) -> int:
@@ -36,41 +44,141 @@ class TrainingSet(eqx.Module):
         return np.repeat(np.arange(self.num_classes, dtype=np.int32), self.counts)
 
     @property
-    def one_hot(self) -> Bool[np.ndarray, "n classes"]:
-        return self.labels[:, None] == np.arange(self.num_classes)
+    def present(self) -> Bool[Array, " n"] | None:
+        """Which places in a padded set hold a pixel, or `None` for a set that is not padded."""
+        return None
 
     @property
-    def members(self) -> Int[np.ndarray, "classes largest"]:
+    def one_hot(self) -> Bool[Any, "n classes"]:
+        return self.labels[:, None] == np.arange(self.num_classes)[None, :]
+
+    @property
+    def members(self) -> Int[Any, "classes largest"]:
         """Each class's positions in `pixels`, padded with -1."""
-        counts = np.array(self.counts)
-        rank = np.arange(counts.max())
-        starts = np.cumsum(counts) - counts
-        return np.where(rank < counts[:, None], starts[:, None] + rank, -1).astype(np.int32)
+        sizes, rank = self.one_hot.sum(axis=0)[:, None], np.arange(max(self.counts))[None, :]
+        starts = sizes.cumsum(axis=0) - sizes
+        return ((starts + rank + 1) * (rank < sizes) - 1).astype(np.int32)
 
     def held_out_together(self) -> Bool[Array, "n n"]:
         """Whether pixel j must be hidden while pixel i is validated."""
         if self.folds is None:
-            return jnp.eye(sum(self.counts), dtype=bool)
+            return jnp.eye(len(self.labels), dtype=bool)
         fold = jnp.argmax(self.folds, axis=0)
         return fold[:, None] == fold[None, :]
 
-    def with_folds(self, key: PRNGKeyArray, count: int) -> "TrainingSet":
+    def with_folds(self, key: PRNGKeyArray, count: int) -> Self:
         """Add `count` stratified random folds, unless there are folds already."""
         if self.folds is not None:
             return self
-        order = jnp.lexsort((jax.random.uniform(key, self.labels.shape), self.labels))
+        last = self.labels % (self.num_classes + 1)  # padding, at -1, stays at the end
+        order = jnp.lexsort((jax.random.uniform(key, last.shape), last))
+        count = options.integer("count", count, minimum=2)
         folds = order[None, :] % count == jnp.arange(count)[:, None]
-        return TrainingSet(self.pixels, self.counts, folds)
+        return dataclasses.replace(self, folds=folds)
+
+    def padded(self, size: int, *, largest: int | None = None) -> "PaddedTrainingSet":
+        """This one set in `size` places, with room for `largest` pixels of each class."""
+        self._check_single()
+        extra = options.integer("size", size, minimum=len(self.labels)) - len(self.labels)
+        xp = checks.namespace(self)
+        train = padded_training_set(
+            xp.pad(self.pixels, (0, extra)),
+            xp.pad(self.labels, (0, extra), constant_values=-1),
+            classes=self.num_classes,
+            largest=largest,
+        )
+        folds = None if self.folds is None else jnp.pad(self.folds, ((0, 0), (0, extra)))
+        return dataclasses.replace(train, folds=folds, grid=self.grid)
+
+    def check(self, shape: tuple[int, int]) -> checks.Sound:
+        """Whether this is one set of pixels of a scene with that many rows and columns."""
+        self._check_single()
+        if self.grid is not None and not _same_grid(self.grid, shape):
+            raise InputError(
+                f"the labels are {' x '.join(map(str, self.grid))}, but the features are "
+                f"{shape[0]} x {shape[1]}; a cube must be (rows, cols, bands), on the labels' grid"
+            )
+        return checks.everywhere(checks.pixels(self.pixels, shape))
+
+    def _check_single(self) -> None:
+        n = np.shape(self.labels)[-1]
+        if np.shape(self.pixels) != (n,):
+            raise InputError(
+                f"train: has pixels of shape {np.shape(self.pixels)} for {n} labels; "
+                "a stack of training sets needs jax.vmap"
+            )
+        if self.folds is not None and np.shape(self.folds)[1:] != (n,):
+            raise InputError(f"train: has folds of shape {np.shape(self.folds)} for {n} pixels")
+        if not n or self.num_classes < 2:
+            raise InputError(f"training needs pixels of two or more classes, got {self.counts}")
 
 
-def training_set(labels: Int[np.ndarray, "rows cols"]) -> TrainingSet:
+class PaddedTrainingSet(TrainingSet):
+    """A training set whose size and class sizes are traced, so one program serves them all.
+
+    `counts` is the most that each class may hold. The empty places come last. Their label is -1,
+    their row of `one_hot` is false, and they repeat real pixels, so that any may be looked up.
+    """
+
+    padded_labels: Int[Array, "*splits n"] = eqx.field(kw_only=True)
+
+    @property
+    def labels(self) -> Int[Array, "*splits n"]:  # type: ignore[override]
+        return self.padded_labels
+
+    @property
+    def present(self) -> Bool[Array, "*splits n"]:
+        return self.padded_labels >= 0
+
+
+@checked
+def training_set(labels: Int[np.ndarray, "*grid"]) -> TrainingSet:
     """Train on every labelled pixel of a map with classes 0..C-1, and -1 for unlabelled."""
     flat = np.asarray(labels).ravel()
     pixels = np.flatnonzero(flat >= 0)
-    counts = np.bincount(flat[pixels])
-    if len(counts) < 2 or not counts.all():
+    found, counts = np.unique(flat[pixels], return_counts=True)
+    if len(found) < 2 or found[-1] >= len(found):
         raise InputError(
-            f"training needs two or more classes, each with a pixel; got {counts.tolist()} pixels"
+            "training needs two or more classes, each with a pixel, numbered from 0; got "
+            f"{found[:20].tolist()}. hsijax.Scene.from_arrays takes your own ids"
         )
     ordered = pixels[np.argsort(flat[pixels], kind="stable")]
-    return TrainingSet(jnp.asarray(ordered), tuple(counts.tolist()))
+    return TrainingSet(jnp.asarray(ordered), tuple(counts.tolist()), grid=labels.shape)
+
+
+@checked
+def padded_training_set(
+    pixels: Int[Array, " n"], labels: Int[Array, " n"], *, classes: int, largest: int | None = None
+) -> PaddedTrainingSet:
+    """A training set from pixels and labels in any order, which may be traced.
+
+    Args:
+        pixels: flat indices.
+        labels: the class of each, or -1 for an empty place.
+        classes: how many classes there are. A class may have no pixel.
+        largest: the most pixels that one class may have, by default all. The work of the SVM, NRS
+            and SRC grows with it.
+    """
+    n, classes = len(labels), options.integer("classes", classes, minimum=2)
+    largest = n if largest is None else min(options.integer("largest", largest), n)
+    sizes = (checks.on_host(labels)[:, None] == np.arange(classes)[None, :]).sum(axis=0)
+    sound = (
+        checks.everywhere(checks.within("labels", labels, -1, classes))
+        & checks.require(sizes.max() <= largest, f"labels: a class has over {largest} pixels")
+        & checks.require(sizes.max() > 0, "labels: every place is empty")
+    )
+    xp, labels = checks.namespace(pixels, labels), checks.on_host(labels)
+    order = xp.argsort(labels % (classes + 1), stable=True)
+    repeated = xp.asarray(pixels)[order[xp.arange(n) % xp.maximum(sizes.sum(), 1)]]
+    return PaddedTrainingSet(
+        checks.or_marker(sound, jnp.asarray(repeated), -1),
+        (largest,) * classes,
+        padded_labels=jnp.asarray(xp.asarray(labels)[order]),
+    )
+
+
+def _same_grid(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
+    """A table of pixels, as one row or column, fits any grid of its size."""
+    first, second = (tuple(n for n in shape if n != 1) for shape in (first, second))
+    flat = min(len(first), len(second)) < 2
+    return math.prod(first) == math.prod(second) if flat else first == second

@@ -1,19 +1,29 @@
 """Spatially grouped validation folds, for training pixels that lie in clusters. Host code."""
 
+import dataclasses
+
+import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from hsijax.core import TrainingSet
+from hsijax.core import TrainingSet, options
+from hsijax.core.arrays import select
+from hsijax.core.shapes import checked
+from hsijax.errors import InputError
 
 
+@checked
 def is_clustered(labels: Int[np.ndarray, "rows cols"]) -> bool:
     """Whether most labelled pixels have two or more of their four neighbours in their class."""
+    if not (labels >= 0).any():
+        raise InputError("labels: no pixel is labelled")
     padded = np.pad(labels, 1, constant_values=-1)
     sides = (padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:])
     alike = np.sum([side == labels for side in sides], axis=0)
     return bool(np.mean(alike[labels >= 0] >= 2) > 0.5)
 
 
+@checked
 def with_spatial_folds(
     train: TrainingSet,
     shape: tuple[int, int],
@@ -33,17 +43,16 @@ def with_spatial_folds(
         regions: the label map that the pixels were sampled from, if they are a sample.
         count: the number of folds.
     """
-    pixels = np.asarray(train.pixels)
-    folds = [
-        _folds(split, train, shape, regions, count)
-        for split in pixels.reshape(-1, pixels.shape[-1])
-    ]
-    stacked = np.reshape(folds, (*pixels.shape[:-1], count, -1))
-    return TrainingSet(train.pixels, train.counts, stacked)  # type: ignore[arg-type]
+    count, shape = options.integer("count", count, minimum=2), (shape[0], shape[1])
+    if regions is not None and regions.shape != shape:
+        raise InputError(f"regions: has shape {regions.shape}, but the scene has {shape}")
+    splits = np.shape(train.pixels)[:-1]
+    on_host = jax.device_get(train)
+    folds = [_folds(select(on_host, at), shape, regions, count) for at in np.ndindex(splits)]
+    return dataclasses.replace(train, folds=np.reshape(folds, (*splits, count, -1)))  # type: ignore[arg-type]
 
 
 def _folds(
-    pixels: Int[np.ndarray, " n"],
     train: TrainingSet,
     shape: tuple[int, int],
     regions: Int[np.ndarray, "rows cols"] | None,
@@ -51,13 +60,17 @@ def _folds(
 ) -> Bool[np.ndarray, "folds n"]:
     from skimage.measure import label
 
+    train.check(shape)
+    pixels, present = np.asarray(train.pixels), train.labels >= 0
     if regions is None:
         regions = np.full(shape, -1)
-        regions.flat[pixels] = train.labels
-    region = label(regions, background=-1, connectivity=2).flat[pixels]
+        regions.flat[pixels[present]] = train.labels[present]
+    region = label(np.maximum(regions, -1), background=-1, connectivity=2).flat[pixels]
     positions = np.column_stack(np.unravel_index(pixels, shape)).astype(float)
-    fold = np.empty(len(pixels), int)
+    fold = np.full(len(pixels), -1)
     for index, own in enumerate(train.one_hot.T):
+        if not own.any():
+            continue
         _, group, sizes = np.unique(region[own], return_inverse=True, return_counts=True)
         whole = sizes.max() <= 0.8 * sizes.sum()
         within = _deal(sizes, count)[group] if whole else _slabs(positions[own], count)

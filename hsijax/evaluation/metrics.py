@@ -5,47 +5,70 @@ A confusion matrix has true classes in its rows. A measure that has no pixels to
 
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, Real
+
+from hsijax.core import checks, options
+from hsijax.core.shapes import checked
 
 Tensor = Array | np.ndarray
-Confusion = Int[Tensor, "*splits classes classes"]
+Confusion = Real[Tensor, "*splits classes classes"]
 
 
+@checked(may_be_empty="truth predicted")
 def confusion_matrix(
-    truth: Int[Tensor, " pixels"], predicted: Int[Tensor, " pixels"], *, classes: int
+    truth: Real[Tensor, "*pixels"], predicted: Real[Tensor, "*pixels"], *, classes: int
 ) -> Int[Tensor, "classes classes"]:
-    """Count pixels by true and predicted class. Those whose truth is -1 are left out."""
-    cells = (truth.astype("int32") + 1) * classes + predicted.astype("int32")
-    return _histogram(cells, (classes + 1) * classes)[classes:].reshape(classes, classes)
+    """Count pixels by true and predicted class. Those whose truth is -1 are left out.
+
+    If a traced class is outside `range(classes)`, every count is -1, and so every measure is NaN.
+    """
+    classes, truth = options.integer("classes", classes), checks.whole("truth", truth.ravel())
+    counted = checks.on_host(truth) >= 0
+    xp = jnp if isinstance(truth, Array) or isinstance(predicted, Array) else np
+    predicted = checks.namespace(truth, predicted).where(counted, predicted.ravel(), 0)
+    predicted = checks.whole("predicted", predicted)
+    sound = checks.within("truth", truth, -1, classes)
+    sound = checks.everywhere(sound & checks.within("predicted", predicted, 0, classes))
+    cells = xp.asarray((truth + 1) * classes + predicted)
+    counts = _histogram(cells, (classes + 1) * classes)[classes:].reshape(classes, classes)
+    return checks.or_marker(sound, counts, -1)
 
 
+@checked
 def overall_accuracy(confusion: Confusion) -> Float[Tensor, "*splits"]:
     """The share of pixels that are right."""
     return _ratio(_hits(confusion).sum(-1), confusion.sum((-2, -1)))
 
 
+@checked
 def producer_accuracy(confusion: Confusion) -> Float[Tensor, "*splits classes"]:
     """The share of each class's pixels that were found (recall)."""
     return _ratio(_hits(confusion), confusion.sum(-1))
 
 
+@checked
 def user_accuracy(confusion: Confusion) -> Float[Tensor, "*splits classes"]:
     """The share of each class's predictions that are right (precision)."""
     return _ratio(_hits(confusion), confusion.sum(-2))
 
 
+@checked
 def f1_score(confusion: Confusion) -> Float[Tensor, "*splits classes"]:
     """The harmonic mean of user's and producer's accuracy."""
-    return _ratio(2 * _hits(confusion), confusion.sum(-1) + confusion.sum(-2))
+    return 2 * _ratio(_hits(confusion), confusion.sum(-1) + confusion.sum(-2))
 
 
+@checked
 def average_accuracy(confusion: Confusion) -> Float[Tensor, "*splits"]:
     """The mean producer's accuracy of the classes that have test pixels."""
-    recall = _namespace(confusion).nan_to_num(producer_accuracy(confusion))
-    return _ratio(recall.sum(-1), (confusion.sum(-1) > 0).sum(-1))
+    tested = confusion.sum(-1) != 0
+    recall = _namespace(confusion).where(tested, producer_accuracy(confusion), 0)
+    return _ratio(recall.sum(-1), tested.sum(-1))
 
 
+@checked
 def kappa(confusion: Confusion) -> Float[Tensor, "*splits"]:
     """Cohen's kappa: (OA - chance) / (1 - chance)."""
     shares = _ratio(confusion, confusion.sum((-2, -1), keepdims=True))
@@ -53,21 +76,27 @@ def kappa(confusion: Confusion) -> Float[Tensor, "*splits"]:
     return _ratio(overall_accuracy(confusion) - chance, 1 - chance)
 
 
+@checked(may_be_empty="confidence correct")
 def calibration_error(
     confidence: Float[Tensor, " pixels"], correct: Bool[Tensor, " pixels"], *, bins: int = 15
 ) -> Float[Tensor, ""]:
     """The mean gap between confidence and accuracy, over equal bins of confidence."""
+    own, bins = checks.on_host(confidence), options.integer("bins", bins)
+    # Rounding can take a probability just above 1.
+    sound = checks.require(((own >= 0) & (own <= 1.001)).all(), "confidence: must lie in [0, 1]")
     index = (confidence * bins).astype("int32").clip(0, bins - 1)
     gaps = _histogram(index, bins, confidence - correct.astype(confidence.dtype))
-    return abs(gaps).sum() / len(confidence)
+    return checks.or_nan(sound, abs(gaps).sum() / (len(confidence) or float("nan")))
 
 
 def _namespace(array: Any) -> Any:
     return array.__array_namespace__()
 
 
-def _hits(confusion: Confusion) -> Int[Tensor, "*splits classes"]:
-    return confusion.diagonal(0, -2, -1)
+def _hits(confusion: Confusion) -> Float[Tensor, "*splits classes"]:
+    counts = (checks.on_host(confusion) >= 0).all(axis=(-2, -1))
+    sound = checks.require(counts, "confusion: must hold counts, which are at least 0")
+    return checks.or_nan(sound, 1.0 * confusion.diagonal(0, -2, -1))
 
 
 def _ratio(part: Any, whole: Any) -> Any:
@@ -75,6 +104,6 @@ def _ratio(part: Any, whole: Any) -> Any:
 
 
 def _histogram(index: Any, bins: int, weights: Any = None) -> Any:
-    if isinstance(index, np.ndarray):
+    if isinstance(index, np.ndarray) and not checks.is_traced(weights):
         return np.bincount(index, weights, minlength=bins)
-    return _namespace(index).bincount(index, weights, length=bins)
+    return jnp.bincount(index, weights, length=bins)

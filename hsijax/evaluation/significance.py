@@ -3,11 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Real
 
+from hsijax.core import options
+from hsijax.core.shapes import checked
+from hsijax.errors import OptionError
 from hsijax.evaluation.metrics import Tensor
 
 
+@checked
 def mcnemar_z(
     first: Bool[Tensor, "*splits pixels"], second: Bool[Tensor, "*splits pixels"]
 ) -> Float[Tensor, "*splits"]:
@@ -28,16 +32,19 @@ class Difference(NamedTuple):
     high: float
 
 
+@checked
 def paired_difference(
-    first: Float[np.ndarray, " splits"],
-    second: Float[np.ndarray, " splits"],
+    first: Real[np.ndarray, " splits"],
+    second: Real[np.ndarray, " splits"],
     *,
     level: float = 0.95,
 ) -> Difference:
     """Student's interval for the mean of `first - second` over the same splits. Host code."""
     from scipy.special import stdtrit
 
-    differences = np.subtract(first, second)
+    if options.number("level", level) >= 1:
+        raise OptionError("level", f"must be below 1, such as 0.95, got {level}")
+    differences = np.subtract(first, second, dtype=float)
     n, mean = len(differences), float(differences.mean())
     half = stdtrit(n - 1, (1 + level) / 2) * differences.std(ddof=1) / n**0.5 if n > 1 else np.nan
     return Difference(mean, float(mean - half), float(mean + half))

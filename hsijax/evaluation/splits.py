@@ -6,14 +6,16 @@ Each function reads a label map (classes from 0, -1 for unlabelled) on the host,
 
 import abc
 from collections.abc import Sequence
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
 
-from hsijax.core import TrainingSet, options, training_set
+from hsijax.core import TrainingSet, checks, options, training_set
+from hsijax.core.shapes import checked
 from hsijax.errors import InputError, OptionError
 
 __all__ = [
@@ -27,7 +29,8 @@ __all__ = [
     "stratified",
 ]
 
-Labels = Int[np.ndarray, "rows cols"]
+Keys = Shaped[PRNGKeyArray, " splits"]
+Labels = Int[np.ndarray, "*grid"]
 
 
 class Split(eqx.Module):
@@ -41,6 +44,7 @@ class Split(eqx.Module):
 
     def test_labels(self, train_pixels: Int[np.ndarray, " n"]) -> Labels:
         """The label map of the test pixels, with -1 elsewhere. Runs on the host."""
+        checks.pixels(train_pixels, (1, self.labels.size))
         labels = np.array(self.labels)
         labels.flat[np.asarray(train_pixels)] = -1
         return labels
@@ -57,7 +61,7 @@ class RandomSplit(Split):
         best = jax.lax.top_k(priority, max(self.counts))[1]
         pixels = jnp.take_along_axis(self.pools, best, axis=1)
         wanted = np.arange(max(self.counts)) < np.array(self.counts)[:, None]
-        return TrainingSet(pixels[np.nonzero(wanted)], self.counts)
+        return TrainingSet(pixels[np.nonzero(wanted)], self.counts, grid=self.labels.shape)
 
     def _priority(self, key: PRNGKeyArray) -> Float[Array, "classes largest"]:
         return jax.random.uniform(key, self.pools.shape, jnp.float32)
@@ -76,7 +80,7 @@ class ClusteredSplit(RandomSplit):
         return -(down.astype(jnp.float32) ** 2 + across.astype(jnp.float32) ** 2)
 
     def test_labels(self, train_pixels: Int[np.ndarray, " n"]) -> Labels:
-        labels, buffer = np.array(self.labels), self.buffer
+        labels, buffer = super().test_labels(train_pixels), self.buffer
         for row, col in zip(*np.unravel_index(train_pixels, labels.shape), strict=True):
             top, left = max(row - buffer, 0), max(col - buffer, 0)
             labels[top : row + buffer + 1, left : col + buffer + 1] = -1
@@ -92,12 +96,14 @@ class FixedSplit(Split):
         return self.train
 
 
+@checked
 def per_class(labels: Labels, *, n: int = 30) -> Split:
     """`n` random pixels of each class, but at most half of a class, and at least one."""
     pools, sizes = _pools(labels)
     return RandomSplit(labels, pools, _at_most_half(sizes, n))
 
 
+@checked
 def fraction(labels: Labels, *, fraction: float = 0.1) -> Split:
     """A share of each class, rounded to nearest, but at least one pixel."""
     if options.number("fraction", fraction) >= 1:
@@ -107,6 +113,7 @@ def fraction(labels: Labels, *, fraction: float = 0.1) -> Split:
     return RandomSplit(labels, pools, tuple(wanted))
 
 
+@checked
 def counts(labels: Labels, *, counts: Sequence[int]) -> Split:
     """Exactly `counts[k]` random pixels of class k."""
     pools, sizes = _pools(labels)
@@ -120,6 +127,7 @@ def counts(labels: Labels, *, counts: Sequence[int]) -> Split:
     return RandomSplit(labels, pools, tuple(map(int, counts)))
 
 
+@checked
 def stratified(labels: Labels, *, total: int = 2000) -> Split:
     """Every labelled pixel, or, if there are more than `total`, an equal share from each class.
 
@@ -134,7 +142,8 @@ def stratified(labels: Labels, *, total: int = 2000) -> Split:
     return RandomSplit(labels, pools, tuple(wanted))
 
 
-def clustered(labels: Labels, *, n: int = 30, buffer: int = 8) -> Split:
+@checked
+def clustered(labels: Int[np.ndarray, "rows cols"], *, n: int = 30, buffer: int = 8) -> Split:
     """Per class, the `n` pixels nearest a random one of them, but at most half of the class.
 
     Test pixels are more than `buffer` pixels, in chessboard distance, from every training pixel.
@@ -144,20 +153,31 @@ def clustered(labels: Labels, *, n: int = 30, buffer: int = 8) -> Split:
     return ClusteredSplit(labels, pools, _at_most_half(sizes, n), buffer)
 
 
+@checked
 def maps(train: Labels, test: Labels) -> Split:
     """Given training and test label maps, which must not overlap."""
-    if train.shape != test.shape:
-        raise InputError(f"the training map is {train.shape} but the test map is {test.shape}")
     if overlap := np.count_nonzero((train >= 0) & (test >= 0)):
         raise InputError(f"the training and test maps overlap in {overlap} pixels")
-    return FixedSplit(test, training_set(train))
+    pixels = training_set(train)
+    if test.max() >= pixels.num_classes:
+        raise InputError(f"the test map has class {test.max()}, which the training map lacks")
+    return FixedSplit(test, pixels)
 
 
-def split_keys(seed: int | Array, repeats: int) -> tuple[PRNGKeyArray, PRNGKeyArray]:
+def split_keys(seed: int | Array, repeats: int) -> tuple[Keys, Keys]:
     """The keys to draw and to fit each split with. Those of split i depend on `seed` and i only."""
-    root = jax.random.key(seed)
+    if not checks.is_traced(seed):
+        check_seed(seed)
+    root, repeats = jax.random.key(seed), options.integer("repeats", repeats)
     keys = jax.vmap(lambda i: jax.random.split(jax.random.fold_in(root, i)))(jnp.arange(repeats))
     return keys[:, 0], keys[:, 1]
+
+
+def check_seed(seed: Any) -> int:
+    """JAX would keep only the lowest 32 bits, and so repeat another seed's splits."""
+    if options.integer("seed", seed, minimum=0) >= 2**32:
+        raise OptionError("seed", f"must be below 2^32, got {seed}")
+    return int(seed)
 
 
 def _pools(labels: Labels) -> tuple[Int[np.ndarray, "classes largest"], tuple[int, ...]]:

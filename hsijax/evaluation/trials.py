@@ -1,5 +1,6 @@
 """Fit and predict on many splits: vmapped in batches, and sharded over devices."""
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -9,15 +10,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int
 
 from hsijax.classifiers.nearest_pixel import Neighbour, nearest_neighbour
-from hsijax.core import TrainingSet, options
+from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import select
-from hsijax.errors import SolverError
+from hsijax.errors import InputError, SolverError
+from hsijax.evaluation.splits import Keys
 from hsijax.evaluation.workers import map_compiled, worker_count
 from hsijax.features import FeatureMap
 from hsijax.methods import Method, Model
+from hsijax.methods.contract import assess
 
 Tree = TypeVar("Tree")
 
@@ -37,7 +40,7 @@ class Trial(NamedTuple):
 def run_trials(
     method: Method,
     features: FeatureMap,
-    keys: PRNGKeyArray,
+    keys: Keys,
     train: TrainingSet,
     pixels: Int[Array | np.ndarray, " pixels"],
     *,
@@ -45,6 +48,8 @@ def run_trials(
     devices: Sequence[jax.Device] | None = None,  # type: ignore[name-defined]
 ) -> Iterator[Trial]:
     """Yield the trial of each split in turn, as NumPy arrays.
+
+    A classifier that runs on the host, such as one of scikit-learn, takes the splits one by one.
 
     Args:
         method: what to fit.
@@ -59,7 +64,51 @@ def run_trials(
     Raises:
         SolverError: if a solver fails on any split.
     """
-    repeats = len(keys)
+    each = assessed_trials(method, features, keys, train, pixels, batch=batch, devices=devices)
+    return (trial for trial, _ in each)
+
+
+def assessed_trials(
+    method: Method,
+    features: FeatureMap,
+    keys: Keys,
+    train: TrainingSet,
+    pixels: Int[Array | np.ndarray, " pixels"],
+    *,
+    batch: int | None = None,
+    devices: Sequence[jax.Device] | None = None,  # type: ignore[name-defined]
+) -> Iterator[tuple[Trial, Float[np.ndarray, ""]]]:
+    """As `run_trials`, with each split's held-out loss."""
+    splits = jax.device_get((jax.random.key_data(keys), train))
+    if np.shape(train.pixels)[:-1] != (len(splits[0]),) or splits[0].ndim != 2 or not len(keys):
+        raise InputError(
+            f"run_trials needs a stack of training sets and one key for each; got pixels of shape "
+            f"{np.shape(train.pixels)} and keys of shape {np.shape(splits[0])[:-1]}"
+        )
+    if np.ndim(pixels) != 1 or not len(pixels):
+        raise InputError(f"pixels: has shape {np.shape(pixels)}, but needs (pixels)")
+    for indices in (pixels, splits[1].pixels):
+        checks.pixels(indices, features.shape)
+    pixels = np.asarray(pixels, np.int32)
+    if method.classifier.runs_on_host:
+        each = (_trial(method, features, pixels, *select(splits, i)) for i in range(len(keys)))
+        results: Iterator[Any] = map(jax.device_get, each)
+    else:
+        results = _in_batches(method, features, pixels, splits, batch, devices)
+    for trial, loss in results:
+        check_solved(method, trial.confidence)
+        yield trial, loss
+
+
+def _in_batches(
+    method: Method,
+    features: FeatureMap,
+    pixels: Int[np.ndarray, " pixels"],
+    splits: tuple[np.ndarray, TrainingSet],
+    batch: int | None,
+    devices: Sequence[jax.Device] | None,  # type: ignore[name-defined]
+) -> Iterator[tuple[Trial, Float[np.ndarray, ""]]]:
+    repeats, train = len(splits[0]), splits[1]
     devices = (jax.local_devices() if devices is None else devices)[:repeats]
     together = len(devices) > 1 or method.classifier.splits_share_work
     cores = 1 if together else worker_count(devices[0])
@@ -70,8 +119,7 @@ def run_trials(
     starts = range(0, repeats, stride)
     workers = max(1, min(cores, room // batch))
     mesh = Mesh(np.array(devices), ("splits",)) if len(devices) > 1 else None
-    splits = jax.device_get((jax.random.key_data(keys), train))
-    shared = trace_floats(method), features, np.asarray(pixels, np.int32)
+    shared = trace_floats(method), features, pixels
 
     def arguments(start: int) -> tuple:
         # The last batch repeats its last split, so every batch has the same shape.
@@ -81,9 +129,7 @@ def run_trials(
     batches = map_compiled(_run_batch, map(arguments, starts), workers=workers)
     for start, trials in zip(starts, batches, strict=True):
         for offset in range(min(stride, repeats - start)):
-            trial = select(trials, offset)
-            check_solved(method, trial.confidence)
-            yield trial
+            yield select(trials, offset)
 
 
 def check_solved(method: Method, scores: Float[Any, "pixels ..."]) -> None:
@@ -108,7 +154,7 @@ def training_bytes(n: int) -> int:
 
 
 def _splits_in_memory(method: Method, features: FeatureMap, train: TrainingSet, pixels: int) -> int:
-    n = sum(train.counts)
+    n = train.pixels.shape[-1]
     # Where splits share a kernel over the scene, each keeps its own rows of it.
     rows = 4 * n * math.prod(features.shape) if method.classifier.splits_share_work else 0
     needed = max(training_bytes(n), rows) + 4 * pixels * train.num_classes**2
@@ -121,6 +167,19 @@ def _batch_size(repeats: int, *, room: int, workers: int) -> int:
     return -(-repeats // (rounds * workers))
 
 
+def _trial(
+    method: Method, features: FeatureMap, pixels: Any, key_data: Array, train: TrainingSet
+) -> tuple[Trial, Float[Array, ""]]:
+    model, scores, loss = assess(
+        method, jax.random.wrap_key_data(key_data), features, train, pixels
+    )
+    control = _control(train, pixels, cols=features.shape[1])
+    return Trial(model, jnp.argmax(scores, axis=1), jnp.exp(jnp.max(scores, axis=1)), control), loss
+
+
+_control = jax.jit(nearest_neighbour, static_argnames="cols")
+
+
 @eqx.filter_jit
 def _run_batch(
     method: Method,
@@ -128,16 +187,9 @@ def _run_batch(
     pixels: Int[Array, " pixels"],
     splits: tuple[Array, TrainingSet],
     mesh: Mesh | None,
-) -> Trial:
+) -> tuple[Trial, Float[Array, " splits"]]:
     # Fit and predict share one vmap, so that work common to all splits is done once.
-    def trial(key_data: Array, train: TrainingSet) -> Trial:
-        model, scores = method.fit_predict(
-            jax.random.wrap_key_data(key_data), features, train, pixels
-        )
-        control = nearest_neighbour(train, pixels, cols=features.shape[1])
-        return Trial(model, jnp.argmax(scores, axis=1), jnp.exp(jnp.max(scores, axis=1)), control)
-
-    trials: Any = jax.vmap(trial)
+    trials: Any = jax.vmap(functools.partial(_trial, method, features, pixels))
     if mesh is not None:
         spec = PartitionSpec("splits")
         trials = jax.shard_map(trials, mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False)

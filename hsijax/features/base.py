@@ -1,24 +1,24 @@
 """The contracts of a feature and of its result."""
 
 import abc
-import dataclasses
 from typing import Any, NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, Real
 
 from hsijax.bands.base import Cube, Valid
-from hsijax.core import options
+from hsijax.core import checks, options
 from hsijax.core.arrays import as_float
-from hsijax.features.scaling import Scaling, min_max, rescale
+from hsijax.core.modules import gather
+from hsijax.errors import InputError
+from hsijax.features.scaling import Scaling, check_scaling, min_max, rescale
 
 
 class FeatureMap(eqx.Module):
     """A scene's features, in whatever form is compact. `take` expands the pixels asked for.
 
-    Arrays that cover the scene have three axes, `(rows, cols, ...)`, and no other array has.
+    A subclass defines `shape` and `take`, and classifiers read nothing else but `parts`.
     """
 
     @property
@@ -28,7 +28,7 @@ class FeatureMap(eqx.Module):
 
     @abc.abstractmethod
     def take(self, pixels: Int[Array, " n"]) -> Float[Array, "n dims"]:
-        """The feature vectors at flat pixel indices."""
+        """The feature vectors at flat pixel indices. A traced index outside the scene gets NaN."""
 
     @property
     def parts(self) -> dict[str, "FeatureMap"]:
@@ -36,8 +36,13 @@ class FeatureMap(eqx.Module):
         return {"feature": self}
 
     @property
+    def complete(self) -> bool:
+        """Whether `take` has every pixel, and not only those near the training pixels."""
+        return all(gather(self, "complete"))
+
+    @property
     def margin(self) -> int:
-        """How far from a pixel `take` reads."""
+        """How far from a pixel `take` reads in the stored arrays. Nothing depends on it."""
         return 0
 
 
@@ -49,11 +54,17 @@ class Dense(FeatureMap):
 
     @property
     def shape(self) -> tuple[int, int]:
+        if self.values.ndim != 3 or not self.values.size:
+            raise InputError(f"values: has shape {self.values.shape}, but needs (rows, cols, dims)")
         return self.values.shape[0], self.values.shape[1]
 
     def take(self, pixels: Int[Array, " n"]) -> Float[Array, "n dims"]:
+        inside = checks.pixels(pixels, self.shape)
         vectors = jnp.take(self.values.reshape(-1, self.values.shape[-1]), pixels, 0, mode="clip")
-        return as_float(vectors) if self.scaling is None else rescale(self.scaling, vectors)
+        vectors = as_float(vectors)
+        if inside is not True:  # added, as a selection would keep XLA from fusing later sums
+            vectors += checks.or_nan(inside, jnp.zeros((*pixels.shape, 1), vectors.dtype))
+        return vectors if self.scaling is None else rescale(self.scaling, vectors)
 
 
 class Feature(eqx.Module):
@@ -75,9 +86,7 @@ class Feature(eqx.Module):
     @property
     def surveys_on_host(self) -> bool:
         """Whether `survey` calls host code, such as a segmentation, and so cannot be jitted."""
-        parts = (getattr(self, field.name) for field in dataclasses.fields(self))
-        nested = jax.tree.leaves(list(parts), is_leaf=lambda x: hasattr(x, "surveys_on_host"))
-        return any(getattr(part, "surveys_on_host", False) for part in nested)
+        return any(gather(self, "surveys_on_host"))
 
 
 class ScaledStats(NamedTuple):
@@ -95,7 +104,8 @@ class MinMax(Feature):
         return ScaledStats(inner, min_max(self._values(inner, cube), valid))
 
     def extract(self, stats: ScaledStats, cube: Cube) -> Dense:
-        return Dense(self._values(stats.inner, cube), stats.scaling)
+        values = self._values(stats.inner, cube)
+        return Dense(values, check_scaling(stats.scaling, values))
 
     @property
     def reach(self) -> int:

@@ -10,14 +10,17 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int
 
 from hsijax.bands.base import Cube
-from hsijax.core import options
+from hsijax.core import checks, options
 from hsijax.core.arrays import add_all, as_float
+from hsijax.core.shapes import checked
+from hsijax.errors import OptionError
 from hsijax.features.windows import mirror
 
 STRIP_PIXELS = 3500
 BANDS_AT_ONCE = 8
 
 
+@checked
 def bilateral_filter(
     cube: Cube,
     *,
@@ -41,6 +44,10 @@ def bilateral_filter(
     cube = as_float(cube)
     rows, cols, bands = cube.shape
     half = options.odd("size", size) // 2
+    if np.shape(sigma_r) not in ((), (1,), (bands,)):
+        raise OptionError("sigma_r", f"needs one value, or {bands}; got shape {np.shape(sigma_r)}")
+    sigma_r, sigma_d = checks.positive("sigma_r", sigma_r), checks.scalar("sigma_d", sigma_d)
+    sound = True if subsets is None else _ascending(subsets)
     if half == 0:
         return cube
     # Strips keep the weights in cache. In a flattened strip, each neighbour is a fixed offset.
@@ -51,6 +58,7 @@ def bilateral_filter(
     offsets = (down * width + across).astype(np.int32)
     closeness = -jnp.asarray(down**2 + across**2, cube.dtype)[:, None] / (2 * jnp.square(sigma_d))
     sharpness = jnp.broadcast_to(0.5 / jnp.square(sigma_r), bands).astype(cube.dtype)
+    sharpness = checks.or_nan(sound, sharpness)
     length, columns = height * width, mirror(jnp.arange(-half, cols + half), cols)
 
     def filter_strip(top: Int[Array, ""]) -> Float[Array, "height cols bands"]:
@@ -71,11 +79,11 @@ def bilateral_filter(
             assert subsets is not None
             return filter_subset(jnp.sum(subsets < subset), jnp.sum(subsets <= subset), out)
 
-        out = jnp.zeros((bands, length), cube.dtype)
+        out = jnp.full((bands, length), jnp.nan, cube.dtype)  # a band in no subset stays so
         if subsets is None:
             out = filter_subset(0, bands, out)
         else:
-            out = jax.lax.fori_loop(0, subsets[-1] + 1, next_subset, out)
+            out = jax.lax.fori_loop(0, jnp.minimum(subsets[-1] + 1, bands), next_subset, out)
         return out.T.reshape(height, width, bands)[:, :cols]
 
     # The last strip overlaps the one before it, which saves cropping a copy of the result.
@@ -85,6 +93,12 @@ def bilateral_filter(
         return jax.lax.dynamic_update_slice_in_dim(out, filter_strip(top), top, axis=0), None
 
     return jax.lax.scan(write_strip, jnp.zeros_like(cube), tops)[0]
+
+
+def _ascending(subsets: Int[Array, " bands"]) -> checks.Sound:
+    own = checks.on_host(subsets)
+    sound = (own[1:] >= own[:-1]).all() & (own[0] >= 0) & (own[-1] < len(own))
+    return checks.require(sound, "subsets: must ascend from 0, and stay below the number of bands")
 
 
 def _pair_distances(

@@ -14,8 +14,8 @@ MAPPINGS = ("u2", "riu2")
 
 
 def circle_differences(
-    images: Float[Array, "rows cols images"], *, points: int, radius: float
-) -> list[Float[Array, "rows cols images"]]:
+    images: Float[Array, "rows cols *images"], *, points: int, radius: float
+) -> list[Float[Array, "rows cols *images"]]:
     """Bilinear samples minus the centre, anticlockwise from the right-hand neighbour.
 
     Interpolating differences, not values, gives exactly zero in a flat region.
@@ -47,6 +47,7 @@ def _taps(position: float) -> list[tuple[int, float]]:
 def code_bins(points: int, mapping: str) -> int:
     """How many codes a mapping has: m(m - 1) + 3 for u2, and m + 2 for riu2."""
     uniform = options.choice("mapping", mapping, MAPPINGS) == "u2"
+    points = options.integer("points", points)
     return points * (points - 1) + 3 if uniform else points + 2
 
 

@@ -10,7 +10,8 @@ from jaxtyping import Array, Float, Int
 
 from hsijax.bands import MNF, Reduction
 from hsijax.bands.base import Cube, Valid
-from hsijax.core import median, options
+from hsijax.core import checks, median, options
+from hsijax.core.shapes import checked
 from hsijax.features.base import Dense, Feature, FeatureMap
 
 STEP = 0.24  # explicit diffusion on four neighbours is stable below 1/4
@@ -23,12 +24,15 @@ class Conductance(NamedTuple):
     right: Float[Array, "rows cols-1"]
 
 
+@checked
 def conductance(guide: Float[Array, "rows cols dims"], *, contrast: ArrayLike = 1.0) -> Conductance:
     """g = (1 + contrast |guide_p - guide_q|^2)^-2 between neighbours p and q."""
+    contrast = checks.scalar("contrast", contrast, zero=True)
     steps = (jnp.sum(jnp.diff(guide, axis=axis) ** 2, axis=2) for axis in (0, 1))
     return Conductance(*((1 + contrast * squared) ** -2 for squared in steps))
 
 
+@checked
 def diffuse(
     images: Float[Array, "rows cols images"], flow: Conductance, *, steps: int
 ) -> Float[Array, "rows cols images"]:
@@ -39,8 +43,9 @@ def diffuse(
     `steps` pixels, so tiles can be exact.
     """
     rows, cols, _ = images.shape
-    down = STEP * jnp.pad(flow.down, ((1, 1), (0, 0)))
-    right = STEP * jnp.pad(flow.right, ((0, 0), (1, 1)))
+    down = STEP * jnp.pad(_stable(flow.down), ((1, 1), (0, 0)))
+    right = STEP * jnp.pad(_stable(flow.right), ((0, 0), (1, 1)))
+    steps = options.repeats("steps", steps)
     # In a flattened image the neighbours are fixed offsets, and no flow crosses a border.
     weights = [side.ravel() for side in (down[:-1], down[1:], right[:, :-1], right[:, 1:])]
     size = rows * cols
@@ -59,6 +64,11 @@ def diffuse(
         return jax.lax.fori_loop(0, steps, step, (jnp.pad(image, cols), image))[0][cols:-cols]
 
     return jax.lax.map(diffuse_image, images.reshape(size, -1).T).T.reshape(images.shape)
+
+
+def _stable(flow: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    own = checks.on_host(flow)
+    return checks.or_nan(checks.require(~((own < 0) | (own > 1)), "flow: must lie in [0, 1]"), flow)
 
 
 class Levels(FeatureMap):
@@ -104,8 +114,8 @@ class ScaleSpace(Feature):
         bands = self.bands.survey(cube, valid)
         squared = jnp.sum(jnp.diff(self.bands.apply(bands, cube), axis=0) ** 2, axis=2)
         both = True if valid is None else valid[1:] & valid[:-1]
-        middle = median(squared, where=both & (squared > 0))
-        return ScaleSpaceStats(bands, jnp.sqrt(jnp.where(middle > 0, middle, 1)))
+        middle = median(squared, where=both & (squared != 0))
+        return ScaleSpaceStats(bands, jnp.sqrt(jnp.where(middle == 0, 1, middle)))
 
     def extract(self, stats: ScaleSpaceStats, cube: Cube) -> Levels:
         levels = [self.bands.apply(stats.bands, cube) / stats.unit]

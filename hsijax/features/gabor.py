@@ -6,12 +6,14 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float, Real
+from jaxtyping import Array, Complex, Float, Num, Real
 
 from hsijax.bands import LPE, Reduction
 from hsijax.bands.base import Cube, Valid
 from hsijax.core import options
 from hsijax.core.arrays import as_float
+from hsijax.core.shapes import checked
+from hsijax.errors import InputError
 from hsijax.features.base import Dense, Feature, ScaledStats
 from hsijax.features.scaling import min_max, rescale
 from hsijax.features.windows import pad
@@ -26,6 +28,9 @@ def gabor_bank(
     sigma = (wavelength / pi) sqrt(ln 2 / 2) (2^bandwidth + 1) / (2^bandwidth - 1).
     Li's equation 4 puts the last factor under the root by mistake.
     """
+    for name, value in {"wavelength": wavelength, "bandwidth": bandwidth, "aspect": aspect}.items():
+        options.number(name, value)
+    orientations = options.integer("orientations", orientations)
     spread = 1 / math.tanh(bandwidth * math.log(2) / 2)
     sigma = wavelength / math.pi * math.sqrt(math.log(2) / 2) * spread
     half = math.ceil(3 * sigma / min(aspect, 1))
@@ -37,12 +42,15 @@ def gabor_bank(
     return np.exp(envelope + 2j * np.pi * along / wavelength)
 
 
+@checked
 def gabor_magnitudes(
-    images: Real[Array, "rows cols images"], bank: Complex[np.ndarray, "orientations size size"]
+    images: Real[Array, "rows cols images"], bank: Num[np.ndarray, "orientations size size"]
 ) -> Float[Array, "rows cols images*orientations"]:
     """|image * kernel| for every pair, by FFT, with mirrored borders."""
     rows, cols, _ = images.shape
     border = bank.shape[-1] - 1
+    if border % 2:
+        raise InputError(f"bank: kernels need an odd size, to have a centre; got {border + 1}")
     padded = jnp.moveaxis(pad(as_float(images), border // 2), -1, 0)
     shape = (_fast_length(rows + border), _fast_length(cols + border))
     transfer = jnp.fft.fft2(jnp.asarray(bank, jnp.result_type(padded, jnp.complex64)), shape)

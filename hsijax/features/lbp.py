@@ -9,29 +9,35 @@ from jaxtyping import Array, Real, UInt
 
 from hsijax.bands import LPE, Reduction
 from hsijax.bands.base import Cube, Valid
-from hsijax.core import options
+from hsijax.core import checks, options
 from hsijax.core.arrays import as_float
+from hsijax.core.shapes import checked
 from hsijax.features.base import Dense, Feature
 from hsijax.features.circle import circle_differences, code_bins, uniform_codes
 from hsijax.features.scaling import Scaling
 from hsijax.features.windows import window_histograms
 
 
+@checked
 def lbp_codes(
-    images: Real[Array, "rows cols images"],
+    images: Real[Array, "rows cols *images"],
     *,
     points: int = 8,
     radius: float = 2.0,
     mapping: str = "u2",
     strict: bool = False,
-) -> UInt[Array, "rows cols images"]:
+) -> UInt[Array, "rows cols *images"]:
     """The uniform code of every pixel, from `points` neighbours on a circle of `radius`.
 
     A bit is set where neighbour >= centre (Peng et al. 2015, eq. 6), or, if `strict`, where
-    neighbour > centre (Li et al. 2015, eq. 5).
+    neighbour > centre (Li et al. 2015, eq. 5). Traced images that are not finite get the code
+    `code_bins(points, mapping)`, which no pattern has.
     """
+    sound, bins = checks.finite("images", images), code_bins(points, mapping)
+    radius = options.number("radius", radius)
     differences = circle_differences(as_float(images), points=points, radius=radius)
-    return uniform_codes([d > 0 if strict else d >= 0 for d in differences], mapping=mapping)
+    codes = uniform_codes([d > 0 if strict else d >= 0 for d in differences], mapping=mapping)
+    return checks.or_marker(sound, codes, bins)
 
 
 class LBP(Feature):
@@ -62,7 +68,9 @@ class LBP(Feature):
         bins = code_bins(self.points, self.mapping)
         counts = window_histograms(codes, bins=bins, size=self.patch)
         zero = jnp.zeros(counts.shape[-1], images.dtype)
-        return Dense(counts, Scaling(zero, zero + 1 / self.patch**2))
+        # Counts cannot be NaN, so their scale is.
+        gain = checks.or_nan(checks.finite("images", images), zero + 1 / self.patch**2)
+        return Dense(counts, Scaling(zero, gain))
 
     @property
     def reach(self) -> int:

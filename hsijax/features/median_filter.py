@@ -1,13 +1,18 @@
 """The median filter."""
 
+import itertools
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from hsijax.core import options
+from hsijax.core import checks, options
+from hsijax.core.arrays import ordered_bits, select_bits
+from hsijax.core.shapes import checked
 from hsijax.features.windows import pad
 
 
+@checked
 def median_filter(
     images: Float[Array, "rows cols images"], *, size: int
 ) -> Float[Array, "rows cols images"]:
@@ -17,28 +22,16 @@ def median_filter(
     by counting the neighbours below a trial value, which is one small vectorised loop.
     """
     rows, cols, _ = images.shape
-    width = jnp.finfo(images.dtype).bits
-    kind = jnp.dtype(f"int{width}")
+    sound = checks.finite("images", images)
+    padded = pad(images, options.odd("size", size) // 2)
 
-    def ordered(bits: Int[Array, "..."]) -> Int[Array, "..."]:
-        """Make the bits of floats sort as the floats do. This is its own inverse."""
-        return jnp.where(bits < 0, bits ^ jnp.iinfo(kind).max, bits)
+    def filter_image(keys: Int[Array, "_ _"]) -> Float[Array, "rows cols"]:
+        def count_below(trial: Int[Array, "rows cols"]) -> Array:
+            places = itertools.product(range(size), repeat=2)
+            below = (keys[row : row + rows, col : col + cols] < trial for row, col in places)
+            return sum(own.astype(jnp.int32) for own in below)  # type: ignore[return-value]
 
-    def filter_image(keys: Int[Array, "_ _"]) -> Int[Array, "rows cols"]:
-        def refine(step: Int[Array, ""], found: Int[Array, "rows cols"]) -> Array:
-            # The first step wraps around from the smallest integer to zero.
-            trial = found + (jnp.ones((), kind) << (width - 1 - step).astype(kind))
-            below = sum(
-                (keys[row : row + rows, col : col + cols] < trial).astype(jnp.int32)
-                for row in range(size)
-                for col in range(size)
-            )
-            return jnp.where(below <= size**2 // 2, trial, found)
+        return select_bits(count_below, size**2 // 2, (rows, cols), padded.dtype)
 
-        return jax.lax.fori_loop(
-            0, width, refine, jnp.full((rows, cols), jnp.iinfo(kind).min, kind)
-        )
-
-    keys = ordered(jax.lax.bitcast_convert_type(pad(images, options.odd("size", size) // 2), kind))
-    medians = jnp.moveaxis(jax.lax.map(filter_image, jnp.moveaxis(keys, -1, 0)), 0, -1)
-    return jax.lax.bitcast_convert_type(ordered(medians), images.dtype)
+    medians = jax.lax.map(filter_image, jnp.moveaxis(ordered_bits(padded), -1, 0))
+    return checks.or_nan(sound, jnp.moveaxis(medians, 0, -1))

@@ -9,7 +9,8 @@ from jaxtyping import Array, Float, Int, UInt
 
 from hsijax.bands import Reduction, SuperPCA
 from hsijax.bands.base import Cube, Valid
-from hsijax.core import options
+from hsijax.core import checks, options
+from hsijax.core.shapes import checked
 from hsijax.features.base import Feature, FeatureMap
 from hsijax.features.circle import circle_differences, uniform_codes
 from hsijax.features.median_filter import median_filter
@@ -20,22 +21,27 @@ POINTS = 8
 BINS = 200
 
 
+@checked
 def centre_levels(
     images: Float[Array, "rows cols images"], valid: Valid = None
 ) -> Float[Array, " images"]:
     """The threshold of CI: each image's mean 3 x 3 median."""
+    checks.some_valid(valid)
     used = None if valid is None else valid[:, :, None]
     return jnp.mean(median_filter(images, size=3), axis=(0, 1), where=used)
 
 
+@checked
 def mrelbp_codes(
     images: Float[Array, "rows cols images"], levels: Float[Array, " images"]
 ) -> UInt[Array, "rows cols images scales"]:
     """The joint code NI + 10 RD + 100 CI at radii 2, 4, 6 and 8 (eqs. 4 to 7).
 
     Radius R samples the (R + 1) x (R + 1) median. NI compares the samples with their mean, and
-    RD with those of the previous scale, or at radius 2 with the centre.
+    RD with those of the previous scale, or at radius 2 with the centre. Traced input that is not
+    finite gets the code 200, which no pattern has.
     """
+    sound = checks.finite("images", images) & checks.finite("levels", levels)
 
     def pattern(differences: list[Array], terms: list[Array]) -> UInt[Array, "rows cols images"]:
         # Medians have plateaus, so terms often cancel exactly. Rounding must not break such ties.
@@ -54,7 +60,7 @@ def mrelbp_codes(
         radial = pattern(rises, [step, *ring, *inner])
         codes.append(neighbours + 10 * radial + 100 * bright)
         inner_centre, inner = centre, ring
-    return jnp.stack(codes, axis=-1)
+    return checks.or_marker(sound, jnp.stack(codes, axis=-1), BINS)
 
 
 class CodeHistograms(FeatureMap):
@@ -73,16 +79,18 @@ class CodeHistograms(FeatureMap):
         return self.codes.shape[0], self.codes.shape[1]
 
     def take(self, pixels: Int[Array, " n"]) -> Float[Array, "n dims"]:
-        maps = self.codes.shape[-1]
+        maps, inside = self.codes.shape[-1], checks.pixels(pixels, self.shape)
         windows = window_pixels(pixels, self.shape, size=self.patch).reshape(len(pixels), -1)
         codes = jnp.take(self.codes.reshape(-1, maps), windows, axis=0, mode="clip")
+        known = checks.within("codes", codes, 0, self.bins)
+        sound = inside & (known if known is True else jnp.all(known, axis=(1, 2)))
 
         def count(own: UInt[Array, "area maps"]) -> Float[Array, " dims"]:
-            cells = own.astype(int) + self.bins * jnp.arange(maps)[None, :]
+            cells = own.astype(int).clip(0, self.bins - 1) + self.bins * jnp.arange(maps)[None, :]
             empty = jnp.zeros(maps * self.bins, self.share.dtype)
             return empty.at[cells].add(1, mode="promise_in_bounds", wrap_negative_indices=False)
 
-        return jax.lax.map(count, codes) * self.share
+        return checks.or_nan(sound, jax.lax.map(count, codes) * self.share)
 
     @property
     def margin(self) -> int:

@@ -6,7 +6,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Real
 
 from hsijax.bands.base import Valid
+from hsijax.core import checks
 from hsijax.core.arrays import as_float
+from hsijax.core.shapes import checked
+from hsijax.errors import InputError
 
 
 class Scaling(NamedTuple):
@@ -16,6 +19,7 @@ class Scaling(NamedTuple):
     gain: Float[Array, " dims"]
 
 
+@checked
 def min_max(
     values: Real[Array, "rows cols dims"], valid: Valid = None, *, jointly: bool = False
 ) -> Scaling:
@@ -23,16 +27,31 @@ def min_max(
 
     Each dimension has its own range, unless `jointly`, which keeps the shape of a spectrum.
     """
+    checks.some_valid(valid)
     values = as_float(values)
     used = None if valid is None else valid[:, :, None]
     low = jnp.min(values, axis=(0, 1), where=used, initial=jnp.inf)
     high = jnp.max(values, axis=(0, 1), where=used, initial=-jnp.inf)
+    span = high - low
+    checks.finite("values", span)
     if jointly:
-        low, high = jnp.full_like(low, low.min()), jnp.full_like(high, high.max())
-    return Scaling(low, 1 / jnp.where(high > low, high - low, jnp.inf))
+        low, span = jnp.full_like(low, low.min()), jnp.full_like(span, high.max() - low.min())
+    return Scaling(low, checks.or_nan(jnp.isfinite(span), 1 / jnp.where(span > 0, span, jnp.inf)))
 
 
 def rescale(scaling: Scaling, values: Real[Array, "*batch dims"]) -> Float[Array, "*batch dims"]:
     """Apply a scaling along the last axis."""
-    offset, gain = (jnp.broadcast_to(part, values.shape) for part in scaling)
+    parts = check_scaling(scaling, values)
+    offset, gain = (jnp.broadcast_to(as_float(part), values.shape) for part in parts)
     return (values.astype(gain.dtype) - offset) * gain
+
+
+def check_scaling(scaling: Scaling, values: Real[Array, "*batch dims"]) -> Scaling:
+    """The scaling, if it has an entry for each of the values' dimensions, or a scalar for all."""
+    for part in scaling:
+        if jnp.shape(part) not in ((), values.shape[-1:]):
+            raise InputError(
+                f"the stats are for {jnp.size(part)} bands or dimensions, "
+                f"but the values have shape {values.shape}"
+            )
+    return scaling

@@ -1,11 +1,14 @@
 """The spectra themselves, and their local means."""
 
+from typing import Any
+
 import jax.numpy as jnp
 
 from hsijax.bands.base import Cube, Valid
 from hsijax.core import options
+from hsijax.core.shapes import checked
 from hsijax.features.base import Dense, Feature
-from hsijax.features.scaling import Scaling, min_max, rescale
+from hsijax.features.scaling import Scaling, check_scaling, min_max, rescale
 from hsijax.features.windows import window_mean
 
 
@@ -15,8 +18,9 @@ class Spectra(Feature):
     def survey(self, cube: Cube, valid: Valid = None) -> Scaling:
         return min_max(cube, valid)
 
-    def extract(self, stats: Scaling, cube: Cube) -> Dense:
-        return Dense(jnp.asarray(cube), stats)
+    @checked
+    def extract(self, stats: Any, cube: Cube) -> Dense:
+        return Dense(jnp.asarray(cube), check_scaling(stats, cube))
 
     @property
     def reach(self) -> int:

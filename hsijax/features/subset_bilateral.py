@@ -8,8 +8,9 @@ from jaxtyping import Array, Float, Int
 
 from hsijax.bands.base import Cube, Valid
 from hsijax.bands.subsets import MOST_SUBSETS, band_subsets, neighbour_ssim
-from hsijax.core import median, options
+from hsijax.core import checks, median, options
 from hsijax.core.arrays import matmul
+from hsijax.core.shapes import checked
 from hsijax.features.base import Dense, Feature
 from hsijax.features.bilateral import bilateral_filter
 from hsijax.features.scaling import Scaling, min_max, rescale
@@ -17,18 +18,21 @@ from hsijax.features.scaling import Scaling, min_max, rescale
 LAG = 3
 
 
+@checked
 def range_sigmas(
     cube: Float[Array, "rows cols bands"], subsets: Int[Array, " bands"], valid: Valid = None
 ) -> Float[Array, " bands"]:
     """sigma_r of each band's subset: sigma_r^2 is twice the median squared distance between
     pixels three rows apart that differ.
     """
+    checks.some_valid(valid)
+    known = checks.everywhere(checks.within("subsets", subsets, 0, MOST_SUBSETS))
     lag = max(1, min(LAG, len(cube) - 1))
     members = jax.nn.one_hot(subsets, MOST_SUBSETS, dtype=cube.dtype)
     squared = matmul((cube[lag:] - cube[:-lag]) ** 2, members)
     both = True if valid is None else valid[lag:] & valid[:-lag]
-    middles = jax.lax.map(lambda d: median(d, where=both & (d > 0)), jnp.moveaxis(squared, -1, 0))
-    return jnp.sqrt(2 * jnp.where(middles > 0, middles, 1))[subsets]
+    middles = jax.lax.map(lambda d: median(d, where=both & (d != 0)), jnp.moveaxis(squared, -1, 0))
+    return checks.or_nan(known, jnp.sqrt(2 * jnp.where(middles == 0, 1, middles))[subsets])
 
 
 class BilateralStats(NamedTuple):

@@ -5,7 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, Integer, Num, Shaped, UInt
 
-from hsijax.core import options
+from hsijax.core import checks, options
+from hsijax.core.shapes import checked
 
 
 def mirror(positions: Int[Array, "..."], length: int) -> Int[Array, "..."]:
@@ -45,6 +46,7 @@ def running_sum(x: Num[Array, "..."], size: int, axis: int) -> Num[Array, "..."]
     return jax.lax.reduce_window(x, np.zeros((), x.dtype), jax.lax.add, window)
 
 
+@checked
 def window_mean(
     image: Float[Array, "rows cols ..."], *, size: int
 ) -> Float[Array, "rows cols ..."]:
@@ -53,10 +55,15 @@ def window_mean(
     return running_sum(running_sum(padded, size, 0), size, 1) / size**2
 
 
+@checked
 def window_histograms(
     codes: Integer[Array, "rows cols maps"], *, bins: int, size: int
-) -> UInt[Array, "rows cols maps*bins"]:
-    """Count each map's codes in the window around each pixel, in the smallest type that fits."""
+) -> UInt[Array, "rows cols maps*{bins}"]:
+    """Count each map's codes in the window around each pixel, in the smallest type that fits.
+
+    If a traced code is outside `range(bins)`, every count is that type's largest value.
+    """
+    sound = checks.everywhere(checks.within("codes", codes, 0, options.integer("bins", bins)))
     padded = pad(codes, options.odd("size", size) // 2)
     _, cols, maps = padded.shape
     column, own = np.indices((cols, maps), np.int32)
@@ -69,7 +76,8 @@ def window_histograms(
     # Each column's counts slide down the scene and stay in cache. In integers nothing drifts.
     def slide(columns: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
         columns = count(count(columns, ends[1], 1), ends[0], -1)
-        return columns, running_sum(columns.reshape(cols, -1), size, 0)
+        counts = running_sum(columns.reshape(cols, -1), size, 0)
+        return columns, checks.or_marker(sound, counts, np.iinfo(counts.dtype).max)
 
     padded = jnp.concatenate([padded[:1], padded])
     kind = np.min_scalar_type(size**2)

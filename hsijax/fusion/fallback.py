@@ -37,7 +37,10 @@ class Fallback(Wrapper):
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
         rich, simple = (own.fit(key, features, train) for own in (self.classifier, self.fallback))
         targets = jnp.where(train.one_hot, 1, -1)
-        error, other = (jnp.mean((fit.held_out - targets) ** 2) + 1e-12 for fit in (rich, simple))
+        where = None if train.present is None else train.present[:, None]
+        error, other = (
+            jnp.mean((fit.held_out - targets) ** 2, where=where) + 1e-12 for fit in (rich, simple)
+        )
         trust = jax.nn.sigmoid(STEEPNESS * jnp.log(other / (self.handicap * error)))
         return Fit(
             FallbackState((rich.state, simple.state), trust),
@@ -52,11 +55,3 @@ class Fallback(Wrapper):
         rich = self.classifier.predict(state.members[0], features, pixels)
         simple = self.fallback.predict(state.members[1], features, pixels)
         return state.trust * rich + (1 - state.trust) * simple
-
-    @property
-    def reach(self) -> int:
-        return max(self.classifier.reach, self.fallback.reach)
-
-    @property
-    def fit_reach(self) -> int:
-        return max(self.classifier.fit_reach, self.fallback.fit_reach)

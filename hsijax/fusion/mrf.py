@@ -4,17 +4,21 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers import Classifier, Fit
 from hsijax.classifiers.temperature import fit_sharpness
-from hsijax.core import TrainingSet, options
+from hsijax.core import TrainingSet, checks, options
+from hsijax.core.shapes import checked
+from hsijax.errors import OptionError
 from hsijax.features import FeatureMap
 from hsijax.features.windows import running_sum
 from hsijax.fusion.wrapper import Wrapper
 
 
+@checked
 def potts_mean_field(
     log_probs: Float[Array, "rows cols classes"], *, beta: ArrayLike, iterations: int = 20
 ) -> Float[Array, "rows cols classes"]:
@@ -23,6 +27,9 @@ def potts_mean_field(
     Each pixel has 8 neighbours. Mean-field updates are damped by half, as simultaneous ones can
     oscillate, and each carries information one pixel further.
     """
+    if np.size(beta) != 1:
+        raise OptionError("beta", f"must be one number, got shape {np.shape(beta)}")
+    iterations = options.repeats("iterations", iterations)
 
     def update(_: int, logits: Float[Array, "rows cols classes"]) -> Array:
         beliefs = jax.nn.softmax(logits)
@@ -51,7 +58,7 @@ class MarkovSmoothing(Wrapper):
 
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
         fit = self.classifier.fit(key, features, train)
-        sharpness = fit_sharpness(fit.held_out, jnp.asarray(train.one_hot))
+        sharpness = fit_sharpness(fit.held_out, train.one_hot)
         return fit._replace(
             state=MarkovState(fit.state, sharpness), held_out=sharpness * fit.held_out
         )
@@ -63,7 +70,7 @@ class MarkovSmoothing(Wrapper):
         scores = self.classifier.predict(state.inner, features, jnp.arange(rows * cols))
         log_probs = jax.nn.log_softmax(state.sharpness * scores).reshape(rows, cols, -1)
         smoothed = potts_mean_field(log_probs, beta=self.beta, iterations=self.iterations)
-        return smoothed.reshape(rows * cols, -1)[pixels]
+        return checks.at_pixels(smoothed, pixels)
 
     @property
     def reach(self) -> int:

@@ -7,18 +7,26 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers import Fit
-from hsijax.core import TrainingSet
+from hsijax.core import TrainingSet, checks
+from hsijax.core.shapes import checked
 from hsijax.features import FeatureMap
 from hsijax.fusion.platt import Platt, fit_platt, platt_log_probs
 from hsijax.fusion.wrapper import Wrapper
 
 
+@checked
 def log_opinion_pool(
-    log_probs: Float[Array, "classifiers pixels classes"],
+    log_probs: Float[Array, "classifiers *pixels classes"],
     *,
     weights: Float[Array, " classifiers"] | None = None,
-) -> Float[Array, "pixels classes"]:
-    """The normalised log of prod_q p_q(k | x)^(w_q) (eq. 21). Weights are equal by default."""
+) -> Float[Array, "*pixels classes"]:
+    """The normalised log of prod_q p_q(k | x)^(w_q) (eq. 21).
+
+    The weights are scaled to sum to 1, and are equal by default.
+    """
+    if weights is not None:
+        checks.positive("the sum of the weights", checks.on_host(weights).sum())
+        weights = checks.positive("weights", weights, zero=True)
     return jax.nn.log_softmax(jnp.average(log_probs, axis=0, weights=weights))
 
 
@@ -32,7 +40,9 @@ class DecisionFusion(Wrapper):
 
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
         fit = self.fit_parts(key, features, train)
-        platt = jax.vmap(fit_platt, (0, None))(fit.held_out, jnp.asarray(train.one_hot))
+        platt = jax.vmap(lambda own: fit_platt(own, train.one_hot, where=train.present))(
+            fit.held_out
+        )
         solved = fit.solved & jnp.all(platt.converged)
         return Fit(PoolState(fit.state, platt), _pool(platt, fit.held_out), fit.chosen, solved)
 

@@ -1,11 +1,15 @@
 """Platt scaling: from scores to probabilities (Platt 1999; Li et al. 2015, eq. 18)."""
 
+import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Bool, Float
+
+from hsijax.core.shapes import checked
+from hsijax.errors import InputError
 
 MAX_STEPS = 100
 
@@ -18,28 +22,39 @@ class Platt(NamedTuple):
     converged: Bool[Array, "*classes"]
 
 
-def fit_platt(scores: Float[Array, "n classes"], positive: Bool[Array, "n classes"]) -> Platt:
+@checked
+def fit_platt(
+    scores: Float[Array, "n classes"],
+    positive: Bool[Array, "n classes"],
+    *,
+    where: Bool[Array, " n"] | None = None,
+) -> Platt:
     """Fit one sigmoid per column to held-out scores, by cross-entropy with smoothed targets.
 
     Newton's method with optax's backtracking line search runs until the loss can gain no more
-    than its rounding error.
+    than its rounding error. Only the rows in `where` count.
     """
-    return jax.vmap(_fit_sigmoid, in_axes=1)(scores, positive)
+    return jax.vmap(_fit_sigmoid, in_axes=(1, 1, None))(scores, positive, where)
 
 
+@checked(may_be_empty="scores")
 def platt_log_probs(
     platt: Platt, scores: Float[Array, "pixels classes"]
 ) -> Float[Array, "pixels classes"]:
     """log p(k | x) of each class against the rest. Rows are not normalised."""
+    if platt.slope.shape != scores.shape[1:]:
+        raise InputError(f"platt: has shape {platt.slope.shape}, but scores has {scores.shape}")
     return jax.nn.log_sigmoid(platt.slope[None, :] * scores + platt.intercept[None, :])
 
 
-def _fit_sigmoid(scores: Float[Array, " n"], positive: Bool[Array, " n"]) -> Platt:
-    dtype = scores.dtype
-    positives = jnp.sum(positive).astype(dtype)
-    negatives = len(scores) - positives
+def _fit_sigmoid(
+    scores: Float[Array, " n"], positive: Bool[Array, " n"], where: Bool[Array, " n"] | None
+) -> Platt:
+    dtype, mean = scores.dtype, functools.partial(jnp.mean, axis=-1, where=where)
+    positives = jnp.sum(positive, where=where).astype(dtype)
+    negatives = (len(scores) if where is None else jnp.sum(where).astype(dtype)) - positives
     targets = jnp.where(positive, (positives + 1) / (positives + 2), 1 / (negatives + 2))
-    centre, spread = jnp.mean(scores), jnp.std(scores)
+    centre, spread = mean(scores), jnp.std(scores, where=where)
     spread = jnp.where(spread > 0, spread, 1)
     standard = (scores - centre) / spread
     eps = jnp.finfo(dtype).eps
@@ -47,15 +62,13 @@ def _fit_sigmoid(scores: Float[Array, " n"], positive: Bool[Array, " n"]) -> Pla
     def loss(params: Float[Array, " 2"]) -> Float[Array, ""]:
         logits = params[0] * standard + params[1]
         # This form has no cancellation when a confident logit is right.
-        return jnp.mean(
-            targets * jax.nn.softplus(-logits) + (1 - targets) * jax.nn.softplus(logits)
-        )
+        return mean(targets * jax.nn.softplus(-logits) + (1 - targets) * jax.nn.softplus(logits))
 
     def newton(params: Float[Array, " 2"]) -> tuple[Float[Array, " 2"], Float[Array, " 2"]]:
         p = jax.nn.sigmoid(params[0] * standard + params[1])
         basis = jnp.stack([jnp.ones_like(standard), standard, standard**2])
-        grad = jnp.mean(basis[1::-1] * (p - targets)[None, :], axis=1)
-        h0, h1, h2 = jnp.mean(basis * (p * (1 - p))[None, :], axis=1)
+        grad = mean(basis[1::-1] * (p - targets)[None, :])
+        h0, h1, h2 = mean(basis * (p * (1 - p))[None, :])
         h0, h2 = h0 + eps, h2 + eps
         step = jnp.stack([h1 * grad[1] - h0 * grad[0], h1 * grad[0] - h2 * grad[1]])
         return grad, step / (h0 * h2 - h1**2)

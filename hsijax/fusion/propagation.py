@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers import Fit
-from hsijax.core import TrainingSet, map_blocks, options, squared_distances
+from hsijax.core import TrainingSet, checks, map_blocks, options, squared_distances
 from hsijax.features import FeatureMap
 from hsijax.features.diffusion import conductance, diffuse
 from hsijax.fusion.wrapper import Wrapper
@@ -51,6 +51,8 @@ class Propagation(Wrapper):
         fit = self.classifier.fit(key, features, train)
         seeds = features.parts[self.identity].take(train.pixels)
         one_hot = jnp.asarray(train.one_hot, seeds.dtype)
+        if train.present is not None:  # an empty place could be recognised for the pixel it repeats
+            one_hot = one_hot[jnp.arange(len(one_hot)) % jnp.sum(train.present)]
         return fit._replace(state=PropagationState(fit.state, seeds, one_hot))
 
     def predict(
@@ -69,7 +71,7 @@ class Propagation(Wrapper):
         guide = parts[self.guide].take(everywhere).reshape(rows, cols, -1)
         start = map_blocks(sources, everywhere).reshape(rows, cols, -1)
         heat = diffuse(start, conductance(guide, contrast=self.contrast), steps=self.steps)
-        evidence = jnp.log1p(jnp.maximum(heat.reshape(rows * cols, -1)[pixels], 0) / FAINTEST)
+        evidence = jnp.log1p(jnp.maximum(checks.at_pixels(heat, pixels), 0) / FAINTEST)
         return self.classifier.predict(state.inner, features, pixels) + self.weight * evidence
 
     @property

@@ -12,22 +12,25 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from hsijax.classifiers import Fit, Representation
 from hsijax.classifiers.representation import residual_scores
 from hsijax.classifiers.temperature import held_out_loss
-from hsijax.core import TrainingSet, options
+from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import einsum
+from hsijax.core.shapes import checked
 from hsijax.errors import OptionError
 from hsijax.features import FeatureMap
 from hsijax.fusion.wrapper import Wrapper
 
 
+@checked
 def fuse_residuals(
     residuals: Float[Array, "parts pixels classes"], weights: Float[Array, "*grid parts"]
 ) -> Float[Array, "*grid pixels classes"]:
     """sum_q w_q r_q, for one set of weights or for a whole grid of them."""
-    return einsum("...q,qpc->...pc", weights, residuals)
+    return einsum("...q,qpc->...pc", checks.positive("weights", weights, zero=True), residuals)
 
 
 def weight_grid(parts: int, *, steps: int = 10) -> Float[np.ndarray, "points parts"]:
     """All non-negative weights that are multiples of 1 / steps and sum to 1."""
+    parts, steps = options.integer("parts", parts), options.integer("steps", steps)
     heads = (h for h in itertools.product(range(steps + 1), repeat=parts - 1) if sum(h) <= steps)
     return np.array([(*head, steps - sum(head)) for head in heads]) / steps
 
@@ -71,12 +74,12 @@ class ResidualFusion(Wrapper):
             raise OptionError("weights", f"needs one value for each of {', '.join(features.parts)}")
         fit = self.fit_parts(key, features, train)
         residuals = jnp.exp(-fit.held_out)
-        smallest = jnp.mean(jnp.min(residuals, axis=2), axis=1)
+        smallest = jnp.mean(jnp.min(residuals, axis=2), axis=1, where=train.present)
         scales = smallest if self.normalise else jnp.ones_like(smallest)
         grid = weight_grid(parts) if self.weights is None else [self.weights]
         candidates = jnp.asarray(grid, scales.dtype)
         scores = residual_scores(fuse_residuals(residuals / scales[:, None, None], candidates))
-        best = jnp.argmin(jax.vmap(held_out_loss, (0, None))(scores, jnp.asarray(train.one_hot)))
+        best = jnp.argmin(jax.vmap(lambda own: held_out_loss(own, train.one_hot))(scores))
         state = ResidualState(fit.state, scales, candidates[best])
         return Fit(state, scores[best], {**fit.chosen, "weights": state.weights}, fit.solved)
 

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from hsijax.bands.base import Cube, Valid
-from hsijax.core import options
+from hsijax.core import checks, options
+from hsijax.errors import InputError, OptionError
 from hsijax.features import Feature, FeatureMap
 
 
@@ -20,9 +21,13 @@ class Stacked(FeatureMap):
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.maps[0].shape
+        shapes = {part.shape for part in self.maps}
+        if len(shapes) != 1:
+            raise InputError(f"stacked features must share one grid, got {sorted(shapes)}")
+        return shapes.pop()
 
     def take(self, pixels: Int[Array, " n"]) -> Float[Array, "n dims"]:
+        checks.pixels(pixels, self.shape)
         return jnp.concatenate([part.take(pixels) for part in self.maps], axis=1)
 
     @property
@@ -49,6 +54,8 @@ class Stack(Feature):
 
     def __init__(self, features: Mapping[str, Feature]) -> None:
         options.instance("features", features, Mapping)
+        if not features:
+            raise OptionError("features", "needs at least one feature")
         self.features = tuple(options.instance(*item, Feature) for item in features.items())
         self.names = tuple(features)
 
@@ -56,6 +63,8 @@ class Stack(Feature):
         return tuple(feature.survey(cube, valid) for feature in self.features)
 
     def extract(self, stats: tuple[Any, ...], cube: Cube) -> Stacked:
+        if len(stats) != len(self.features):
+            raise InputError(f"the stats are not those of a stack of {', '.join(self.names)}")
         pairs = zip(self.features, stats, strict=True)
         return Stacked(tuple(feature.extract(own, cube) for feature, own in pairs), self.names)
 

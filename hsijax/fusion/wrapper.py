@@ -2,18 +2,21 @@
 
 from typing import Any
 
+import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers import Classifier, Fit
+from hsijax.classifiers.estimator import as_classifier
 from hsijax.core import TrainingSet, options
+from hsijax.core.modules import gather
 from hsijax.features import FeatureMap
 
 
 class Wrapper(Classifier):
-    """Passes on the properties of `classifier`."""
+    """A classifier that fits `classifier`, which may be one of scikit-learn."""
 
-    classifier: Classifier
+    classifier: Classifier = eqx.field(converter=as_classifier)
 
     def __check_init__(self) -> None:
         options.instance("classifier", self.classifier, Classifier)
@@ -37,17 +40,9 @@ class Wrapper(Classifier):
         return jnp.stack([self.classifier.predict(state, part, pixels) for state, part in pairs])
 
     @property
-    def reach(self) -> int:
-        return self.classifier.reach
-
-    @property
     def fit_reach(self) -> int:
-        return self.classifier.fit_reach
+        return max(gather(self, "fit_reach"))
 
     @property
-    def splits_share_work(self) -> bool:
-        return self.classifier.splits_share_work
-
-    @property
-    def remedy(self) -> str:
-        return self.classifier.remedy
+    def takes_padding(self) -> bool:
+        return all(gather(self, "takes_padding"))

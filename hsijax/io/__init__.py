@@ -1,6 +1,6 @@
 """Scenes, models, maps and run files. This is host code: none of it runs under `jit`."""
 
-from hsijax.io.datasets import load_scene
+from hsijax.io.datasets import find_file, has_scene, load_scene
 from hsijax.io.labels import Legend
 from hsijax.io.models import SavedModel, Sensor, load_model, save_model
 from hsijax.io.runs import read_predictions, read_results
@@ -11,6 +11,8 @@ __all__ = [
     "SavedModel",
     "Scene",
     "Sensor",
+    "find_file",
+    "has_scene",
     "load_model",
     "load_scene",
     "read_predictions",

@@ -23,6 +23,7 @@ class NamedScene(NamedTuple):
     """`files` are the cube and the labels. There are none for a scene that a package ships."""
 
     shape: tuple[int, int, int]
+    settings: dict[str, float]
     names: dict[int, str]
     files: tuple[Download, ...] = ()
 
@@ -30,6 +31,12 @@ class NamedScene(NamedTuple):
 def _file(path: str, sha256: str, mirror: str | None = None) -> Download:
     name = path.rpartition("/")[2]
     return Download(name, (_ORIGIN + path, *([mirror + name] if mirror else [])), sha256)
+
+
+def _settings(*values: float) -> dict[str, float]:
+    """Those of Li et al. 2015, Table V, and SuperPCA's."""
+    keys = ("patch", "lbp_bands", "gabor_bands", "bandwidth", "superpixels")
+    return dict(zip(keys, values, strict=True))
 
 
 def _numbered(names: str) -> dict[int, str]:
@@ -46,6 +53,7 @@ _SALINAS_NAMES = _numbered(
 SCENES = {
     "indian_pines": NamedScene(
         (145, 145, 200),
+        _settings(17, 7, 7, 1.0, 100),
         _numbered(
             "Alfalfa, Corn-notill, Corn-mintill, Corn, Grass-pasture, Grass-trees, "
             "Grass-pasture-mowed, Hay-windrowed, Oats, Soybean-notill, Soybean-mintill, "
@@ -54,6 +62,7 @@ SCENES = {
     ),
     "pavia_university": NamedScene(
         (610, 340, 103),
+        _settings(21, 7, 10, 5.0, 20),
         _numbered(
             "Asphalt, Meadows, Gravel, Trees, Painted metal sheets, Bare soil, Bitumen, "
             "Self-blocking bricks, Shadows"
@@ -73,6 +82,7 @@ SCENES = {
     ),
     "salinas": NamedScene(
         (512, 217, 204),
+        _settings(25, 8, 8, 5.0, 100),
         _SALINAS_NAMES,
         (
             _file(
@@ -89,6 +99,7 @@ SCENES = {
     ),
     "salinas_a": NamedScene(
         (83, 86, 204),
+        _settings(25, 8, 8, 5.0, 100),
         _SALINAS_NAMES,
         (
             _file(

@@ -113,7 +113,7 @@ def _masked(raster: Raster) -> bool:
     return raster.read(slice(0, 1), slice(0, 1)).dtype.kind == "f"
 
 
-def _keep(values: Values, bands: tuple[int, ...]) -> Values:
+def _keep(values: Values, bands: tuple[int, ...]) -> Real[np.ndarray, "rows cols kept"]:
     return values if len(bands) == values.shape[2] else values[:, :, bands]
 
 

@@ -3,6 +3,7 @@
 import importlib.util
 import logging
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,16 +32,23 @@ def load_scene(name: str, *, labels: FilePath | None = None, **reading: Any) -> 
             f"{cube}: is {size_text(scene.source.raster.shape)}, "
             f"but {name} is {size_text(entry.shape)}"
         )
-    return scene.with_names(entry.names)
+    return replace(scene.with_names(entry.names), name=name, settings=dict(entry.settings))
+
+
+def has_scene(name: str) -> bool:
+    """Whether `load_scene` finds a scene with no download."""
+    return all(find_file(file.name) for file in SCENES[options.choice("name", name, SCENES)].files)
 
 
 def cache_folder() -> Path:
     return platformdirs.user_cache_path("hsijax", appauthor=False)
 
 
-def find(name: str) -> Path | None:
+def find_file(name: str) -> Path | None:
     """Look for a file in $HSIJAX_DATA, then in the user's cache."""
-    folders = [Path(data).expanduser()] if (data := os.environ.get("HSIJAX_DATA")) else []
+    folders = (
+        [Path(data).expanduser().absolute()] if (data := os.environ.get("HSIJAX_DATA")) else []
+    )
     return next(
         (path / name for path in (*folders, cache_folder()) if (path / name).is_file()), None
     )
@@ -48,7 +56,7 @@ def find(name: str) -> Path | None:
 
 def fetch(files: tuple[Download, ...]) -> list[Path]:
     """Find the files, and download into the user's cache those that are missing."""
-    return [find(file.name) or _download(file, files) for file in files]
+    return [find_file(file.name) or _download(file, files) for file in files]
 
 
 def _download(file: Download, wanted: tuple[Download, ...]) -> Path:

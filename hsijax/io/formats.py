@@ -112,24 +112,39 @@ def as_cube(
     name = _choose(file, "cube_variable", variable, "3-D cube", _is_cube)
     shape = file.variables[name].shape
     if band_axis is None:
-        axes = [
-            axis
-            for axis in (2, 0, 1)
-            if grid in (None, _without(shape, axis)) and bands in (None, shape[axis])
-        ]
-        if not axes:
-            wanted = f"the labels are {size_text(grid)}" if grid else f"the model has {bands} bands"
-            raise InputError(f"{file.path}: the cube is {size_text(shape)}, but {wanted}")
-        if len(axes) > 1:
-            raise OptionError(
-                "band_axis",
-                f"{file.path} is {size_text(shape)}, and its bands could lie along more than one "
-                f"axis; set this key to {' or '.join(map(str, sorted(axes)))}",
-            )
-        band_axis = axes[0]
-    if band_axis not in (0, 1, 2):
+        band_axis = only_axis(file.path, shape, band_axes(file.path, shape, grid=grid, bands=bands))
+    return _raster(file, name, check_band_axis(band_axis))
+
+
+def band_axes(
+    path: Path, shape: tuple[int, ...], *, grid: tuple[int, ...] | None, bands: int | None
+) -> list[int]:
+    """The axes that could hold a bare array's bands, of which there is at least one."""
+    axes = [
+        axis
+        for axis in range(3)
+        if grid in (None, _without(shape, axis)) and bands in (None, shape[axis])
+    ]
+    if not axes:
+        wanted = f"the labels are {size_text(grid)}" if grid else f"the model has {bands} bands"
+        raise InputError(f"{path}: the cube is {size_text(shape)}, but {wanted}")
+    return axes
+
+
+def only_axis(path: Path, shape: tuple[int, ...], axes: list[int]) -> int:
+    if len(axes) > 1:
+        raise OptionError(
+            "band_axis",
+            f"{path} is {size_text(shape)}, and its bands could lie along more than one "
+            f"axis; set this key to {' or '.join(map(str, axes))}",
+        )
+    return axes[0]
+
+
+def check_band_axis(band_axis: int) -> int:
+    if band_axis not in (0, 1, 2, -1):
         raise OptionError("band_axis", f"must be 0, 1 or 2, got {band_axis}")
-    return _raster(file, name, band_axis)
+    return band_axis % 3
 
 
 def as_label_map(

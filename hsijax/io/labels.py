@@ -3,11 +3,12 @@
 import colorsys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Int, Real, UInt
+from jaxtyping import Int, Integer, Real, UInt
 
+from hsijax.core import checks
 from hsijax.errors import InputError
 from hsijax.io.formats import size_text
 from hsijax.io.raster import Raster, hex_colour
@@ -33,18 +34,30 @@ class Legend(NamedTuple):
     names: tuple[str, ...]
     colours: tuple[str, ...]
 
-    def encode(self, ids: Int[np.ndarray, "*shape"]) -> Int[np.ndarray, "*shape"]:
+    def encode(self, ids: Real[np.ndarray, "*shape"]) -> Int[np.ndarray, "*shape"]:
         """From the user's ids to classes from 0, with -1 for unlabelled."""
-        return (np.searchsorted((0, *self.ids), ids) - 1).astype(np.int16)
+        known, ids = np.array((0, *self.ids)), np.asarray(ids)
+        order = np.argsort(known)
+        found = order[np.searchsorted(known, ids, sorter=order).clip(max=len(known) - 1)]
+        if (unknown := ids[known[found] != ids]).size:
+            raise InputError(f"{unknown[0]} is not one of the class ids {list(self.ids)}, or 0")
+        return np.asarray(found - 1, np.int16)
 
-    def decode(self, labels: Int[np.ndarray, "*shape"]) -> UInt[np.ndarray, "*shape"]:
+    def decode(self, labels: Integer[np.ndarray, "*shape"]) -> UInt[np.ndarray, "*shape"]:
         """The reverse of `encode`, in the smallest type that fits."""
-        return np.array((*self.ids, 0), np.min_scalar_type(max(self.ids)))[labels]
+        return np.array((*self.ids, 0), np.min_scalar_type(max(self.ids)))[self._classes(labels)]
 
-    def paint(self, labels: Int[np.ndarray, "*shape"]) -> UInt[np.ndarray, "*shape 4"]:
+    def paint(self, labels: Integer[np.ndarray, "*shape"]) -> UInt[np.ndarray, "*shape 4"]:
         """RGBA colours of classes from 0. Unlabelled pixels are transparent."""
         table = [[*bytes.fromhex(colour[1:]), 255] for colour in self.colours]
-        return np.array([*table, [0, 0, 0, 0]], np.uint8)[labels]
+        return np.array([*table, [0, 0, 0, 0]], np.uint8)[self._classes(labels)]
+
+    def _classes(self, labels: Any) -> Integer[np.ndarray, "*shape"]:
+        labels = np.asarray(labels)
+        if labels.dtype.kind not in "iu":
+            raise InputError(f"labels: must be integers, got {labels.dtype}")
+        checks.within("labels, which are classes and not ids,", labels, -1, len(self.ids))
+        return labels
 
     def entries(self) -> list[dict]:
         return [{"id": i, "name": n, "colour": c} for i, n, c in zip(*self, strict=True)]

@@ -3,7 +3,7 @@
 import json
 import math
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,22 @@ FORMAT_VERSION = 1
 RESULTS = "results.json"
 PREDICTIONS = "predictions.npz"
 FAILURE = "error.txt"
+FIGURES = ("map.png", "confusion.png")
+
+
+def clear_run(folder: Path) -> None:
+    """Remove what would let an earlier run in the folder pass for the next."""
+    try:
+        for name in (RESULTS, FAILURE, *FIGURES):
+            (folder / name).unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written ({error.strerror})") from error
+
+
+def file_stamps(files: Iterable[Path]) -> dict[str, list[int]]:
+    """Each file's size and time, by which a later change is noticed."""
+    found = {str(path): path.stat() for path in files if path.exists()}
+    return {path: [stat.st_size, stat.st_mtime_ns] for path, stat in found.items()}
 
 
 def write_results(folder: Path, results: Mapping[str, Any]) -> None:

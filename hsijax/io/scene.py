@@ -1,16 +1,19 @@
 """A cube with its labels."""
 
 import logging
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from jaxtyping import Int
 
-from hsijax.errors import InputError
+from hsijax.errors import InputError, OptionError
 from hsijax.io import formats
 from hsijax.io.cube import CubeSource, scan_cube
 from hsijax.io.formats import FilePath
+from hsijax.io.in_memory import cube_raster, label_raster
 from hsijax.io.labels import LabelMap, Legend, make_legend, read_label_raster
 from hsijax.io.raster import Raster
 from hsijax.io.vectors import is_vector, read_vector_labels
@@ -18,11 +21,12 @@ from hsijax.io.vectors import is_vector, read_vector_labels
 logger = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Scene:
     """A cube, and labels as classes from 0, with -1 for unlabelled and no-data pixels.
 
     `test_labels` is a second map, where the test pixels are given apart from the training pixels.
+    `settings` are the papers' options for a named scene, which methods that are given by name take.
     """
 
     source: CubeSource
@@ -30,6 +34,55 @@ class Scene:
     legend: Legend
     files: tuple[Path, ...]
     test_labels: Int[np.ndarray, "rows cols"] | None = None
+    name: str = "scene"
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        cube: Any,
+        labels: Any,
+        *,
+        test_labels: Any = None,
+        names: Mapping[int, str] | None = None,
+        nodata: float | None = None,
+        wavelengths: Sequence[float] | None = None,
+        band_axis: int | None = None,
+    ) -> "Scene":
+        """Make a scene of arrays, with the checks and the no-data handling that files get.
+
+        Args:
+            cube: (rows, cols, bands) of any real type. NaN, infinite and masked values are no-data.
+                It is copied, unless it is a `numpy.memmap`.
+            labels: (rows, cols) class ids, which are whole numbers, with 0 for unlabelled.
+            test_labels: a second such map, holding the test pixels.
+            names: of the classes, by id.
+            nodata: a further value that marks no-data in the cube.
+            wavelengths: of the bands. A model checks other scenes against them.
+            band_axis: which axis holds the bands, if not the last. It is inferred, with a notice,
+                where only another axis fits the labels.
+        """
+        if names is not None and not isinstance(names, Mapping):
+            raise OptionError("names", "must map class ids to names, as in {1: 'water', 2: 'soil'}")
+        given = {"labels": labels} | ({} if test_labels is None else {"test_labels": test_labels})
+        rasters = [label_raster(*item) for item in given.items()]
+        raster = cube_raster(
+            cube,
+            band_axis=band_axis,
+            grid=rasters[0].shape[:2],
+            nodata=nodata,
+            wavelengths=wavelengths,
+            copy=True,
+        )
+        scene = _assemble(raster, [read_label_raster(own, raster) for own in rasters])
+        return scene.with_names({i: str(name) for i, name in (names or {}).items()})
+
+    @property
+    def all_labels(self) -> Int[np.ndarray, "rows cols"]:
+        """`labels` together with any `test_labels`."""
+        return (
+            self.labels if self.test_labels is None else np.maximum(self.labels, self.test_labels)
+        )
 
     def cube(self) -> np.ndarray:
         """Read the usable bands of the whole cube, with no-data pixels filled."""
@@ -40,6 +93,12 @@ class Scene:
         old = zip(self.legend.ids, self.legend.names, strict=True)
         legend = self.legend._replace(names=tuple(names.get(i, name) for i, name in old))
         return replace(self, legend=legend)
+
+    def __repr__(self) -> str:
+        size, labelled = formats.size_text(self.source.raster.shape), (self.all_labels >= 0).sum()
+        return (
+            f"<Scene {self.name!r}: {size}, {labelled:,} labels in {len(self.legend.ids)} classes>"
+        )
 
 
 def read_scene(
@@ -92,14 +151,18 @@ def read_scene(
         )
         for path in paths
     ]
+    return _assemble(raster, maps)
+
+
+def _assemble(raster: Raster, maps: list[LabelMap]) -> Scene:
     source = scan_cube(raster)
     maps = [_on_valid_pixels(found, source) for found in maps]
     legend = make_legend(*maps)
-    if test_labels is not None:
+    if len(maps) > 1:
         _check_pair(*maps)
     files = raster.files + tuple(path for found in maps for path in found.files)
     first, *second = (legend.encode(found.ids) for found in maps)
-    return Scene(source, first, legend, files, *second)
+    return Scene(source, first, legend, files, next(iter(second), None), raster.path.name)
 
 
 def _on_valid_pixels(labels: LabelMap, source: CubeSource) -> LabelMap:

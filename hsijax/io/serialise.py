@@ -59,9 +59,13 @@ def encode(tree: Any, arrays: list[np.ndarray]) -> Any:
     if kind is dict:
         return {"dict": {key: encode(item, arrays) for key, item in tree.items()}}
     if TYPES.get(kind.__name__) is not kind:
-        reason = getattr(kind, "scene_bound", None) or (
-            f"{kind.__module__}.{kind.__name__} is not part of hsijax, and loading a model "
-            "never imports code"
+        reason = (
+            getattr(kind, "scene_bound", None)
+            or getattr(kind, "unsaveable", None)
+            or (
+                f"{kind.__module__}.{kind.__name__} is not part of hsijax, and loading a model "
+                "never imports code"
+            )
         )
         raise InputError(f"this method cannot be saved: {reason}")
     fields = {name: encode(getattr(tree, name), arrays) for name in _fields(kind)}

@@ -2,7 +2,7 @@
 
 from hsijax.kernels.base import Grams, Kernel, SceneKernel
 from hsijax.kernels.composite import Composite
-from hsijax.kernels.mean_filter import MeanFilter
+from hsijax.kernels.mean_filter import MeanFilter, mean_filter_kernel
 from hsijax.kernels.polynomial import Polynomial, polynomial
 from hsijax.kernels.rbf import RBF, median_distance, rbf
 
@@ -14,6 +14,7 @@ __all__ = [
     "MeanFilter",
     "Polynomial",
     "SceneKernel",
+    "mean_filter_kernel",
     "median_distance",
     "polynomial",
     "rbf",

@@ -6,9 +6,10 @@ from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from hsijax.core import options
+from hsijax.core.modules import shortcut
 from hsijax.errors import OptionError
 from hsijax.features import FeatureMap
 from hsijax.kernels.base import Grams, Params, SceneKernel
@@ -30,12 +31,7 @@ class Composite(SceneKernel):
         self.names = tuple(shares)
 
     def grams(self, features: FeatureMap, pixels: Int[Array, " n"]) -> Grams:
-        grams = [self.base.grams(part, pixels) for part in self._parts(features)]
-        return Grams(
-            self._mix([own.matrices for own in grams]),
-            {name: own.candidates for name, own in zip(self.names, grams, strict=True)},
-            tuple(own.support for own in grams),
-        )
+        return self._join([self.base.grams(part, pixels) for part in self._parts(features)])
 
     def expand(
         self,
@@ -50,9 +46,19 @@ class Composite(SceneKernel):
             [self.base.expand(params[name], own, weights, part, pixels) for name, own, part in each]
         )
 
-    @property
-    def reach(self) -> int:
-        return self.base.reach
+    @shortcut
+    def padded_grams(
+        self, features: FeatureMap, pixels: Int[Array, " n"], present: Bool[Array, " n"]
+    ) -> Grams:
+        parts = self._parts(features)
+        return self._join([self.base.padded_grams(part, pixels, present) for part in parts])
+
+    def _join(self, grams: list[Grams]) -> Grams:
+        return Grams(
+            self._mix([own.matrices for own in grams]),
+            {name: own.candidates for name, own in zip(self.names, grams, strict=True)},
+            tuple(own.support for own in grams),
+        )
 
     def _parts(self, features: FeatureMap) -> list[FeatureMap]:
         for name in set(self.names) - set(features.parts):

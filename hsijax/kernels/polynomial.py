@@ -2,13 +2,17 @@
 
 import jax.numpy as jnp
 from jax.typing import ArrayLike
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float, Int, Real
 
-from hsijax.core import options
-from hsijax.core.arrays import einsum
-from hsijax.kernels.base import Kernel, Params
+from hsijax.core import checks, options
+from hsijax.core.arrays import as_float, einsum
+from hsijax.core.modules import shortcut
+from hsijax.core.shapes import checked
+from hsijax.features import FeatureMap
+from hsijax.kernels.base import Grams, Kernel, Params, candidate_grams
 
 
+@checked(may_be_empty="x y")
 def polynomial(
     x: Float[Array, "n dims"],
     y: Float[Array, "m dims"],
@@ -18,6 +22,8 @@ def polynomial(
     offset: ArrayLike = 1.0,
 ) -> Float[Array, "n m"]:
     """k(x, y) = (gamma x.y + offset)^degree."""
+    gamma = checks.scalar("gamma", gamma, zero=True)
+    checks.scalar("degree", degree, zero=True)
     return (gamma * einsum("nd,md->nm", x, y) + offset) ** degree
 
 
@@ -32,12 +38,22 @@ class Polynomial(Kernel):
         self.offsets = options.grid("offsets", offsets, zero=True)
 
     def candidates(self, x: Float[Array, "n dims"]) -> Params:
-        offsets = jnp.asarray(self.offsets, x.dtype)
-        power = jnp.mean(jnp.sum(x * x, axis=1))
-        gamma = 1 / (jnp.where(power > 0, power, 1) * (1 + offsets))
-        return {"gamma": gamma, "offset": offsets / (1 + offsets)}
+        return self._candidates(x, None)
 
     def __call__(
         self, params: Params, x: Float[Array, "n dims"], y: Float[Array, "m dims"]
     ) -> Float[Array, "n m"]:
         return polynomial(x, y, degree=self.degree, **params)
+
+    @shortcut
+    def padded_grams(
+        self, features: FeatureMap, pixels: Int[Array, " n"], present: Bool[Array, " n"]
+    ) -> Grams:
+        x = features.take(pixels)
+        return candidate_grams(self, self._candidates(x, present), x)
+
+    def _candidates(self, x: Real[Array, "n dims"], where: Bool[Array, " n"] | None) -> Params:
+        power = jnp.mean(jnp.sum(as_float(x) ** 2, axis=1), where=where)
+        offsets = jnp.asarray(self.offsets, power.dtype)
+        gamma = 1 / (jnp.where(power == 0, 1, power) * (1 + offsets))
+        return {"gamma": gamma, "offset": offsets / (1 + offsets)}

@@ -2,26 +2,35 @@
 
 import jax.numpy as jnp
 from jax.typing import ArrayLike
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float, Int
 
-from hsijax.core import options
-from hsijax.core.arrays import distances_from, median, squared_distances
-from hsijax.kernels.base import Columns, Kernel, Params
+from hsijax.core import checks, options
+from hsijax.core.arrays import distances_from, median_of_numbers, squared_distances
+from hsijax.core.modules import shortcut
+from hsijax.core.shapes import checked
+from hsijax.features import FeatureMap
+from hsijax.kernels.base import Columns, Grams, Kernel, Params, candidate_grams
 
 
+@checked(may_be_empty="x y")
 def rbf(
     x: Float[Array, "n dims"], y: Float[Array, "m dims"], *, sigma: ArrayLike
 ) -> Float[Array, "n m"]:
     """k(x, y) = exp(-|x - y|^2 / (2 sigma^2)) (Li et al. 2015, eq. 9)."""
-    return jnp.exp(squared_distances(x, y) * (-0.5 / jnp.square(sigma)))
+    return jnp.exp(squared_distances(x, y) * (-0.5 / jnp.square(checks.scalar("sigma", sigma))))
 
 
-def median_distance(x: Float[Array, "n dims"]) -> Float[Array, ""]:
-    """The median distance between vectors that differ, or 1 if all are equal."""
+@checked
+def median_distance(
+    x: Float[Array, "n dims"], *, where: Bool[Array, " n"] | None = None
+) -> Float[Array, ""]:
+    """The median distance between vectors (those in `where`) that differ, or 1 if all are equal."""
     squared = squared_distances(x, x)
+    if where is not None:
+        squared = jnp.where(where[:, None] & where[None, :], squared, 0)
     rounding = 16 * jnp.finfo(x.dtype).eps * jnp.max(squared)
-    middle = median(squared, where=squared > rounding)
-    return jnp.sqrt(jnp.where(middle > 0, middle, 1))
+    middle = median_of_numbers(squared, squared > rounding)
+    return checks.or_nan(jnp.isfinite(rounding), jnp.sqrt(jnp.where(middle > 0, middle, 1)))
 
 
 class RBF(Kernel):
@@ -33,17 +42,28 @@ class RBF(Kernel):
         self.widths = options.grid("widths", widths)
 
     def candidates(self, x: Float[Array, "n dims"]) -> Params:
-        widths = jnp.asarray(self.widths, x.dtype)
-        return {"width": widths, "sigma": widths * median_distance(x)}
+        return self._candidates(median_distance(x))
 
     def __call__(
         self, params: Params, x: Float[Array, "n dims"], y: Float[Array, "m dims"]
     ) -> Float[Array, "n m"]:
         return rbf(x, y, sigma=params["sigma"])
 
+    @shortcut
+    def padded_grams(
+        self, features: FeatureMap, pixels: Int[Array, " n"], present: Bool[Array, " n"]
+    ) -> Grams:
+        x = features.take(pixels)
+        return candidate_grams(self, self._candidates(median_distance(x, where=present)), x)
+
+    @shortcut
     def against(
         self, params: Params, x: Float[Array, "n dims"], typical: Float[Array, "_ dims"]
     ) -> Columns:
         scale = 0.5 / jnp.square(params["sigma"])
         distances = distances_from(x, centre=jnp.mean(typical, axis=0), scale=scale)
         return lambda y: jnp.exp(-distances(y))
+
+    def _candidates(self, distance: Float[Array, ""]) -> Params:
+        widths = jnp.asarray(self.widths, distance.dtype)
+        return {"width": widths, "sigma": widths * distance}

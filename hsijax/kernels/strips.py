@@ -4,20 +4,23 @@ A *strip* holds the kernel between each training window and each pixel of one ro
 that row. Averaging strips down the columns completes the double sum.
 """
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from hsijax.core.arrays import add_all, matmul, take
 from hsijax.features.windows import mirror, running_sum, window_span
-from hsijax.kernels.base import Kernel, Params
+from hsijax.kernels.base import Columns
 
 Strips = Float[Array, "rows cols n"]
+Against = Callable[[Float[Array, "n dims"], Float[Array, "_ dims"]], Columns]
+"""`Kernel.against`, with its parameters given."""
 
 
 def kernel_strips(
-    kernel: Kernel,
-    params: Params,
+    against: Against,
     scene: Float[Array, "rows cols dims"],
     pixels: Int[Array, " n"],
     *,
@@ -25,7 +28,7 @@ def kernel_strips(
 ) -> Strips:
     rows, cols, dims = scene.shape
     taller = scene[mirror(jnp.arange(-(window // 2), rows + window // 2), rows)]
-    columns = kernel.against(params, taller.reshape(-1, dims), scene.reshape(-1, dims))
+    columns = against(taller.reshape(-1, dims), scene.reshape(-1, dims))
     beside = window_span(pixels % cols, cols, size=window)
     along = jax.nn.one_hot(
         window_span(jnp.arange(cols), cols, size=window), cols, dtype=scene.dtype

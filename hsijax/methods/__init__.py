@@ -2,6 +2,7 @@
 
 from hsijax.methods.adaptive import auto
 from hsijax.methods.barburiceanu2019 import mrelbp_svm, riu2_svm
+from hsijax.methods.baselines import lda, random_forest, svc
 from hsijax.methods.contract import Method, Model
 from hsijax.methods.control import nearest_pixel
 from hsijax.methods.li2015 import (
@@ -56,9 +57,11 @@ __all__ = [
     "lbp_spec_svm",
     "lbp_src",
     "lbp_svm",
+    "lda",
     "mf_kelm",
     "mrelbp_svm",
     "nearest_pixel",
+    "random_forest",
     "rf_nrs",
     "rf_src",
     "riu2_svm",
@@ -66,5 +69,6 @@ __all__ = [
     "spec_nrs",
     "spec_src",
     "spec_svm",
+    "svc",
     "svm_mrf",
 ]

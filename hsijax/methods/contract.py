@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import chex
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -10,8 +9,11 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hsijax.bands.base import Cube, Valid
 from hsijax.classifiers import Classifier, Fit
-from hsijax.classifiers.temperature import fit_sharpness
-from hsijax.core import TrainingSet, options
+from hsijax.classifiers.estimator import as_classifier
+from hsijax.classifiers.temperature import cross_entropy, fit_sharpness
+from hsijax.core import TrainingSet, checks, options
+from hsijax.core.shapes import checked
+from hsijax.errors import InputError
 from hsijax.features import Feature, FeatureMap
 
 
@@ -39,40 +41,47 @@ class Method(eqx.Module):
         model = method.fit(key, features, train)  # vmap over splits here
         scores = method.predict(model, features, pixels)
 
-    A method is a pytree whose float leaves are its continuous hyperparameters.
+    A method is a pytree whose float leaves are its continuous hyperparameters. Its classifier may
+    be one of scikit-learn, with which `fit` and `predict` cannot be jitted.
     """
 
     feature: Feature
-    classifier: Classifier
+    classifier: Classifier = eqx.field(converter=as_classifier)
 
     def __check_init__(self) -> None:
         options.instance("feature", self.feature, Feature)
         options.instance("classifier", self.classifier, Classifier)
 
+    @checked
     def survey(self, cube: Cube, valid: Valid = None) -> Any:
         """Estimate bands and scales from the `valid` pixels, without labels."""
-        chex.assert_rank(cube, 3)
+        checks.some_valid(valid)
+        checks.finite("cube", cube, valid)
         return self.feature.survey(cube, valid)
 
+    @checked
     def extract(self, stats: Any, cube: Cube) -> FeatureMap:
         """Compute the features of a finite cube: the surveyed one, a tile, or another scene."""
-        chex.assert_rank(cube, 3)
+        checks.finite("cube", cube)
         return self.feature.extract(stats, cube)
 
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Model:
         """Choose hyperparameters, fit and calibrate on one split."""
-        chex.assert_shape(train.pixels, (sum(train.counts),))
-        return _calibrate(self.classifier.fit(key, features, train), train)
+        sound = self._check(features, train)
+        return _calibrate(self.classifier.fit(key, features, train), train, sound)[0]
 
+    @checked
     def predict(
         self, model: Model, features: FeatureMap, pixels: Int[Array, " pixels"]
     ) -> Float[Array, "pixels classes"]:
-        """Log-probabilities at flat pixel indices. They are NaN where a solver failed."""
-        chex.assert_rank(pixels, 1)
-        return _log_probs(
-            model, self.classifier.predict(model.state, features, jnp.asarray(pixels))
-        )
+        """Log-probabilities at flat pixel indices.
 
+        They are NaN where a solver failed, and at a traced index outside the scene.
+        """
+        inside, pixels = _in_scene(features, pixels)
+        return _log_probs(model, self.classifier.predict(model.state, features, pixels), inside)
+
+    @checked
     def fit_predict(
         self,
         key: PRNGKeyArray,
@@ -81,24 +90,72 @@ class Method(eqx.Module):
         pixels: Int[Array, " pixels"],
     ) -> tuple[Model, Float[Array, "pixels classes"]]:
         """`fit`, then `predict` in the same scene. It halves the mean-filter kernel's work."""
-        chex.assert_shape(train.pixels, (sum(train.counts),))
-        chex.assert_rank(pixels, 1)
-        fit, scores = self.classifier.fit_predict(key, features, train, jnp.asarray(pixels))
-        model = _calibrate(fit, train)
-        return model, _log_probs(model, scores)
+        if type(self) is Method:
+            return assess(self, key, features, train, pixels)[:2]
+        model = self.fit(key, features, train)
+        return model, self.predict(model, features, pixels)
+
+    def held_out_loss(
+        self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet
+    ) -> Float[Array, ""]:
+        """The cross-entropy of the training pixels' calibrated scores while they are held out.
+
+        It compares methods and settings with no test label. It is infinite if a solver failed.
+        """
+        sound = self._check(features, train)
+        return _calibrate(self.classifier.fit(key, features, train), train, sound)[1]
 
     @property
     def reach(self) -> int:
         """The largest chessboard distance at which one pixel's spectrum affects another's score."""
         return self.feature.reach + self.classifier.reach
 
+    def _check(self, features: FeatureMap, train: TrainingSet) -> checks.Sound:
+        if train.present is not None and not self.classifier.takes_padding:
+            raise InputError(f"{type(self.classifier).__name__} takes no padded training set")
+        return train.check(features.shape)
 
-def _calibrate(fit: Fit, train: TrainingSet) -> Model:
-    sharpness = fit_sharpness(fit.held_out, jnp.asarray(train.one_hot))
-    return Model(fit.state, sharpness, fit.chosen, fit.solved)
+
+def assess(
+    method: Method,
+    key: PRNGKeyArray,
+    features: FeatureMap,
+    train: TrainingSet,
+    pixels: Int[Array, " pixels"],
+) -> tuple[Model, Float[Array, "pixels classes"], Float[Array, ""]]:
+    """`fit_predict` and `held_out_loss`, from one fit unless a subclass may have changed them."""
+    if type(method) is not Method:
+        loss = method.held_out_loss(key, features, train)
+        return *method.fit_predict(key, features, train, pixels), loss
+    sound, (inside, pixels) = method._check(features, train), _in_scene(features, pixels)
+    fit, scores = method.classifier.fit_predict(key, features, train, pixels)
+    model, loss = _calibrate(fit, train, sound)
+    return model, _log_probs(model, scores, inside), loss
+
+
+def _in_scene(
+    features: FeatureMap, pixels: Int[Array, " pixels"]
+) -> tuple[checks.Sound, Int[Array, " pixels"]]:
+    """Which pixels lie in the scene, and indices that all do, so no classifier needs to check."""
+    inside = checks.pixels(pixels, features.shape)
+    return inside, checks.or_marker(inside, jnp.asarray(pixels), 0)
+
+
+def _calibrate(fit: Fit, train: TrainingSet, sound: checks.Sound) -> tuple[Model, Float[Array, ""]]:
+    if fit.held_out.shape != train.one_hot.shape:
+        raise InputError(
+            f"the classifier's held-out scores have shape {fit.held_out.shape}, "
+            f"but there are {len(train.labels)} training pixels of {train.num_classes} classes"
+        )
+    sharpness, solved = (
+        fit_sharpness(fit.held_out, train.one_hot),
+        jnp.logical_and(fit.solved, sound),
+    )
+    loss = jnp.where(solved, cross_entropy(sharpness * fit.held_out, train.one_hot), jnp.inf)
+    return Model(fit.state, sharpness, fit.chosen, solved), loss
 
 
 def _log_probs(
-    model: Model, scores: Float[Array, "pixels classes"]
+    model: Model, scores: Float[Array, "pixels classes"], inside: checks.Sound
 ) -> Float[Array, "pixels classes"]:
-    return jnp.where(model.solved, jax.nn.log_softmax(model.sharpness * scores), jnp.nan)
+    return checks.or_nan(model.solved & inside, jax.nn.log_softmax(model.sharpness * scores))

@@ -11,8 +11,9 @@ from scenes import SYNTHETIC, write_geotiff
 from sklearn import metrics
 
 from hsijax import features
-from hsijax.app import build, cli, extraction
+from hsijax.app import cli
 from hsijax.io import read_predictions, read_results
+from hsijax.workflow import extraction, memory
 
 QUICK = ["method=spec_elm", "repeats=2", "split.n=5", "figures=false"]
 
@@ -93,7 +94,7 @@ def test_a_wrong_value_gets_a_short_message(hsijax_command, own_data, arguments,
 
 
 def test_too_many_training_pixels_are_refused_at_once(hsijax_command, own_data, monkeypatch):
-    monkeypatch.setattr(build, "_memory", lambda: 1e8)
+    monkeypatch.setattr(memory, "available_memory", lambda: 1e8)
     printed = hsijax_command("train", *own_data, "model=m", "split.total=100000", status=1)
     assert "fitting on 1,008 pixels needs" in printed
     assert "split.total=" in printed

@@ -9,8 +9,8 @@ import pytest
 from markdown_it import MarkdownIt
 from scenes import SYNTHETIC, write_envi
 
-from hsijax.app import run, tables
-from hsijax.io import read_predictions, read_results
+from hsijax.io import read_predictions, read_results, runs
+from hsijax.reports import tables
 
 QUICK = ["repeats=2", "figures=false", "hydra.sweep.dir=sweep"]
 NASTY = ["<script>alert(1)</script>", "=cmd|' /C calc'!A0", r"50% \input_[x] *a* $b$ & `c`"]
@@ -61,7 +61,7 @@ def test_text_stays_text_in_every_table():
 
 
 def test_an_interrupted_sweep_resumes(hsijax_command, own_data, monkeypatch):
-    done, write = [], run.runs.write_results
+    done, write = [], runs.write_results
 
     def interrupt_the_second(folder, results):
         done.append(folder.name)
@@ -69,7 +69,7 @@ def test_an_interrupted_sweep_resumes(hsijax_command, own_data, monkeypatch):
             raise KeyboardInterrupt
         write(folder, results)
 
-    monkeypatch.setattr(run.runs, "write_results", interrupt_the_second)
+    monkeypatch.setattr(runs, "write_results", interrupt_the_second)
     hsijax_command("-m", *own_data, *QUICK, "method=nearest_pixel", "seed=0,1,2", status=130)
     assert not Path("sweep/1/results.json").exists()
     assert "did not finish" in hsijax_command("report", "sweep")

@@ -41,3 +41,12 @@ def test_the_shortcuts_respect_a_subclass():
     )
     np.testing.assert_allclose(contrary, -plain, atol=1e-4)
     assert "mine" in jax.eval_shape(Contrary().fit_each, KEY, PARTS, TRAIN)[1].chosen
+
+
+def test_a_users_wrapper_inherits_the_reach_and_the_remedy_of_its_parts():
+    class Vote(classifiers.Classifier):
+        members: list
+        fit = predict = print
+
+    vote = Vote([classifiers.NRS(), classifiers.KELM(kernels.MeanFilter(kernels.RBF(), 7))])
+    assert (vote.reach, vote.fit_reach, vote.remedy) == (3, 3, classifiers.NRS().remedy)

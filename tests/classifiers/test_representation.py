@@ -83,6 +83,13 @@ def awkward():
     return core.training_set(labels[None]), x, y
 
 
+def test_all_atoms_are_usable_by_default():
+    rng = np.random.default_rng(3)
+    atoms, y = (rng.random(shape, np.float32) for shape in ((2, 3, 6), (4, 6)))
+    expected = direct_nrs(atoms.reshape(6, 6), np.repeat([0, 1], 3), y, 0.5)
+    np.testing.assert_allclose(classifiers.nrs_residuals(atoms, y, lam=0.5).values, expected, 1e-3)
+
+
 def test_nrs_on_awkward_pixels():
     train, x, y = awkward()
     found = residuals(classifiers.nrs_residuals, train, x, y, 0.5)

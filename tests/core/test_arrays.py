@@ -19,6 +19,7 @@ def test_distances_survive_a_large_offset():
 @pytest.mark.parametrize("seed", range(5))
 def test_median_is_the_lower_median(seed):
     values, mask = np.random.default_rng(seed).random((2, 40 + seed), np.float32) ** 8
+    values -= 0.01 * seed  # which makes some negative
     expected = np.quantile(values[mask > 0.01], 0.5, method="lower")
     assert core.median(values, where=mask > 0.01) == expected
 

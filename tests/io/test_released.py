@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pytest
 
+import hsijax
 from hsijax import io
 
 RELEASED = Path(__file__).parent / "released"
@@ -23,6 +24,8 @@ def test_a_stored_model_gives_its_stored_probabilities(path):
 
     expected = np.load(path.with_suffix(".npy"))
     np.testing.assert_allclose(np.exp(scores(cube)).reshape(expected.shape), expected, atol=5e-3)
+    if path.stem in ("df_elm", "svm_mrf"):  # and through the checks and tiles of the workflow
+        np.testing.assert_allclose(hsijax.load(path).predict_proba(cube), expected, atol=5e-3)
     assert saved.legend.ids == (2, 5, 300)
 
 

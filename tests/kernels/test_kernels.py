@@ -1,3 +1,5 @@
+import functools
+
 import jax
 import numpy as np
 import pytest
@@ -73,3 +75,26 @@ def test_composite_is_the_weighted_sum():
         params, grams.support, np.eye(5, dtype="f4"), features, CORNERS_AND_INSIDE
     )
     np.testing.assert_allclose(found, expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("window", [1, 3, 5, 15])  # from 5 on, it filters the whole scene's kernel
+def test_the_bare_mean_filter_kernel_is_the_double_sum(window):
+    first, second = CORNERS_AND_INSIDE, np.array([3, 41, 96, 100])
+    padded = np.pad(SCENE.astype(float), [(window // 2,) * 2] * 2 + [(0, 0)], mode="symmetric")
+    windows = [padded[r : r + window, c : c + window].reshape(-1, 3) for r, c in np.ndindex(9, 12)]
+    expected = [[rbf_kernel(windows[p], windows[q], 2).mean() for q in second] for p in first]
+    base = functools.partial(kernels.rbf, sigma=0.5)
+    found = jax.jit(functools.partial(kernels.mean_filter_kernel, kernel=base, window=window))
+    np.testing.assert_allclose(found(SCENE, first, second), expected, rtol=2e-5)
+
+
+def test_a_subclass_predicts_with_its_own_function():
+    class Halved(kernels.RBF):
+        def __call__(self, params, x, y):
+            return super().__call__(params, x, y) / 2
+
+    grams = Halved(1.0).grams(Dense(SCENE), CORNERS_AND_INSIDE)
+    found = Halved(1.0).expand(
+        grams.params(0), grams.support, np.eye(5, dtype="f4"), Dense(SCENE), CORNERS_AND_INSIDE
+    )
+    np.testing.assert_allclose(np.diagonal(found), 0.5, rtol=1e-5)

@@ -1,33 +1,37 @@
 """What must hold for every named method."""
 
+import dataclasses
 import inspect
 import re
+from importlib import resources
 
-import equinox as eqx
-import hydra
 import jax
 import numpy as np
 import pytest
+import yaml
+from hydra.utils import instantiate
 from scenes import SYNTHETIC
 
-from hsijax import io, methods
-from hsijax.app import build, schema, tiling
-from hsijax.app.extraction import extract, survey
-from hsijax.app.scoring import Scorecard
-from hsijax.app.usage import choices
+import hsijax
+from hsijax import classifiers, methods
 from hsijax.core.arrays import select
 from hsijax.errors import InputError, OptionError
-from hsijax.evaluation import run_trials, splits
+from hsijax.evaluation import splits
+from hsijax.io.catalogue import SCENES
+from hsijax.workflow import named_method, scene_features, tiling
 
 NAMES = [name for name in methods.__all__ if name.islower()]
 SMALL = {"patch": 5, "wavelength": 3.0, "window": 5, "filter_window": 3, "iterations": 3}
 SMALL |= {"lbp_bands": 2, "gabor_bands": 2, "components": 2, "superpixels": 4, "points": 4}
 SCENE_BOUND = {"nearest_pixel", "riu2_svm", "mrelbp_svm"}
-LEGEND = io.Legend((2, 5, 300), ("a", "b", "c"), ("#000000",) * 3)
+ON_HOST = {"random_forest", "svc", "lda"}
+QUICK = {"auto", "df_elm", "mf_kelm", "spec_svm", "spec_nrs", "nearest_pixel", "lda"}
+EACH = [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in NAMES]
 CUBE, LABELS = SYNTHETIC.cube, SYNTHETIC.labels
 PIXELS, KEY = np.arange(LABELS.size, dtype=np.int32), jax.random.key(0)
 DRAW_KEYS, FIT_KEYS = splits.split_keys(0, 2)
 SPLIT = splits.counts(LABELS, counts=[14, 10, 8])
+SCENE = hsijax.Scene.from_arrays(CUBE, SYNTHETIC.ids)
 
 
 def small(name, **given):
@@ -35,47 +39,70 @@ def small(name, **given):
     return getattr(methods, name)(**{k: v for k, v in SMALL.items() if k in known} | given)
 
 
-def prepared(method):
-    stats = survey(method.feature, CUBE, np.ones(LABELS.shape, bool))
-    return stats, extract(method.feature, stats, CUBE)
+def with_true_and_shuffled_test_labels(method, key):
+    """Two evaluations with the same training pixels and the same test pixels."""
+    train = np.zeros_like(SYNTHETIC.ids)
+    chosen = np.asarray(SPLIT.draw(key).pixels)
+    train.flat[chosen] = SYNTHETIC.ids.flat[chosen]
+    test = np.where(train > 0, 0, SYNTHETIC.ids)
+    shuffled = test.copy()
+    shuffled[test > 0] = np.random.default_rng(0).permutation(test[test > 0])
+    scenes = (hsijax.Scene.from_arrays(CUBE, train, test_labels=own) for own in (test, shuffled))
+    return [hsijax.evaluate(scene, method(scene), repeats=1, figures=False) for scene in scenes]
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", EACH)
 def test_learns_ignores_test_labels_and_saves(name, tmp_path):
-    method = small(name)
-    stats, features = prepared(method)
-    train = jax.device_get(jax.vmap(SPLIT.draw)(DRAW_KEYS))
-    untouched = np.setdiff1d(np.flatnonzero(LABELS >= 0), train.pixels)
-    shuffled = LABELS.copy()
-    shuffled.flat[untouched] = np.random.default_rng(0).permutation(LABELS.flat[untouched])
-    cards = []
-    for labels in (LABELS, shuffled):
-        split = eqx.tree_at(lambda split: split.labels, SPLIT, labels)
-        cards.append(Scorecard(split, train, LEGEND, reach=0, with_training=False))
-        for index, trial in enumerate(
-            run_trials(method, features, FIT_KEYS, train, cards[-1].pixels)
-        ):
-            cards[-1].add(index, trial)
-    np.testing.assert_array_equal(cards[0].maps["predicted"], cards[1].maps["predicted"])
-    assert cards[0].results()["oa"]["mean"] > 48 > 40 > cards[1].results()["oa"]["mean"]
+    accuracies = []
+    for key in DRAW_KEYS:
+        true, shuffled = with_true_and_shuffled_test_labels(lambda _: small(name), key)
+        np.testing.assert_array_equal(true.predicted, shuffled.predicted)
+        assert true.held_out_loss == shuffled.held_out_loss < np.inf
+        accuracies.append([true.oa[0], shuffled.oa[0]])
+    learnt, chance = np.mean(accuracies, axis=0)
+    assert learnt > 48 > 40 > chance
+    assert_trains_to_the_same_map_and_saves(name, true, tmp_path)
 
-    saved = io.SavedModel(method, stats, trial.model, LEGEND, io.Sensor(8, tuple(range(8))))
+
+def test_a_method_that_read_test_labels_would_be_caught():
+    class Cheat(classifiers.NearestPixel):
+        answers: np.ndarray
+
+        def predict(self, state, features, pixels):
+            return jax.nn.one_hot(self.answers[pixels], 3)
+
+    true, shuffled = with_true_and_shuffled_test_labels(
+        lambda scene: methods.Method(hsijax.features.Spectra(), Cheat(scene.all_labels.ravel())),
+        KEY,
+    )
+    assert np.mean(true.predicted != shuffled.predicted) > 0.5
+
+
+def assert_trains_to_the_same_map_and_saves(name, results, tmp_path):
     if name in SCENE_BOUND:
+        with pytest.raises(InputError, match=r"makes no model: (SuperPCA|nearest_pixel)"):
+            hsijax.train(SCENE, small(name))
         with pytest.raises(InputError, match=r"cannot be saved: (SuperPCA|nearest_pixel)"):
-            io.save_model(tmp_path / "model", saved)
+            hsijax.io.save_model(tmp_path / "model", hsijax.io.SavedModel(small(name), *[None] * 4))
         assert not list(tmp_path.iterdir())
         return
-    io.save_model(tmp_path / "model", saved)
-    loaded = io.load_model(tmp_path / "model")
-    features = extract(loaded.method.feature, loaded.stats, CUBE)
-    scores = tiling.classify(loaded.method, loaded.model, features, cards[0].pixels)
-    assert np.mean(scores.argmax(1) == trial.predicted) == 1
-    np.testing.assert_allclose(np.exp(scores).sum(1), 1, rtol=1e-5)
+    model = hsijax.train(results.scene, small(name), split="maps")
+    ids, tested = model.predict(CUBE), results.test[0] > 0
+    np.testing.assert_array_equal(ids[tested], results.predicted[0][tested])
+    if name in ON_HOST:
+        with pytest.raises(InputError, match="cannot be saved: a scikit-learn classifier"):
+            model.save(tmp_path / "model")
+        assert not list(tmp_path.iterdir())
+        return
+    model.save(tmp_path / "model")
+    odds = hsijax.load(tmp_path / "model").predict_proba(CUBE)
+    np.testing.assert_array_equal(model.legend.decode(odds.argmax(2)), ids)
+    np.testing.assert_allclose(odds.sum(2), 1, rtol=1e-5)
 
 
 def test_dividing_a_map_among_cores_changes_nothing(monkeypatch):
     method = small("spec_elm")
-    features = prepared(method)[1]
+    features = scene_features(method.feature, SCENE)
     model = jax.jit(lambda key: method.fit(key, features, SPLIT.draw(key)))(KEY)
     whole = tiling.classify(method, model, features, PIXELS)
     monkeypatch.setattr(tiling, "LEAST_SHARE", 100)
@@ -85,26 +112,39 @@ def test_dividing_a_map_among_cores_changes_nothing(monkeypatch):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_the_config_has_every_option_at_its_default(name):
-    schema.register()
-    with hydra.initialize_config_module("hsijax.conf", version_base="1.3"):
-        config = build.settings(hydra.compose("run", [f"method={name}"]))
-    assert set(config["method"]) == {
-        "_target_",
-        *inspect.signature(getattr(methods, name)).parameters,
-    }
-    assert build.build_method(config) == getattr(methods, name)()
+def test_the_config_has_every_option_at_its_default(name, hsijax_command):
+    config = yaml.safe_load(hsijax_command(f"method={name}", "--cfg", "job", "--resolve"))["method"]
+    assert set(config) == {"_target_", *inspect.signature(getattr(methods, name)).parameters}
+    assert_same(instantiate(config, _convert_="all"), getattr(methods, name)())
+
+
+@pytest.mark.parametrize("dataset", SCENES)
+@pytest.mark.parametrize("name", ["df_elm", "gabor_nrs", "mrelbp_svm"])
+def test_a_name_takes_the_scenes_settings_as_the_command_does(name, dataset, hsijax_command):
+    job = f"method={name}", f"dataset={dataset}", "--cfg", "job", "--resolve"
+    config = yaml.safe_load(hsijax_command(*job))["method"]
+    scene = dataclasses.replace(SCENE, settings=SCENES[dataset].settings)
+    assert_same(instantiate(config, _convert_="all"), named_method(name, scene))
+
+
+def assert_same(first, second):
+    if first.classifier.runs_on_host:  # scikit-learn's estimators are equal only to themselves
+        first, second = (repr((own.feature, own.classifier.estimator)) for own in (first, second))
+    assert first == second
 
 
 def test_every_method_config_is_tested():
-    assert set(choices("method")) == {*NAMES, "custom"}
+    files = (resources.files("hsijax.conf") / "method").iterdir()
+    assert {file.name[:-5] for file in files if file.is_file()} == {*NAMES, "custom"}
 
 
 @pytest.mark.slow
 def test_vmap_equals_a_loop_and_jit_equals_eager():
     method = small("df_elm")
     features = method.extract(method.survey(CUBE), CUBE)
-    for eager, compiled in zip(features.maps, prepared(method)[1].maps, strict=True):
+    for eager, compiled in zip(
+        features.maps, scene_features(method.feature, SCENE).maps, strict=True
+    ):
         np.testing.assert_allclose(eager.take(PIXELS), compiled.take(PIXELS), atol=1e-6)
 
     def scores(key):

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from omegaconf import OmegaConf
+import yaml
 
-from hsijax.app.run_table import scene_name
 from hsijax.errors import HsijaxError, InputError
 from hsijax.io import runs
+from hsijax.reports.run_table import scene_name
 
 
 @dataclass(frozen=True)
@@ -65,12 +65,13 @@ class Failure:
 
 
 def gather(root: Path) -> tuple[list[Run], list[Failure]]:
-    """Every run in or below `root`."""
+    """Every run in or below `root`, but for those of earlier sweeps that were set aside."""
     if not root.is_dir():
         raise InputError(f"{root}: no such folder")
     marks = (path for name in (runs.RESULTS, runs.FAILURE, ".hydra") for path in root.rglob(name))
     finished, failures = {}, []
-    for folder in sorted({path.parent for path in marks}, key=_natural):
+    folders = {path.parent for path in marks if ".earlier" not in path.relative_to(root).parts}
+    for folder in sorted(folders, key=_natural):
         try:
             finished[folder] = _read(folder)
         except HsijaxError as error:
@@ -96,7 +97,7 @@ def _read(folder: Path) -> dict[str, Any]:
 
 def _overrides(folder: Path) -> str:
     path = folder / ".hydra" / "overrides.yaml"
-    given = OmegaConf.to_container(OmegaConf.load(path)) if path.is_file() else []
+    given = yaml.safe_load(path.read_bytes()) if path.is_file() else []
     return " ".join(map(str, given or []))
 
 

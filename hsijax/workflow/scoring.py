@@ -45,7 +45,7 @@ class Scorecard:
         self.maps = {name: np.zeros(shape, dtype) for name in ("train", "test", "predicted")}
         self.columns: dict[str, list[Any]] = defaultdict(list)
 
-    def add(self, index: int, trial: Trial) -> None:
+    def add(self, index: int, trial: Trial, loss: Float[np.ndarray, ""]) -> None:
         train_pixels = np.asarray(self.train.pixels[index])
         truth = self.split.test_labels(train_pixels).ravel()[self.pixels]
         tested = truth >= 0
@@ -63,6 +63,7 @@ class Scorecard:
             "calibration": evaluation.calibration_error(
                 confidence[tested], (predicted == truth)[tested]
             ),
+            "loss": loss,
             "chosen": trial.model.chosen,
         }
         if self.with_training:
@@ -77,6 +78,7 @@ class Scorecard:
             **self._figures(confusion),
             "calibration_error": percent(self.columns["calibration"]),
             "control_oa": percent(evaluation.overall_accuracy(np.array(self.columns["control"]))),
+            "held_out_loss": summary(self.columns["loss"]),
             "reach": self.reach,
             "within_reach": percent(self.columns["within_reach"]),
             "confusion": confusion.sum(axis=0),

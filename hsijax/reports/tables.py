@@ -1,14 +1,20 @@
-"""One table of text, as CSV, Markdown or LaTeX. A user's text stays text in each."""
+"""One table of text, for a terminal, a notebook or a file. A user's text stays text in each."""
 
 import csv
 import io
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
-from hsijax.app.console import printable
+import rich.table
+from rich import box
+from rich.console import Console, JustifyMethod
+from rich.text import Text
+
+from hsijax.io.formats import FilePath
 from hsijax.io.staging import staged
+from hsijax.reports.templates import render
 
 _LATEX = str.maketrans(
     {
@@ -21,20 +27,56 @@ _LATEX = str.maketrans(
 _NUMBER = re.compile(r"-|[+-]?\d+(\.\d+)?( ± \d+(\.\d+)?)?")
 
 
-class Table(NamedTuple):
-    """The first `left` columns are text, and the rest are figures."""
+@dataclass(frozen=True, repr=False)
+class Table:
+    """Cells of text. The first `left` columns are words, and the rest are figures.
+
+    It shows as a table in a terminal and in a notebook, with `totals` below the other rows.
+    """
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     left: int = 1
     note: str = ""
+    totals: Sequence[Sequence[str]] = ()
+
+    @property
+    def body(self) -> list[Sequence[str]]:
+        return [*self.rows, *self.totals]
+
+    def __repr__(self) -> str:
+        return to_text(self)
+
+    def _repr_html_(self) -> str:
+        return render("table", table=self)
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a user's text cannot steer the terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def to_text(table: Table, console: Console | None = None) -> str:
+    """Plain text, or text that suits the width and the encoding of a `console`."""
+    grid = rich.table.Table(box=box.HORIZONTALS, show_edge=False, show_header=any(table.header))
+    for index, title in enumerate(table.header):
+        side: JustifyMethod = "left" if index < table.left else "right"
+        grid.add_column(Text(printable(title)), justify=side, overflow="fold")
+    for rows in (table.rows, table.totals):
+        for row in rows:
+            grid.add_row(*(Text(printable(cell)) for cell in row))
+        grid.add_section()
+    console = console or Console(width=160, color_system=None, force_jupyter=False)
+    with console.capture() as cells:
+        console.print(grid)
+    return "\n\n".join(filter(None, (printable(table.title), cells.get().rstrip("\n"), table.note)))
 
 
 def to_csv(table: Table) -> str:
     """Each 'mean ± std' column becomes two. Text that a spreadsheet would run gains a quote."""
     columns = []
-    for index, (name, *cells) in enumerate(zip(table.header, *table.rows, strict=True)):
+    for index, (name, *cells) in enumerate(zip(table.header, *table.body, strict=True)):
         if index >= table.left and any(" ± " in cell for cell in cells):
             means, _, spreads = zip(*(cell.partition(" ± ") for cell in cells), strict=True)
             columns += [[name, *means], [f"{name} std", *spreads]]
@@ -47,7 +89,7 @@ def to_csv(table: Table) -> str:
 
 def to_markdown(table: Table) -> str:
     rule = ["---" if index < table.left else "---:" for index in range(len(table.header))]
-    header, *rows = ([_markdown(cell) for cell in row] for row in (table.header, *table.rows))
+    header, *rows = ([_markdown(cell) for cell in row] for row in (table.header, *table.body))
     lines = "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
     return f"### {_markdown(table.title)}\n\n{lines}" + (f"\n{table.note}\n" if table.note else "")
 
@@ -55,7 +97,7 @@ def to_markdown(table: Table) -> str:
 def to_latex(table: Table) -> str:
     header, *rows = (
         " & ".join(printable(cell).translate(_LATEX) for cell in row) + " \\\\\n"
-        for row in (table.header, *table.rows)
+        for row in (table.header, *table.body)
     )
     columns = "l" * table.left + "r" * (len(table.header) - table.left)
     return (
@@ -64,11 +106,12 @@ def to_latex(table: Table) -> str:
     )
 
 
-def write_table(stem: Path, table: Table) -> None:
+def write_table(stem: FilePath, table: Table) -> None:
     """Write `stem`.csv, .md and .tex."""
-    for suffix, render in ((".csv", to_csv), (".md", to_markdown), (".tex", to_latex)):
+    stem = Path(stem).expanduser()
+    for suffix, write in ((".csv", to_csv), (".md", to_markdown), (".tex", to_latex)):
         with staged(stem.with_name(stem.name + suffix)) as path:
-            path.write_text(render(table), encoding="utf-8", newline="")
+            path.write_text(write(table), encoding="utf-8", newline="")
 
 
 def _inert(cell: str) -> str:

@@ -8,15 +8,16 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from hsijax.app.console import track
-from hsijax.app.extraction import extract
 from hsijax.core import options
 from hsijax.evaluation.trials import check_solved, trace_floats
 from hsijax.evaluation.workers import map_compiled, worker_count
 from hsijax.features import FeatureMap
 from hsijax.io.cube import CubeSource
 from hsijax.methods import Method, Model
+from hsijax.workflow.extraction import extract
+from hsijax.workflow.progress import Progress
 
+TILE = 384
 LEAST_SHARE = 4096  # pixels for one core
 MOST_SHARES = 8  # as each holds its own blocks in memory
 
@@ -60,23 +61,32 @@ def classify(
     method: Method, model: Model, features: FeatureMap, pixels: Int[np.ndarray, " pixels"]
 ) -> Float[np.ndarray, "pixels classes"]:
     """`method.predict`, compiled and checked."""
+    if method.classifier.runs_on_host:
+        scores = np.asarray(method.predict(model, features, pixels))  # type: ignore[arg-type]
+    else:
+        scores = _on_all_cores(method, model, features, pixels)
+    check_solved(method, scores)
+    return scores
+
+
+def _on_all_cores(
+    method: Method, model: Model, features: FeatureMap, pixels: Int[np.ndarray, " pixels"]
+) -> Float[np.ndarray, "pixels classes"]:
     # A classifier that looks around a pixel would score the whole scene for every share.
     cores = 1 if method.classifier.reach else worker_count(jax.local_devices()[0])
     workers = min(cores, MOST_SHARES, -(-len(pixels) // LEAST_SHARE))
     shares = np.pad(pixels, (0, -len(pixels) % workers), mode="edge").reshape(workers, -1)
     calls = ((trace_floats(method), model, features, share) for share in shares)
-    scores = np.concatenate(list(map_compiled(_predict, calls, workers=workers)))[: len(pixels)]
-    check_solved(method, scores)
-    return scores
+    return np.concatenate(list(map_compiled(_predict, calls, workers=workers)))[: len(pixels)]
 
 
 def classify_tiles(
-    method: Method, stats: Any, model: Model, source: CubeSource, *, size: int
+    method: Method, stats: Any, model: Model, source: CubeSource, *, size: int, progress: Progress
 ) -> Iterator[tuple[Tile, Float[np.ndarray, "rows cols classes"]]]:
     """Yield the log-probabilities of each core that has data. No-data pixels get NaN."""
     plan = tiles(source.shape, size=size, halo=method.reach)
     most = source.valid[plan[0].core].size
-    for tile in track(plan, "Tiles", len(plan)):
+    for tile in progress(plan, "Tiles", len(plan)):
         valid = source.valid[tile.core]
         if not valid.any():
             continue

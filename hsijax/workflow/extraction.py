@@ -1,6 +1,7 @@
 """Compiled survey and extraction, and the features that a sweep keeps between its runs."""
 
-from typing import Any
+import weakref
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -14,7 +15,15 @@ from hsijax.io import Scene
 
 CACHE_BYTES = 2**30
 
-_kept: list[tuple[Scene, Feature, FeatureMap]] = []
+
+class _Kept(NamedTuple):
+    source: weakref.ref
+    x64: bool
+    feature: Feature
+    features: FeatureMap
+
+
+_kept: list[_Kept] = []
 
 
 def survey(feature: Feature, cube: Array | np.ndarray, valid: Bool[np.ndarray, "rows cols"]) -> Any:
@@ -29,20 +38,25 @@ def extract(feature: Feature, stats: Any, cube: Array | np.ndarray) -> FeatureMa
 
 
 def scene_features(feature: Feature, scene: Scene) -> FeatureMap:
-    """The features of a whole scene. Up to 1 GB of earlier results is kept, and reused."""
-    _kept[:] = [entry for entry in _kept if entry[0] is scene]
-    for _, earlier, features in _kept:
-        if eqx.tree_equal(earlier, feature):
-            return features
-    while sum(leaf.nbytes for *_, f in _kept for leaf in jax.tree.leaves(f)) > CACHE_BYTES:
+    """Survey a whole scene on its valid pixels, and extract its features.
+
+    Up to 1 GB of results is kept while the latest scene lives, so a sweep computes each once.
+    """
+    x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
+    _kept[:] = [entry for entry in _kept if entry.source() is scene.source and entry.x64 == x64]
+    for entry in _kept:
+        if eqx.tree_equal(entry.feature, feature):
+            return entry.features
+    while sum(own.nbytes for e in _kept for own in jax.tree.leaves(e.features)) > CACHE_BYTES:
         del _kept[0]
     cube = jax.device_put(scene.cube())
     features = extract(feature, survey(feature, cube, scene.source.valid), cube)
-    _kept.append((scene, feature, features))
+    _kept.append(_Kept(weakref.ref(scene.source, lambda _: _kept.clear()), x64, feature, features))
     return features
 
 
 def forget_features() -> None:
+    """Free the features that `scene_features` and `evaluate` have kept."""
     _kept.clear()
 
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hsijax.app.run_table import spread
-from hsijax.app.sweep import Failure, Run
-from hsijax.app.tables import Table
 from hsijax.evaluation import mcnemar_z, paired_difference
+from hsijax.reports.run_table import spread
+from hsijax.reports.sweep import Failure, Run
+from hsijax.reports.tables import Table
 
 
 def by_splits(runs: Sequence[Run]) -> list[list[Run]]:
@@ -28,19 +28,26 @@ def summary_table(runs: Sequence[Run]) -> Table:
         "calibration error": "calibration_error",
         "nearest pixel OA": "control_oa",
         "within reach": "within_reach",
+        "held-out loss": "held_out_loss",
     }
+
+    def figure(run: Run, key: str) -> str:
+        digits = 4 if key in ("kappa", "held_out_loss") else 2
+        return spread(run.results[key], digits) if key in run.results else "-"
+
     rows = [
         [
             run.setting,
             run.method,
             str(len(run.results["oa"]["values"])),
-            *(spread(run.results[key], 4 if key == "kappa" else 2) for key in columns.values()),
+            *(figure(run, key) for key in columns.values()),
         ]
         for group in by_splits(runs)
         for run in group
     ]
     note = (
-        "Percent, but for kappa: mean and standard deviation over splits, on test pixels only. "
+        "Mean and standard deviation over splits. The held-out loss is the cross-entropy on "
+        "training pixels. All else is on test pixels, and but for kappa in percent. "
         "Nearest pixel copies the nearest training pixel's label. Within reach is the share of "
         "test pixels that have a training pixel within the method's spatial reach."
     )

@@ -1,0 +1,2 @@
+# Needs hsijax[sklearn].
+_target_: hsijax.methods.lda

@@ -1,0 +1,3 @@
+# Needs hsijax[sklearn].
+_target_: hsijax.methods.random_forest
+trees: 100

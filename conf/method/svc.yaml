@@ -1,0 +1,3 @@
+# Needs hsijax[sklearn].
+_target_: hsijax.methods.svc
+cost: 100.0

@@ -1,0 +1,97 @@
+"""Where a job's files are: the home folder, the folder it started in, and a reused sweep's.
+
+Hydra loads this before any job, so it must not import JAX, which reads the job's environment.
+"""
+
+import itertools
+import sys
+from pathlib import Path
+from typing import Any
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.experimental.callback import Callback
+from omegaconf import DictConfig, OmegaConf, read_write
+
+from hsijax.app.launch import Refusal
+from hsijax.app.overrides import expand_home, quote
+from hsijax.app.resume import SWEEP_RECORD, is_resuming
+from hsijax.errors import InputError
+
+EARLIER = ".earlier"  # which reports pass over
+BEST_TRIAL = "optimization_results.yaml"
+
+
+def input_path(path: str) -> str:
+    """With `hydra.job.chdir`, a file that is not in the job's folder is where the user stood."""
+    hydra, given = HydraConfig.get(), Path(path).expanduser()
+    if not hydra.job.chdir:
+        return path
+    return str(given.absolute() if given.exists() else hydra.runtime.cwd / given)
+
+
+class Folders(Callback):
+    """Expands `~` in Hydra's folders, and keeps a sweep apart from an earlier one in its folder."""
+
+    def __init__(self, set_aside: bool = False) -> None:
+        self.set_aside = set_aside
+
+    def on_run_start(self, config: DictConfig, **_: Any) -> None:
+        _expand_home(config.hydra, "run")
+
+    def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
+        hydra = config.hydra
+        _expand_home(hydra, "sweep")
+        folder = Path(hydra.sweep.dir)
+        # Jobs that are named after their overrides are meant to gather in one folder.
+        numbered = _written(hydra.sweep)["subdir"] == "${hydra.job.num}"
+        if self.set_aside and numbered and not is_resuming(hydra):
+            _set_aside(folder)
+        if _is_optuna(hydra):  # which, unlike Hydra's own sweeper, leaves no record to resume from
+            folder.mkdir(parents=True, exist_ok=True)
+            OmegaConf.save(config, folder / SWEEP_RECORD)
+
+    def on_multirun_end(self, config: DictConfig, **_: Any) -> None:
+        path = Path(config.hydra.sweep.dir, BEST_TRIAL)
+        if _is_optuna(config.hydra) and path.is_file():
+            best = OmegaConf.load(path)
+            print(f"\nLowest held-out loss: {best.best_value:.4f}, with {best.best_params}")
+
+
+def _is_optuna(hydra: DictConfig) -> bool:
+    return "optuna" in hydra.sweeper._target_
+
+
+def _written(node: DictConfig) -> Any:
+    return OmegaConf.to_container(node, resolve=False)
+
+
+def _expand_home(hydra: DictConfig, mode: str) -> None:
+    if (given := str(_written(hydra[mode])["dir"])).startswith("~"):
+        with read_write(hydra):
+            hydra[mode].dir = folder = expand_home(given)
+            # A sweep's jobs are composed anew, from the overrides.
+            hydra.overrides.hydra.append(f"hydra.{mode}.dir={quote(folder)}")
+
+
+def _set_aside(folder: Path) -> None:
+    """Move an earlier sweep out of the way, so that none of its scores passes for a new one."""
+    if not (folder / SWEEP_RECORD).is_file():
+        return
+    jobs = [job for job in folder.iterdir() if job.name.isdecimal() and _is_job(job)]
+    if not jobs:
+        return
+    names = (folder / EARLIER / str(number) for number in itertools.count(1))
+    aside = next(name for name in names if not name.exists())
+    others = (folder / name for name in (SWEEP_RECORD, BEST_TRIAL, "report.html", "tables"))
+    try:
+        aside.mkdir(parents=True)
+        for path in (*jobs, *filter(Path.exists, others)):
+            path.rename(aside / path.name)
+    except OSError as error:  # Hydra would turn an Exception into a warning, and go on
+        raise Refusal(InputError(f"{folder}: cannot move the earlier sweep ({error})")) from error
+    notice = f"moved the earlier sweep to {str(aside)!r}; only `hsijax resume` skips finished jobs"
+    print(f"note: {notice}", file=sys.stderr)
+
+
+def _is_job(folder: Path) -> bool:
+    return any((folder / name).exists() for name in (".hydra", "results.json", "error.txt"))

@@ -1,0 +1,31 @@
+"""What analysts would otherwise use: scikit-learn's classifiers on spectra."""
+
+from hsijax.classifiers import Estimator
+from hsijax.core import options
+from hsijax.errors import needs_extra
+from hsijax.features import Spectra
+from hsijax.methods.contract import Method
+
+
+def random_forest(*, trees: int = 100) -> Method:
+    """scikit-learn's random forest on spectra, with its defaults."""
+    with needs_extra("sklearn"):
+        from sklearn.ensemble import RandomForestClassifier
+    return Method(Spectra(), Estimator(RandomForestClassifier(options.integer("trees", trees))))
+
+
+def svc(*, cost: float = 100.0) -> Method:
+    """scikit-learn's RBF SVC with C = `cost`, on bands standardised over the training pixels."""
+    with needs_extra("sklearn"):
+        from sklearn.pipeline import make_pipeline
+        from sklearn.preprocessing import StandardScaler
+        from sklearn.svm import SVC
+    machine = make_pipeline(StandardScaler(), SVC(C=options.number("cost", cost)))
+    return Method(Spectra(), Estimator(machine))
+
+
+def lda() -> Method:
+    """scikit-learn's linear discriminant analysis on spectra, with Ledoit-Wolf shrinkage."""
+    with needs_extra("sklearn"):
+        from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+    return Method(Spectra(), Estimator(LinearDiscriminantAnalysis("lsqr", shrinkage="auto")))

@@ -1,0 +1,18 @@
+"""Tables, figures and the HTML report. This is host code, and matplotlib loads on first use."""
+
+from hsijax.reports.figures import confusion_figure, curves_figure, map_figure
+from hsijax.reports.page import Report, write_report
+from hsijax.reports.run_table import run_table, spread
+from hsijax.reports.tables import Table, write_table
+
+__all__ = [
+    "Report",
+    "Table",
+    "confusion_figure",
+    "curves_figure",
+    "map_figure",
+    "run_table",
+    "spread",
+    "write_report",
+    "write_table",
+]

@@ -1,0 +1,109 @@
+"""Pictures, as matplotlib figures."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import Float, Integer, Real
+
+from hsijax.errors import InputError
+from hsijax.io import Legend
+from hsijax.io.cube import CubeSource
+from hsijax.reports.tables import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def map_figure(
+    maps: Mapping[str, Integer[np.ndarray, "rows cols"]],
+    legend: Legend,
+    *,
+    source: CubeSource | None = None,
+) -> "Figure":
+    """Maps of class ids side by side, by title, after a false-colour view of a scene's `source`."""
+    from matplotlib.patches import Patch
+
+    panels = [] if source is None else [("False colour", _false_colour(source))]
+    panels += [(title, legend.paint(legend.encode(ids))) for title, ids in maps.items()]
+    if len({image.shape[:-1] for _, image in panels}) != 1 or panels[0][1].ndim != 3:
+        raise InputError("maps: needs one or more arrays of (rows, cols), all on one grid")
+    rows, cols = panels[0][1].shape[:2]
+    width = 3.3 * 3 / max(len(panels), 2)
+    height = np.clip(width * rows / cols, 1.5, 7) + 0.6 + 0.2 * -(-len(legend.ids) // 4)
+    with _figure(10, height) as figure:
+        row = figure.subplots(1, len(panels), squeeze=False)[0]
+        for axes, (title, image) in zip(row, panels, strict=True):
+            axes.imshow(image, interpolation="nearest")
+            axes.set(title=printable(title), xticks=[], yticks=[])
+        handles = [Patch(color=colour) for colour in legend.colours]
+        figure.legend(
+            handles, _captions(legend), loc="outside lower center", ncols=4, frameon=False
+        )
+    return figure
+
+
+def confusion_figure(confusion: Real[np.ndarray, "classes classes"], legend: Legend) -> "Figure":
+    """Each true class's pixels, as percentages by predicted class."""
+    if np.shape(confusion) != (len(legend.ids),) * 2:
+        raise InputError(
+            f"confusion: has shape {np.shape(confusion)} for {len(legend.ids)} classes"
+        )
+    confusion = np.asarray(confusion, float)
+    totals = confusion.sum(axis=1, keepdims=True)
+    shares = 100 * confusion / np.where(totals > 0, totals, 1)
+    side = min(2.5 + 0.32 * len(shares), 20)
+    with _figure(side + 2, side) as figure:
+        axes = figure.subplots()
+        axes.imshow(shares, cmap="Blues", vmin=0, vmax=100)
+        axes.set_xticks(range(len(shares)), [str(i) for i in legend.ids])
+        axes.set_yticks(range(len(shares)), _captions(legend))
+        title = "Test pixels of all splits (% of each row)"
+        axes.set(xlabel="Predicted", ylabel="True", title=title)
+        for row, col in zip(*np.nonzero(shares > 0.5), strict=True):
+            colour = "white" if shares[row, col] > 60 else "black"
+            axes.text(col, row, f"{shares[row, col]:.0f}", ha="center", va="center", color=colour)
+    return figure
+
+
+def curves_figure(key: str, lines: Mapping[str, Sequence[tuple[float, float, float]]]) -> "Figure":
+    """OA against a swept value. Each point is (value, mean, standard deviation)."""
+    values = sorted({point[0] for points in lines.values() for point in points})
+    if not values:
+        raise InputError("lines: has no point to draw")
+    with _figure(7, 4) as figure:
+        axes = figure.subplots()
+        for index, (name, points) in enumerate(lines.items()):
+            marker = "os^D"[index // 10 % 4]
+            x, mean, spread = np.transpose(points)
+            axes.errorbar(x, mean, spread, label=printable(name), marker=marker, capsize=3)
+        if values[0] > 0 and values[-1] >= 50 * values[0]:
+            axes.set_xscale("log")
+        if len(values) <= 12:  # a search's values are too many, and too close together
+            axes.set_xticks(values, [f"{value:g}" for value in values])
+        axes.set(xlabel=key, ylabel="OA (%), mean and standard deviation")
+        axes.grid(alpha=0.3)
+        axes.legend(frameon=False)
+    return figure
+
+
+@contextlib.contextmanager
+def _figure(width: float, height: float) -> Iterator["Figure"]:
+    from hsijax.reports.canvas import Canvas, style
+
+    with style():
+        yield Canvas((width, height), dpi=130, layout="constrained")
+
+
+def _false_colour(source: CubeSource) -> Float[np.ndarray, "rows cols 3"]:
+    """Three bands from across the spectrum, each stretched from its 2nd to its 98th percentile."""
+    cube, valid = source.read(), source.valid
+    bands = np.round((cube.shape[2] - 1) * np.array([0.75, 0.25, 0.1])).astype(int)
+    image = cube[:, :, bands if cube.shape[2] != 3 else [0, 1, 2]].astype(np.float32)
+    low, high = np.percentile(image[valid], (2, 98), axis=0)
+    return np.clip((image - low) / np.where(high > low, high - low, 1), 0, 1) * valid[..., None]
+
+
+def _captions(legend: Legend) -> list[str]:
+    return [f"{i} {printable(name)[:40]}" for i, name in zip(legend.ids, legend.names, strict=True)]

@@ -1,0 +1,100 @@
+"""One self-contained page about a run or a sweep, and its tables as files."""
+
+import base64
+import io
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hsijax.io import Legend, read_predictions
+from hsijax.io.formats import FilePath
+from hsijax.io.staging import staged
+from hsijax.reports import comparison
+from hsijax.reports.figures import curves_figure
+from hsijax.reports.sweep import Run, gather
+from hsijax.reports.tables import Table, write_table
+from hsijax.reports.templates import render
+
+PAGE = "report.html"
+TABLES = "tables"
+
+
+class Report(NamedTuple):
+    """The runs side by side, those that failed, and where the page and all its tables are."""
+
+    summary: Table
+    failed: Table
+    page: Path
+    tables: Path
+
+
+def write_report(folder: FilePath) -> Report:
+    """Gather the runs in or below a folder into its report.html and tables/."""
+    root = Path(folder).expanduser()
+    runs, failures = gather(root)
+
+    def saved(name: str, table: Table) -> Table:
+        write_table(root / TABLES / re.sub(r"[^\w.]", "_", name), table)
+        return table
+
+    summary = saved("summary", comparison.summary_table(runs))
+    failed = saved("failed", comparison.failure_table(failures))
+    curves = [
+        (saved(f"curve_{key}", comparison.curve_table(key, lines)), _curve(key, lines))
+        for key, lines in comparison.curves(runs).items()
+    ]
+    groups = [
+        {
+            "setting": group[0].setting,
+            "tables": [
+                saved(f"per_class_{number}_{figure}", comparison.class_table(group, figure))
+                for figure in ("accuracy", "user_accuracy", "f1")
+            ],
+            "maps": _maps(group),
+            "classes": group[0].results["per_class"],
+        }
+        for number, group in enumerate(comparison.by_splits(runs), start=1)
+    ]
+    text = render(
+        "report",
+        name=root.resolve().name,
+        summary=summary,
+        failed=failed,
+        significance=saved("significance", comparison.significance_table(runs)),
+        curves=curves,
+        groups=groups,
+    )
+    with staged(root / PAGE) as path:
+        path.write_text(text, encoding="utf-8")
+    return Report(summary, failed, root / PAGE, root / TABLES)
+
+
+def _curve(key: str, lines: dict[str, list[tuple[float, Run]]]) -> str:
+    def points(line: list[tuple[float, Run]], figure: str) -> list[tuple[float, float, float]]:
+        return [(x, run.results[figure]["mean"], run.results[figure]["std"]) for x, run in line]
+
+    picture = io.BytesIO()
+    figure = curves_figure(key, {name: points(line, "oa") for name, line in lines.items()})
+    figure.savefig(picture, dpi="figure", format="png", metadata={"Software": None})
+    return _data_url(picture)
+
+
+def _maps(group: list[Run]) -> list[dict[str, Any]]:
+    from matplotlib.image import imsave
+
+    legend = Legend.from_entries(group[0].results["per_class"])
+    truth = read_predictions(group[0].folder)
+    panels = [("Training pixels", truth["train"][0]), ("Test pixels", truth["test"][0])]
+    for run in group:
+        title = f"{run.method}: OA {run.results['oa']['values'][0]:.2f}%"
+        panels.append((title, read_predictions(run.folder)["predicted"][0]))
+    maps = []
+    for title, ids in panels:
+        picture = io.BytesIO()
+        imsave(picture, legend.paint(legend.encode(ids)), format="png")
+        maps.append({"title": title, "source": _data_url(picture)})
+    return maps
+
+
+def _data_url(png: io.BytesIO) -> str:
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()

@@ -1,0 +1,163 @@
+"""Score one method on one scene over repeated splits."""
+
+import contextlib
+import importlib
+import logging
+import platform
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from importlib import metadata
+from typing import Any
+
+import jax
+import numpy as np
+
+from hsijax.core import options
+from hsijax.errors import options_under
+from hsijax.evaluation.trials import assessed_trials
+from hsijax.features import FeatureMap
+from hsijax.io import Scene, runs
+from hsijax.methods import Method, Model
+from hsijax.workflow.extraction import scene_features
+from hsijax.workflow.memory import check_memory, limit_loaded_programs
+from hsijax.workflow.naming import resolve_method
+from hsijax.workflow.progress import Progress, silent
+from hsijax.workflow.results import Results
+from hsijax.workflow.scoring import Scorecard
+from hsijax.workflow.splitting import SplitLike, draw_splits, resolve_split
+from hsijax.workflow.tiling import classify
+
+logger = logging.getLogger(__name__)
+
+_BYTES_PER_PIXEL = 5000  # the cube, its features and their intermediates
+
+
+def evaluate(
+    scene: Scene,
+    method: str | Method = "df_elm",
+    *,
+    split: SplitLike | None = None,
+    repeats: int = 10,
+    seed: int = 0,
+    validation: str = "auto",
+    score_training: bool = False,
+    figures: bool = True,
+    batch: int | None = None,
+    name: str | None = None,
+    progress: Progress = silent,
+) -> Results:
+    """Fit a method on each of several splits of a scene, and score it on their test pixels.
+
+    The defaults, the splits of a seed and the numbers are those of the `hsijax` command.
+
+    Args:
+        scene: the cube and its labels.
+        method: a name, such as "auto", or a `Method`.
+        split: a name such as "clustered", a `Split` of `scene.labels`, or a function from those to
+            one. By default 30 pixels a class train, unless the scene has its own `test_labels`.
+        repeats: the number of splits.
+        seed: which splits.
+        validation: how training pixels are held out to choose hyperparameters: "pixels", spatial
+            "groups", or "auto" for whichever suits the split.
+        score_training: also give the accuracy with the training pixels included.
+        figures: map the whole scene for the first split. Otherwise only test pixels are predicted.
+        batch: how many splits are vmapped together. It changes results by rounding only.
+        name: what tables and reports call the method.
+        progress: such as `rich.progress.track`, to show a bar.
+
+    Raises:
+        OptionError: if an argument is wrong, or the work cannot fit in memory.
+        SolverError: if a solver fails on any split.
+    """
+    method, name = resolve_method(method, scene, name)
+    repeats = options.integer("repeats", repeats)
+    batch = None if batch is None else options.integer("batch", batch)
+    check_memory(
+        "dataset",
+        scene.labels.size * (_BYTES_PER_PIXEL + 3 * repeats),
+        "scoring a scene of this size",
+        "crop it, or use train and predict, which work in tiles",
+    )
+    default = "per_class" if scene.test_labels is None else "maps"
+    divide, kind = resolve_split(default if split is None else split, scene)
+    limit_loaded_programs()
+    inputs, seconds = runs.file_stamps(scene.files), dict[str, float]()
+
+    def draw() -> Any:
+        with _timed(seconds, "splits"):
+            return draw_splits(
+                scene, divide, repeats, seed=seed, validation=validation, scored=True
+            )
+
+    # The splits compile beside the features, which are computed while the trials compile. JAX's
+    # settings, such as x64, belong to a thread, so the features stay on the caller's.
+    with ThreadPoolExecutor(1) as pool:
+        start, drawn = time.perf_counter(), pool.submit(draw)
+        features = scene_features(method.feature, scene)
+        extracted = pool.submit(_seconds_until_ready, features, start)
+        keys, train = drawn.result()
+        card = Scorecard(
+            divide, train, scene.legend, reach=method.reach, with_training=score_training
+        )
+        # Some options can be checked only against the features.
+        with _timed(seconds, "trials"), options_under("method"):
+            trials = assessed_trials(method, features, keys, train, card.pixels, batch=batch)
+            for index, (trial, loss) in enumerate(progress(trials, "Splits", repeats)):
+                card.add(index, trial, loss)
+                if index == 0:
+                    first_model = trial.model
+        seconds["features"] = extracted.result()
+        if figures:
+            pool.submit(importlib.import_module, "hsijax.reports.canvas")  # while the map compiles
+            with _timed(seconds, "map"):
+                _complete_map(card.maps["predicted"][0], method, first_model, features, scene)
+    config = {
+        "dataset": {"name": scene.name},
+        "method": {"_target_": name},
+        "split": {"name": kind, "pixels": sum(train.counts)},
+        "repeats": repeats,
+        "seed": seed,
+        "validation": validation,
+        "score_training": score_training,
+        "figures": figures,
+    }
+    provenance = {"seconds": seconds, "config": config, "inputs": inputs, "versions": _versions()}
+    record = runs.plain({"method": name, **card.results(), **provenance})
+    _note_untested(record)
+    return Results(scene, record, **card.maps)
+
+
+def _complete_map(
+    ids: np.ndarray, method: Method, model: Model, features: FeatureMap, scene: Scene
+) -> None:
+    pixels = np.flatnonzero(scene.source.valid).astype(np.int32)
+    found = scene.legend.decode(classify(method, model, features, pixels).argmax(axis=1))
+    # The scored labels stand, so the map agrees with the accuracy even at a near tie.
+    ids.flat[pixels] = np.where(ids.flat[pixels], ids.flat[pixels], found)
+
+
+def _note_untested(record: dict[str, Any]) -> None:
+    for entry in record["per_class"]:
+        if empty := entry["test"].count(0):
+            logger.warning(
+                "%s has no test pixel in %d of %d splits, and is left out of AA there",
+                *(entry["name"], empty, len(entry["test"])),
+            )
+
+
+@contextlib.contextmanager
+def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
+    start = time.perf_counter()
+    yield
+    seconds[stage] = round(time.perf_counter() - start, 3)
+
+
+def _seconds_until_ready(features: FeatureMap, start: float) -> float:
+    jax.block_until_ready(features)
+    return round(time.perf_counter() - start, 3)
+
+
+def _versions() -> dict[str, str]:
+    packages = {name: metadata.version(name) for name in ("hsijax", "jax", "jaxlib", "numpy")}
+    return {**packages, "python": platform.python_version(), "backend": jax.default_backend()}

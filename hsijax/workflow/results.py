@@ -1,0 +1,110 @@
+"""What an evaluation found."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jaxtyping import Float, Int, UInt
+
+from hsijax import reports
+from hsijax.io import Scene, runs
+from hsijax.io.formats import FilePath
+from hsijax.io.staging import staged
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PerSplit = Float[np.ndarray, " splits"]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Results:
+    """Accuracy on the test pixels of each split. It shows as a table, in a terminal or a notebook.
+
+    Attributes:
+        scene: what was evaluated.
+        record: all that results.json holds, in JSON's types.
+        train: each split's training pixels as class ids, and 0 elsewhere.
+        test: the same for its test pixels.
+        predicted: the ids that it gave them. With `figures`, the first covers the whole scene.
+    """
+
+    scene: Scene
+    record: dict[str, Any]
+    train: UInt[np.ndarray, "splits rows cols"]
+    test: UInt[np.ndarray, "splits rows cols"]
+    predicted: UInt[np.ndarray, "splits rows cols"]
+
+    @property
+    def oa(self) -> PerSplit:
+        """Overall accuracy, in percent."""
+        return _values(self.record["oa"])
+
+    @property
+    def aa(self) -> PerSplit:
+        """The mean accuracy of the classes that have test pixels, in percent."""
+        return _values(self.record["aa"])
+
+    @property
+    def kappa(self) -> PerSplit:
+        return _values(self.record["kappa"])
+
+    @property
+    def control_oa(self) -> PerSplit:
+        """The OA of copying the nearest training pixel's label, which reads no spectra."""
+        return _values(self.record["control_oa"])
+
+    @property
+    def held_out_loss(self) -> PerSplit:
+        """The cross-entropy on held-out training pixels. Choose settings by this, and not by OA."""
+        return _values(self.record["held_out_loss"])
+
+    @property
+    def class_accuracy(self) -> Float[np.ndarray, "splits classes"]:
+        """Percent, in the order of `scene.legend.ids`, and NaN for a class with no test pixel."""
+        return np.column_stack([_values(own["accuracy"]) for own in self.record["per_class"]])
+
+    @property
+    def confusion(self) -> Int[np.ndarray, "classes classes"]:
+        """Test pixels of all splits, with true classes in rows."""
+        return np.array(self.record["confusion"])
+
+    def table(self) -> reports.Table:
+        """Accuracy by class and overall."""
+        return reports.run_table(self.record)
+
+    def plot_map(self) -> "Figure":
+        """False colour, the ground truth, and the first split's map."""
+        legend = self.scene.legend
+        title = f"{self.record['method']}, first split: OA {self.oa[0]:.2f}%"
+        maps = {"Ground truth": legend.decode(self.scene.all_labels), title: self.predicted[0]}
+        return reports.map_figure(maps, legend, source=self.scene.source)
+
+    def plot_confusion(self) -> "Figure":
+        """Where each class's test pixels went."""
+        return reports.confusion_figure(self.confusion, self.scene.legend)
+
+    def save(self, folder: FilePath) -> None:
+        """Write the files of a run, as the command does. `hsijax report` reads them."""
+        folder, start = Path(folder).expanduser(), time.perf_counter()
+        runs.clear_run(folder)
+        maps = {"train": self.train, "test": self.test, "predicted": self.predicted}
+        runs.write_predictions(folder, maps)
+        if self.record["config"]["figures"]:
+            for name, plot in zip(runs.FIGURES, (self.plot_map, self.plot_confusion), strict=True):
+                with staged(folder / name) as draft:
+                    plot().savefig(draft, dpi="figure")
+        seconds = self.record["seconds"] | {"write": round(time.perf_counter() - start, 3)}
+        runs.write_results(folder, self.record | {"seconds": seconds})
+
+    def __repr__(self) -> str:
+        return repr(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
+
+
+def _values(summary: dict[str, Any]) -> PerSplit:
+    return np.array(summary["values"], float)

@@ -1,0 +1,93 @@
+"""A scene's training sets: which kind, drawn with which keys, and validated how."""
+
+from collections.abc import Callable
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from hsijax.core import TrainingSet, options
+from hsijax.errors import OptionError
+from hsijax.evaluation import is_clustered, splits, with_spatial_folds
+from hsijax.evaluation.splits import Keys, Split
+from hsijax.evaluation.trials import training_bytes
+from hsijax.io import Scene
+from hsijax.workflow.memory import check_memory
+
+SplitLike = str | Split | Callable[[np.ndarray], Split]
+"""The name of a split with its defaults, a `Split`, or a function from `scene.labels` to one."""
+
+_NAMES = ("per_class", "fraction", "stratified", "clustered", "maps")
+_KINDS = {
+    splits.ClusteredSplit: "clustered",
+    splits.FixedSplit: "maps",
+    splits.RandomSplit: "random",
+}
+
+
+def resolve_split(split: SplitLike, scene: Scene) -> tuple[Split, str]:
+    """The split, and the name of its kind."""
+    if isinstance(split, str):
+        if options.choice("split", split, _NAMES) != "maps":
+            return getattr(splits, split)(scene.labels), split
+        if scene.test_labels is None:
+            raise OptionError("split", "maps needs a scene that has test_labels")
+        return splits.maps(scene.labels, scene.test_labels), split
+    made = split(scene.labels) if callable(split) else split
+    if not isinstance(made, Split):
+        problem = (
+            f"must be a name, or a Split such as splits.per_class(scene.labels, n=5); got {made!r}"
+        )
+        raise OptionError("split", problem)
+    return made, _KINDS.get(type(made), type(made).__name__)
+
+
+def draw_splits(
+    scene: Scene, split: Split, repeats: int, *, seed: int, validation: str, scored: bool
+) -> tuple[Keys, TrainingSet]:
+    """Each split's key and training set, with spatial folds where its pixels lie in clusters.
+
+    Pixels sampled from regions are clustered too, unless they are `scored` on those same regions.
+    """
+    options.choice("validation", validation, ("auto", "pixels", "groups"))
+    keys, train = _draw(split, jax.device_put(np.uint32(splits.check_seed(seed))), repeats)
+    train = jax.device_get(train)
+    _check_labels(split, train, scene)
+    size = sum(train.counts)
+    check_memory(
+        "split",
+        training_bytes(size),
+        f"fitting on {size:,} pixels",
+        "take fewer, for example with split=stratified split.total=2000",
+    )
+    compact = isinstance(split, splits.ClusteredSplit)
+    if validation == "auto":
+        regional = not scored or isinstance(split, splits.FixedSplit)
+        validation = "groups" if compact or (regional and is_clustered(scene.labels)) else "pixels"
+    if validation == "groups":
+        train = with_spatial_folds(train, scene.source.shape, regions=scene.labels)
+    return keys, train
+
+
+def _check_labels(split: Split, train: TrainingSet, scene: Scene) -> None:
+    """A split made from the user's ids, or from another scene, would score the wrong classes."""
+    if train.present is not None:
+        raise OptionError("split", "draws padded training sets, which only run_trials takes")
+    known = scene.all_labels
+    if not (
+        split.labels.shape == known.shape
+        and train.num_classes == len(scene.legend.ids)
+        and ((split.labels < 0) | (split.labels == known)).all()
+        and (known.flat[np.asarray(train.pixels)] == train.labels).all()
+    ):
+        raise OptionError(
+            "split", "was not made from this scene's `labels`, which are classes from 0 and not ids"
+        )
+
+
+# Drawing takes milliseconds, and this saves a third of the second that it takes to compile.
+@eqx.filter_jit(compiler_options={"xla_backend_optimization_level": 1})  # type: ignore[call-overload]
+def _draw(split: Split, seed: Array, repeats: int) -> tuple[Keys, TrainingSet]:
+    draw_keys, fit_keys = splits.split_keys(seed, repeats)
+    return fit_keys, jax.lax.map(lambda key: split.draw(key), draw_keys)

@@ -1,0 +1,106 @@
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scenes import IDS, SYNTHETIC, read_first_band, synthetic, write_geotiff
+
+import hsijax
+from hsijax import classifiers, features, kernels, methods
+from hsijax.errors import InputError
+from hsijax.evaluation import splits
+
+CUBE, TRUTH, RIGHT = SYNTHETIC.cube, SYNTHETIC.ids, np.array(IDS)[SYNTHETIC.fields]
+SCENE = hsijax.Scene.from_arrays(CUBE, TRUTH)
+SPLIT = splits.stratified(SCENE.labels, total=60)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return hsijax.train(SCENE, "spec_elm", split=SPLIT)
+
+
+def test_the_model_and_its_map_are_the_commands(model, hsijax_command, own_data):
+    hsijax_command("train", *own_data, "method=spec_elm", "split.total=60", "model=a.model")
+    hsijax_command(
+        "predict", "model=a.model", "cube=cube.tif", "output=m.npy", "probabilities=p.npy"
+    )
+    loaded = hsijax.load("a.model")
+    assert eqx.tree_equal(loaded.model, model.model)
+    assert loaded.notes == model.notes
+    np.testing.assert_array_equal(model.predict(CUBE), np.load("m.npy"))
+    np.testing.assert_array_equal(model.predict_proba(CUBE), np.load("p.npy"))
+
+
+def test_an_array_a_scene_and_a_path_give_one_map(model, tmp_path, caplog):
+    cube = synthetic(seed=1).cube
+    cube[3:6, 3:6] = np.nan
+    expected, path = (
+        np.where(np.isnan(cube[..., 0]), 0, RIGHT),
+        write_geotiff(tmp_path / "c.tif", cube),
+    )
+    for given in (
+        cube,
+        np.ma.masked_invalid(cube),
+        hsijax.Scene.from_arrays(cube, TRUTH),
+        path,
+        str(path),
+    ):
+        np.testing.assert_array_equal(model.predict(given), expected)
+    assert "axis" not in caplog.text
+    np.testing.assert_array_equal(model.predict(np.moveaxis(cube, 2, 0)), expected)
+    assert "along axis 0" in caplog.text
+    np.testing.assert_array_equal(model.predict(np.nan_to_num(cube, nan=-1), nodata=-1), expected)
+    np.testing.assert_array_equal(model.write_map(path, tmp_path / "map.tif"), expected)
+    np.testing.assert_array_equal(read_first_band(tmp_path / "map.tif"), expected)
+    assert model.plot_map(expected).axes[0].images[0].get_array().shape == (30, 36, 4)
+
+
+def test_a_cube_that_could_lie_either_way_gets_a_notice(model, caplog):
+    np.testing.assert_array_equal(model.predict(CUBE[:8]), RIGHT[:8])
+    assert "along axis 2; band_axis sets another" in caplog.text
+
+
+def test_wrong_cubes_are_refused(model):
+    with pytest.raises(InputError, match="30 x 36 x 7, but the model has 8 bands"):
+        model.predict(CUBE[..., :7])
+    with pytest.raises(InputError, match=r"needs \(rows, cols, bands\)"):
+        model.predict(CUBE.reshape(-1, 8))
+
+
+def test_no_input_is_written_over(own_data, tmp_path):
+    scene = hsijax.io.read_scene(tmp_path / "cube.tif", tmp_path / "truth.tif")
+    model = hsijax.train(scene, "spec_elm", split=SPLIT)
+    with pytest.raises(InputError, match="is an input"):
+        model.save(tmp_path / "truth.tif")
+    model.save(tmp_path / "a.model")
+    loaded = hsijax.load(tmp_path / "a.model")
+    loaded.save(tmp_path / "a.model")
+    with pytest.raises(InputError, match="is an input"):
+        loaded.write_map(scene, tmp_path / "truth.tif")
+
+
+class Mixed(features.FeatureMap):
+    """It keeps its scene flat, beside a 3-D array that is no scene."""
+
+    table: jnp.ndarray
+    mixing: jnp.ndarray
+    shape: tuple = eqx.field(static=True, default=(0, 0))
+
+    def take(self, pixels):
+        return self.table[pixels] @ self.mixing.sum(0)
+
+
+class Mixing(features.Feature):
+    reach = 0
+
+    def extract(self, stats, cube):
+        mixing = jnp.stack([jnp.eye(8), jnp.tri(8)]) / 1000
+        return Mixed(cube.reshape(-1, 8), mixing, cube.shape[:2])
+
+
+def test_tiled_training_asks_a_users_feature_map_only_to_take():
+    method = methods.Method(Mixing(), classifiers.KELM(kernels.MeanFilter(kernels.RBF(1.0), 3), 10))
+    split = splits.stratified(SCENE.labels, total=30)
+    tiled, whole = (hsijax.train(SCENE, method, split=split, tile=tile) for tile in (10, 99))
+    np.testing.assert_allclose(tiled.model.state.weights, whole.model.state.weights, atol=1e-3)
+    assert np.mean(tiled.predict(CUBE) == RIGHT) > 0.9
