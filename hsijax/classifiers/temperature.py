@@ -19,7 +19,13 @@ def fit_sharpness(
 
     Targets are smoothed as Platt's are, so that a perfect validation does not claim certainty.
     """
-    scores, targets, n = _labelled(scores, one_hot)
+    return _bisect(*_labelled(scores, one_hot))
+
+
+@jax.jit  # so that it compiles once for a classifier that runs on the host
+def _bisect(
+    scores: Float[Array, "n classes"], targets: Float[Array, "n classes"], n: Float[Array, ""]
+) -> Float[Array, ""]:
     spread = jnp.sum(jnp.max(scores, axis=1) - jnp.min(scores, axis=1)) / n
     unit = 1 / jnp.where(spread > 0, spread, 1)
 
