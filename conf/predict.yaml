@@ -11,6 +11,12 @@ probabilities: null
 # Needed only where the cube's file is ambiguous; the error then names the key.
 cube_variable: null
 band_axis: null
+# The stored value that marks no-data. null guesses where the file is silent, and none does not.
+nodata: null
+# The factor from stored values to the training scene's units, in place of the file's own.
+scale: null
+# Map a scene whose wavelengths or values are unlike the training scene's.
+force: false
 # The side of a tile, in pixels, without its halo.
 tile: 384
 

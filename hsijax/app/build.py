@@ -23,6 +23,7 @@ _FILE_KEYS = ("cube", "labels", "test_labels")
 _READING_KEYS = (
     *("cube", "cube_variable", "band_axis"),
     *("labels", "labels_variable", "class_field", "name_field", "colour_field"),
+    *("nodata", "bands", "unlabelled"),
 )
 
 
@@ -60,16 +61,16 @@ def method_name(config: DictConfig) -> str:
 
 def build_scene(config: DictConfig) -> Scene:
     """Read the scene, or reuse the last one if neither its keys nor its files have changed."""
-    dataset, split = config.dataset, config.split
+    dataset, split = settings(config.dataset), config.split
     given = {key: dataset[key] for key in _READING_KEYS if dataset.get(key) is not None}
     if split.name == "maps":
         given |= {"labels": split.train, "test_labels": split.test}
     for key in ("cube", "labels"):
-        if dataset.name == "file" and key not in given:
+        if dataset["name"] == "file" and key not in given:
             raise OptionError(f"dataset.{key}", "needs a file's path")
     given |= {key: input_path(given[key]) for key in _FILE_KEYS if key in given}
     started = HydraConfig.get().runtime.cwd
-    request = json.dumps([dataset.name, given, started, os.environ.get("HSIJAX_DATA")])
+    request = json.dumps([dataset["name"], given, started, os.environ.get("HSIJAX_DATA")])
     # $HSIJAX_DATA may be relative too.
     elsewhere = (
         contextlib.chdir(started) if HydraConfig.get().job.chdir else contextlib.nullcontext()

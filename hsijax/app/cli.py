@@ -2,6 +2,7 @@
 
 import gc
 import importlib.util
+import io
 import os
 import sys
 from pathlib import Path
@@ -33,6 +34,11 @@ def script() -> int:
 def main(arguments: list[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in (
+        "strict",
+        "surrogateescape",
+    ):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for names that its encoding lacks
     try:
         if importlib.util.find_spec("hsijax.conf") is None:
             raise InputError(
@@ -49,6 +55,13 @@ def main(arguments: list[str] | None = None) -> int:
             _dispatch(arguments)
     except HsijaxError as error:
         print(f"error: {error}", file=sys.stderr)
+        return 1
+    except OSError as error:  # such as a folder that Hydra cannot make
+        where = f"{error.filename}: " if error.filename else ""
+        print(f"error: {where}{error.strerror or error}", file=sys.stderr)
+        return 1
+    except MemoryError as error:
+        print(f"error: out of memory ({error}); crop the scene", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)

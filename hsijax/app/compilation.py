@@ -1,12 +1,20 @@
-"""Keep compiled programs from one command to the next."""
+"""Keep compiled programs from one command to the next, in a cache that mends and bounds itself."""
 
+import contextlib
+import functools
+import glob
 import os
+import re
 import warnings
 from pathlib import Path
+from typing import Any
 
 import jax
 
 from hsijax.io.datasets import cache_folder
+
+MOST_BYTES = 2**29
+_UNREADABLE = "Error reading persistent compilation cache entry for '(.+?)'"
 
 
 def enable_cache() -> None:
@@ -15,9 +23,12 @@ def enable_cache() -> None:
     JAX keys each entry by the program, its own version and the device, so none goes stale.
     JAX_COMPILATION_CACHE_DIR moves the cache, and JAX_ENABLE_COMPILATION_CACHE=false turns it off.
     """
-    # After a full disk or a damaged entry JAX just compiles again.
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     folder = Path(jax.config.jax_compilation_cache_dir or cache_folder() / "compiled")  # type: ignore[attr-defined]
+    # After a full disk or a damaged entry JAX warns, and just compiles again.
+    warnings.filterwarnings("ignore", "Error writing persistent compilation cache")
+    warnings.filterwarnings("always", _UNREADABLE)
+    if getattr(warnings.showwarning, "func", None) is not _mend:
+        warnings.showwarning = functools.partial(_mend, folder, warnings.showwarning)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:
@@ -25,3 +36,31 @@ def enable_cache() -> None:
     if os.access(folder, os.W_OK):
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+        _prune(folder)
+
+
+def _mend(folder: Path, show: Any, message: Any, *details: Any, **more: Any) -> None:
+    """Remove a program's entries when one is damaged, as JAX never writes over an entry."""
+    if found := re.match(_UNREADABLE, str(message)):
+        for entry in folder.glob(f"{glob.escape(found[1])}-*cache"):
+            with contextlib.suppress(OSError):
+                entry.unlink()
+    else:
+        show(message, *details, **more)
+
+
+def _prune(folder: Path) -> None:
+    """Drop the entries that were used longest ago. JAX's own bound locks the folder for each."""
+    # A folder that the user named may be shared, and there only our programs' entries count.
+    own = folder == cache_folder() / "compiled"
+    pattern = re.compile(
+        r".*-cache" if own else r"jit__(draw|survey|extract|run_batch|fit|predict)-"
+    )
+    entries = []
+    with contextlib.suppress(OSError):  # another job may be pruning too
+        entries = [(path, path.stat()) for path in folder.iterdir() if pattern.match(path.name)]
+    room = MOST_BYTES
+    for path, stat in sorted(entries, key=lambda entry: -max(entry[1].st_atime, entry[1].st_mtime)):
+        if (room := room - stat.st_size) < 0:
+            with contextlib.suppress(OSError):
+                path.unlink()

@@ -4,6 +4,7 @@ Hydra loads this before any job, so it must not import JAX, which reads the job'
 """
 
 import itertools
+import shutil
 import sys
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from omegaconf import DictConfig, OmegaConf, read_write
 from hsijax.app.launch import Refusal
 from hsijax.app.overrides import expand_home, quote
 from hsijax.app.resume import SWEEP_RECORD, is_resuming
-from hsijax.errors import InputError
+from hsijax.errors import InputError, OptionError
 
 EARLIER = ".earlier"  # which reports pass over
 BEST_TRIAL = "optimization_results.yaml"
@@ -42,6 +43,9 @@ class Folders(Callback):
         hydra = config.hydra
         _expand_home(hydra, "sweep")
         folder = Path(hydra.sweep.dir)
+        if hydra.launcher._target_.endswith("SlurmLauncher") and not shutil.which("sbatch"):
+            problem = "Slurm's sbatch is not on this machine; slurm_local runs the jobs here"
+            raise Refusal(OptionError("hydra/launcher", problem))
         # Jobs that are named after their overrides are meant to gather in one folder.
         numbered = _written(hydra.sweep)["subdir"] == "${hydra.job.num}"
         if self.set_aside and numbered and not is_resuming(hydra):

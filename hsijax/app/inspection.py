@@ -8,7 +8,8 @@ import numpy as np
 from hsijax.app.console import show
 from hsijax.errors import InputError
 from hsijax.io import formats
-from hsijax.io.cube import band_ranges, scan_cube
+from hsijax.io.band_choice import band_ranges
+from hsijax.io.cube import scan_cube
 from hsijax.io.formats import ArrayFile, size_text
 from hsijax.io.labels import MOST_CLASSES, read_label_raster
 from hsijax.io.models import is_model_file, load_model
@@ -38,8 +39,15 @@ def _raster(raster: Raster) -> Facts:
     yield "format", raster.format
     yield "size", f"{rows} rows x {cols} columns x {bands} band(s), {raster.dtype.name}"
     if raster.wavelengths:
-        yield "wavelengths", f"{raster.wavelengths[0]:g} to {raster.wavelengths[-1]:g}"
-    if place := raster.georeference:
+        yield "wavelengths", f"{raster.wavelengths[0]:g} to {max(raster.wavelengths):g}"
+    if raster.scaling:
+        gains, offsets = (
+            " to ".join(dict.fromkeys(f"{f(own):g}" for f in (min, max))) for own in raster.scaling
+        )
+        yield "scale", f"gain {gains}, offset {offsets}"
+    if (place := raster.georeference) and (place.gcps or place.rpcs):
+        yield "placed by", f"{len(place.gcps)} control points" if place.gcps else "RPCs"
+    if place and place.has_grid:
         grid = place.transform
         crs = place.crs.to_string()[:70] if place.crs else "unknown"
         yield "coordinates", crs

@@ -1,5 +1,6 @@
 """Hand a command to Hydra, and shorten its errors."""
 
+import argparse
 import contextlib
 import dataclasses
 import importlib
@@ -7,6 +8,7 @@ import os
 import re
 import sys
 from collections.abc import Iterator
+from typing import Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -17,7 +19,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from hsijax.app import schema
 from hsijax.app.overrides import hydra_arguments
-from hsijax.errors import HsijaxError, InputError, OptionError
+from hsijax.errors import HsijaxError, InputError, MissingExtraError, OptionError
 
 
 class Refusal(BaseException):
@@ -32,7 +34,7 @@ def launch(command: str, arguments: list[str]) -> None:
         return job(command, config)
 
     entry = hydra.main("pkg://hsijax.conf", command, version_base="1.3")(task)
-    with _hydra_input(hydra_arguments(arguments)):
+    with _hydra_input(hydra_arguments(arguments)), _lazy_help_allowed():
         try:
             entry()
         except Refusal as refusal:
@@ -53,6 +55,25 @@ def _hydra_input(arguments: list[str]) -> Iterator[None]:
         del os.environ["HYDRA_FULL_ERROR"]
         if full_error is not None:
             os.environ["HYDRA_FULL_ERROR"] = full_error
+
+
+@contextlib.contextmanager
+def _lazy_help_allowed() -> Iterator[None]:
+    """From Python 3.14 on, argparse refuses the object that Hydra 1.3 gives as a flag's help."""
+    parser: Any = argparse.ArgumentParser
+    original = parser.add_argument
+
+    def add_argument(self: Any, *names: str, **options: Any) -> Any:
+        text = options.pop("help", None)
+        action = original(self, *names, help=text if isinstance(text, str) else None, **options)
+        action.help = text
+        return action
+
+    parser.add_argument = add_argument
+    try:
+        yield
+    finally:
+        del parser.add_argument  # it is inherited
 
 
 def job(command: str, config: DictConfig) -> float | None:
@@ -78,6 +99,12 @@ def job(command: str, config: DictConfig) -> float | None:
 
 def _shorten(error: Exception) -> HsijaxError:
     text = str(error).strip()
+    missing = str(getattr(error, "missing_cfg_file", ""))
+    for extra in ("joblib", "submitit", "optuna"):
+        if re.match(f"hydra/(launcher|sweeper)/{extra}", missing):
+            return MissingExtraError(
+                f"{missing} is not installed; run `pip install 'hsijax[{extra}]'`"
+            )
     if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
         return OptionError(group, f"must be one of {', '.join(error.options)}, got {name!r}")

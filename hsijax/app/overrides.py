@@ -18,6 +18,8 @@ TEXT_KEYS = frozenset(
 )
 # These keep their interpolations, such as ${now:%H}.
 FOLDER_KEYS = frozenset({"hydra.run.dir", "hydra.sweep.dir"})
+# Outside a sweep, these need no brackets around their lists.
+_LIST_KEYS = ("dataset.bands", "dataset.nodata", "dataset.unlabelled", "nodata")
 _FOLDER_FLAGS = ("--config-dir", "-cd", "--config-path", "-cp")
 _VALUE_FLAGS = (
     *_FOLDER_FLAGS,
@@ -57,6 +59,8 @@ def expand_home(path: str) -> str:
 def _quote_override(argument: str, sweeping: bool) -> str:
     key, equals, value = argument.partition("=")
     name = key.lstrip("+")
+    if name in _LIST_KEYS and "," in value and not sweeping and value[0] not in "['\"":
+        return f"{key}=[{value}]"
     if not equals or name not in TEXT_KEYS | FOLDER_KEYS:
         return argument
     exists = _exists(value)

@@ -3,6 +3,7 @@
 import numpy as np
 from omegaconf import DictConfig
 
+from hsijax.app import build
 from hsijax.app.console import show, track
 from hsijax.app.folders import input_path
 from hsijax.reports.tables import Table, printable
@@ -10,13 +11,16 @@ from hsijax.workflow import load
 
 
 def main(config: DictConfig) -> None:
-    model = load(input_path(config.model))
+    model, settings = load(input_path(config.model)), build.settings(config)
     ids = model.write_map(
         input_path(config.cube),
         config.output,
         probabilities=config.probabilities,
         cube_variable=config.cube_variable,
         band_axis=config.band_axis,
+        nodata=settings["nodata"],
+        scale=config.scale,
+        force=config.force,
         tile=config.tile,
         progress=track,
     )

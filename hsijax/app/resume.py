@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from omegaconf import OmegaConf
+import yaml
 
 from hsijax.errors import InputError
 
@@ -21,7 +21,14 @@ def resume_arguments(folder: Path) -> tuple[Path, list[str]]:
     """The working directory and the arguments that repeat the sweep in `folder`."""
     if not (folder / SWEEP_RECORD).is_file():
         raise InputError(f"{folder}: is not a sweep's folder, which holds {SWEEP_RECORD}")
-    record: Any = OmegaConf.to_container(OmegaConf.load(folder / SWEEP_RECORD))
+    try:
+        return _arguments(folder, yaml.safe_load((folder / SWEEP_RECORD).read_bytes()))
+    except (AttributeError, KeyError, TypeError, yaml.YAMLError) as error:
+        problem = "is damaged; run the sweep's command again"
+        raise InputError(f"{folder / SWEEP_RECORD}: {problem}") from error
+
+
+def _arguments(folder: Path, record: Any) -> tuple[Path, list[str]]:
     hydra = record["hydra"]
     if "repeats" not in record:
         raise InputError(f"{folder}: is a sweep of train or predict; run that command again")

@@ -1,5 +1,6 @@
 """The main job: score one method on one scene over repeated splits."""
 
+import contextlib
 import dataclasses
 import logging
 import time
@@ -34,7 +35,8 @@ def main(config: DictConfig) -> float | None:
         results = _evaluate(config, folder)
     except Exception as error:
         message = str(error) if isinstance(error, HsijaxError) else repr(error)
-        (folder / runs.FAILURE).write_text(message + "\n", encoding="utf-8")
+        with contextlib.suppress(OSError):  # which must not hide the error itself
+            (folder / runs.FAILURE).write_text(message + "\n", encoding="utf-8")
         if sweeping:  # Hydra goes on, and raises only the first error, at the end
             logger.warning("job %s failed: %s", hydra.job.num, message)
         raise
@@ -69,6 +71,13 @@ def _evaluate(config: DictConfig, folder: Path) -> Results:
     return results
 
 
+def _set_keys(node: Any) -> Any:
+    """Without the keys that are null, which an earlier release may not have had."""
+    if not isinstance(node, dict):
+        return node
+    return {key: _set_keys(value) for key, value in node.items() if value is not None}
+
+
 def _finished(folder: Path, config: dict[str, Any]) -> dict[str, Any] | None:
     """The folder's results, if they are of this config, on files that have not changed since."""
     try:
@@ -76,5 +85,7 @@ def _finished(folder: Path, config: dict[str, Any]) -> dict[str, Any] | None:
     except HsijaxError:
         return None
     inputs = results.get("inputs", {})
-    unchanged = results["config"] == config and inputs == runs.file_stamps(map(Path, inputs))
+    unchanged = _set_keys(results["config"]) == _set_keys(config) and inputs == runs.file_stamps(
+        map(Path, inputs)
+    )
     return results if unchanged and (folder / runs.PREDICTIONS).exists() else None

@@ -15,6 +15,9 @@ class Dataset:
     class_field: str | None = None
     name_field: str | None = None
     colour_field: str | None = None
+    nodata: Any = None
+    bands: Any = None
+    unlabelled: Any = None
     # The papers' settings for the scene. Methods read them by interpolation.
     patch: int = 17
     lbp_bands: int = 7
@@ -97,6 +100,9 @@ class Predict:
     probabilities: str | None = None
     cube_variable: str | None = None
     band_axis: int | None = None
+    nodata: Any = None
+    scale: float | None = None
+    force: bool = False
     tile: int = MISSING
 
 

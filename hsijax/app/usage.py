@@ -32,6 +32,8 @@ Keys
   split.counts     exact numbers, as in split.counts=[6,30,30] (counts)
   split.buffer     gap between training and test pixels (clustered)
   split.train, split.test   label files (maps)
+  dataset.bands    bands to keep or drop, as in [1-100,120], [400-900nm] or [-104-108]
+  dataset.nodata, dataset.unlabelled   the values that mean no data, and no class
   repeats, seed    how many splits, and which
   figures          false draws nothing and predicts test pixels only
   method.*         the method's options, such as method.patch=21

@@ -49,25 +49,25 @@ def add_all(terms: Sequence[Float[Array, "*shape"]]) -> Float[Array, "*shape"]:
 
 @checked(may_be_empty="x y")
 def squared_distances(x: Float[Array, "n dims"], y: Float[Array, "m dims"]) -> Float[Array, "n m"]:
-    """|x_i - y_j|^2 by one matrix product, on centred data so that few digits cancel."""
-    return distances_from(x, centre=jnp.mean(y, axis=0))(y)
+    """|x_i - y_j|^2 by one matrix product, on centred data so that few digits cancel.
+
+    The centre is the mean of x. So give a model's vectors as x, and no y then affects another.
+    """
+    return distances_from(x, centre=jnp.mean(x, axis=0))(y)
 
 
 def distances_from(
     x: Float[Array, "n dims"], *, centre: Float[Array, " dims"], scale: ArrayLike = 1.0
 ) -> Callable[[Float[Array, "m dims"]], Float[Array, "n m"]]:
-    """The function y -> scale |x_i - y_j|^2, with the work on x done once.
-
-    If `centre` is the same for all splits, y stays shared under `vmap`, and they need one product.
-    """
+    """The function y -> scale |x_i - y_j|^2, with the work on x done once."""
 
     def centred(v: Array) -> tuple[Array, Array, Array]:
+        if v.shape[1:] != centre.shape:
+            sizes = f"{v.shape[1]} and {len(centre)}"
+            raise InputError(f"vectors of {sizes} dimensions cannot be compared")
         v = v - centre[None, :]
         norms = jnp.sum(v * v, axis=1, keepdims=True)
         return v, norms, jnp.ones_like(norms)
-
-    if x.shape[1:] != centre.shape:
-        raise InputError(f"vectors of {x.shape[1]} and {len(centre)} dimensions cannot be compared")
 
     # The norms and the scale ride in the product, which saves a pass over its large result.
     x, x_norms, ones = centred(x)

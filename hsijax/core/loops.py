@@ -1,11 +1,12 @@
-"""Batches that a CPU is better off working through in turn."""
+"""Where `vmap` is better off not batching."""
 
 from collections.abc import Callable
 from typing import Any
 
 import jax
-from jax.custom_batching import sequential_vmap
-from jaxtyping import Array
+import jax.numpy as jnp
+from jax.custom_batching import custom_vmap, sequential_vmap
+from jaxtyping import Array, Float
 
 
 def looped_on_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -17,3 +18,26 @@ def looped_on_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
 
     looped.defjvp(lambda primals, tangents: jax.jvp(function, primals, tangents))
     return looped
+
+
+@jax.custom_jvp
+@custom_vmap
+def any_of_batch(examples: Float[Array, "n dims"], probe: Array) -> Float[Array, "n dims"]:
+    """`examples`, or under a `vmap` that does not map `probe`, those of its first member for all.
+
+    It is for vectors that affect only rounding, such as those that distances are centred on. What
+    is computed from them and from unmapped arrays is then computed once.
+    """
+    return examples
+
+
+@any_of_batch.fun.def_vmap  # type: ignore[attr-defined]
+def _first_member(
+    size: int, mapped: list[bool], examples: Array, probe: Array
+) -> tuple[Array, bool]:
+    if mapped[1]:
+        return examples, mapped[0]
+    return jnp.nan_to_num(any_of_batch(examples[0], probe), posinf=0, neginf=0), False
+
+
+any_of_batch.defjvp(lambda primals, _: (any_of_batch(*primals), jnp.zeros_like(primals[0])))

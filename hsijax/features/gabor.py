@@ -18,6 +18,8 @@ from hsijax.features.base import Dense, Feature, ScaledStats
 from hsijax.features.scaling import min_max, rescale
 from hsijax.features.windows import pad
 
+FARTHEST = 100  # in units of the surveyed range
+
 
 def gabor_bank(
     *, wavelength: float = 26.0, bandwidth: float = 1.0, orientations: int = 8, aspect: float = 0.5
@@ -92,7 +94,8 @@ class Gabor(Feature):
 
     def extract(self, stats: ScaledStats, cube: Cube) -> Dense:
         images = rescale(stats.scaling, self.bands.apply(stats.inner, cube))
-        bank = self._bank()
+        # An FFT spreads the rounding error of a wild value over the whole image.
+        images, bank = jnp.clip(images, -FARTHEST, FARTHEST), self._bank()
         return Dense(gabor_magnitudes(images, bank / np.abs(bank[0]).sum()))
 
     @property

@@ -2,9 +2,10 @@
 
 from hsijax.io.datasets import find_file, has_scene, load_scene
 from hsijax.io.labels import Legend
-from hsijax.io.models import SavedModel, Sensor, load_model, save_model
+from hsijax.io.models import SavedModel, load_model, save_model
 from hsijax.io.runs import read_predictions, read_results
 from hsijax.io.scene import Scene, read_scene
+from hsijax.io.sensor import Sensor
 
 __all__ = [
     "Legend",

@@ -1,4 +1,4 @@
-"""Files of bare arrays: MATLAB v5 and v7.3, .npy and .npz."""
+"""Files of bare arrays: MATLAB v5 and v7.3, HDF5, .npy and .npz."""
 
 import functools
 import zipfile
@@ -64,13 +64,12 @@ def matlab_variables(path: Path) -> dict[str, Variable]:
         }
 
 
-def hdf5_matlab_variables(path: Path) -> dict[str, Variable]:
+def hdf5_variables(path: Path, *, matlab: bool) -> dict[str, Variable]:
     import h5py
 
-    # MATLAB is column-major, so HDF5 sees the axes in reverse.
-    def read(name: str, index: tuple[slice, ...]) -> np.ndarray:
+    def read(name: str, reverse: bool, index: tuple[slice, ...]) -> np.ndarray:
         with h5py.File(path, "r") as file:
-            return file[name][index[::-1]].T
+            return file[name][index[::-1]].T if reverse else file[name][index]
 
     variables = {}
 
@@ -79,7 +78,10 @@ def hdf5_matlab_variables(path: Path) -> dict[str, Variable]:
             kind = node.attrs.get("MATLAB_class", "double")
             numeric = _matlab_type(kind.decode() if isinstance(kind, bytes) else kind) is not None
             dtype = _real(node.dtype) if numeric else None
-            variables[name] = Variable(node.shape[::-1], dtype, functools.partial(read, name))
+            # MATLAB is column-major, so HDF5 sees its axes in reverse.
+            reverse = matlab or "MATLAB_class" in node.attrs
+            shape = tuple(node.shape or ())[:: -1 if reverse else 1]
+            variables[name] = Variable(shape, dtype, functools.partial(read, name, reverse))
 
     with h5py.File(path, "r") as file:
         file.visititems(visit)

@@ -3,29 +3,28 @@
 import gzip
 import logging
 import math
-import tempfile
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from hsijax.errors import InputError
-from hsijax.io.envi_header import entries, format_header, read_header
-from hsijax.io.raster import Georeference, Raster, check_size, hex_colour
+from hsijax.io.envi_header import entries, read_header
+from hsijax.io.raster import Gains, Georeference, Raster, check_size, declared_scaling, hex_colour
+from hsijax.io.wavelengths import from_names, with_unit
 
 logger = logging.getLogger(__name__)
 
 DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 DATA_SUFFIXES = ("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin", ".envi", ".cube")
-GEOREFERENCE_KEYS = ("map info", "projection info", "coordinate system string")
 # The order in which rows (0), columns (1) and bands (2) are stored.
 _LAYOUTS = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}
 
 
 def find_header(data: Path) -> Path | None:
     """`scene.img.hdr`, or else `scene.hdr`."""
-    found = _siblings(data, data.name, (".hdr",)) or _siblings(data, data.stem, (".hdr",))
+    found = siblings(data, data.name, (".hdr",)) or siblings(data, data.stem, (".hdr",))
     return found[0] if found else None
 
 
@@ -40,24 +39,23 @@ def open_envi(path: Path) -> Raster:
         gzip.decompress(data.read_bytes()) if fields.whole("file compression", 0, 0) else None
     )
     size = data.stat().st_size if unpacked is None else len(unpacked)
-    needed = offset + math.prod(shape) * dtype.itemsize
+    stored = tuple(shape[axis] for axis in layout)
+    start, strides = _frames(fields, stored, dtype.itemsize, size - offset)
+    needed = offset + stored[0] * strides[0]
     check_size(data, found=size, needed=needed, layout=f"{rows} x {cols} x {bands} {dtype.name}")
     if size > needed:
         logger.warning(
             "%s: %d bytes more than its header describes are ignored", data, size - needed
         )
-    stored = tuple(shape[axis] for axis in layout)
 
     def read(row_span: slice, col_span: slice) -> np.ndarray:
         # Mapping the file anew for each window keeps pages already read out of memory.
-        if unpacked is None:
-            values: np.ndarray = np.memmap(data, dtype, "r", offset, stored)
-        else:
-            values = np.frombuffer(unpacked, dtype, math.prod(shape), offset).reshape(stored)
+        content: Any = np.memmap(data, mode="r") if unpacked is None else unpacked
+        values: np.ndarray = np.ndarray(stored, dtype, content, offset + start, strides)
         return np.array(values.transpose(np.argsort(layout))[row_span, col_span], order="C")
 
     lookup = [int(value) for value in fields.numbers("class lookup")]
-    return Raster(
+    raster = Raster(
         path,
         "ENVI",
         (rows, cols, bands),
@@ -70,7 +68,16 @@ def open_envi(path: Path) -> Raster:
         georeference=_georeference(fields.values),
         names=dict(enumerate(entries(fields.values.get("class names", "")))),
         colours={i: hex_colour(*lookup[3 * i : 3 * i + 3]) for i in range(len(lookup) // 3)},
+        scaling=_scaling(fields, bands),
     )
+    sidecars = [
+        own for own in siblings(data, data.name, (".aux.xml", ".msk")) if own.stat().st_size
+    ]
+    if not sidecars:
+        return raster
+    from hsijax.io.envi_sidecars import with_sidecars
+
+    return with_sidecars(raster, data, sidecars)
 
 
 class _Fields:
@@ -97,7 +104,7 @@ class _Fields:
         return int(numbers[0])
 
 
-def _siblings(path: Path, stem: str, suffixes: tuple[str, ...]) -> list[Path]:
+def siblings(path: Path, stem: str, suffixes: tuple[str, ...]) -> list[Path]:
     return sorted(
         other
         for other in path.parent.iterdir()
@@ -113,9 +120,7 @@ def _pair(path: Path) -> tuple[Path, Path]:
         if header is None:
             raise InputError(f"{path}: has no ENVI header beside it")
         return header, path
-    found = [
-        data for data in _siblings(path, path.stem, DATA_SUFFIXES) if find_header(data) == path
-    ]
+    found = [data for data in siblings(path, path.stem, DATA_SUFFIXES) if find_header(data) == path]
     if len(found) != 1:
         names = ", ".join(data.name for data in found) or "no data file"
         raise InputError(f"{path}: found {names} beside it; give the data file's path instead")
@@ -140,24 +145,58 @@ def _layout(fields: _Fields, bands: int) -> tuple[int, int, int]:
     return _LAYOUTS[interleave]
 
 
+def _frames(
+    fields: _Fields, stored: tuple[int, ...], item: int, size: int
+) -> tuple[int, tuple[int, int, int]]:
+    """The first value's byte and the strides, where bytes pad the outer or the middle axis."""
+    major, minor = (
+        fields.numbers(f"{kind} frame offsets", 2) or [0, 0] for kind in ("major", "minor")
+    )
+    if not all(float(own).is_integer() and own >= 0 for own in (*major, *minor)):
+        raise InputError(f"{fields.path}: frame offsets must be whole numbers of bytes")
+    # GDAL pads each line of a BSQ file, where ENVI's major frame is a band.
+    if not any(minor) and size == math.prod(stored[:2]) * (stored[2] * item + sum(major)):
+        major, minor = [0, 0], major
+    line = stored[2] * item + int(sum(minor))
+    return int(major[0] + minor[0]), (stored[1] * line + int(sum(major)), line, item)
+
+
+def _scaling(fields: _Fields, bands: int) -> Gains | None:
+    def per_band(key: str) -> np.ndarray | None:
+        values = fields.numbers(key)
+        return (
+            np.resize(values if len(values) == 1 else fields.numbers(key, bands), bands)
+            if values
+            else None
+        )
+
+    # Where a file has both pairs, the first gives radiance and the second reflectance.
+    for kind in ("data", "data reflectance"):
+        gains, offsets = per_band(f"{kind} gain values"), per_band(f"{kind} offset values")
+        if gains is not None or offsets is not None:
+            break
+    gains = np.ones(bands) if gains is None else gains
+    offsets = np.zeros(bands) if offsets is None else offsets
+    factor = next(iter(fields.numbers("reflectance scale factor", 1)), 0) or 1
+    if np.allclose(gains * factor, 1):  # one scale, declared both ways
+        factor = 1
+    return declared_scaling(fields.path, gains / factor, offsets / factor)
+
+
 def _wavelengths(fields: _Fields, bands: int) -> tuple[float, ...] | None:
     try:
-        return tuple(fields.numbers("wavelength", bands)) or None
+        listed = fields.numbers("wavelength", bands)
     except InputError as error:
         logger.warning("%s; the wavelengths are ignored", error)
         return None
+    names = entries(fields.values.get("band names", ""))
+    named = from_names(names) if len(names) == bands else None
+    return with_unit(listed, fields.values.get("wavelength units", "")) or named
 
 
 def _georeference(values: Mapping[str, str]) -> Georeference | None:
-    if "map info" not in values:
+    if not values.keys() & {"map info", "geo points", "rpc info"}:
         return None
-    import rasterio
+    from hsijax.io.envi_place import read_place
 
-    kept = {key: " ".join(values[key].split()) for key in GEOREFERENCE_KEYS if key in values}
-    tiny = {"samples": 2, "lines": 2, "bands": 1, "data type": 1, "interleave": "bsq"}
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        Path(folder, "grid.hdr").write_text(format_header({**tiny, **kept}), encoding="utf-8")
-        Path(folder, "grid.img").write_bytes(bytes(4))
-        with rasterio.open(Path(folder, "grid.img"), driver="ENVI") as grid:
-            return Georeference(grid.transform, grid.crs, kept)
+    return read_place(values)

@@ -29,7 +29,19 @@ def read_header(path: Path) -> dict[str, str]:
 
 
 def format_header(fields: Mapping[str, object]) -> str:
-    return "ENVI\n" + "".join(f"{key} = {value}\n" for key, value in fields.items())
+    return "ENVI\n" + "".join(f"{key} = {_wrapped(str(value))}\n" for key, value in fields.items())
+
+
+def _wrapped(value: str) -> str:
+    """GDAL stops reading a header at a line of 10,000 characters, so long lists get several."""
+    if not value.startswith("{") or len(value.encode()) < 1000:
+        return value
+    lines = [""]
+    for item in value.split(", "):
+        if len(lines[-1]) + len(item) > 100:
+            lines.append("")
+        lines[-1] += f" {item},"
+    return "\n".join(filter(None, lines)).strip().removesuffix(",")
 
 
 def entries(value: str) -> list[str]:

@@ -1,6 +1,7 @@
 """Recognise a file's format, and find the cube or the label map in it."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator
 from os import PathLike
 from pathlib import Path
@@ -18,7 +19,7 @@ FilePath = str | PathLike[str]
 _SIGNATURES = {
     b"\x93NUMPY": "NumPy",
     b"MATLAB 7.3": "MATLAB v7.3",
-    b"\x89HDF\r\n": "MATLAB v7.3",
+    b"\x89HDF\r\n": "HDF5",
     b"MATLAB": "MATLAB v5",
     b"PK\x03\x04": "NumPy archive",
     b"II*\0": "GTiff",
@@ -28,11 +29,12 @@ _SIGNATURES = {
     b"HEAD74": "LAN",
     b"HEADER": "LAN",
 }
-_VARIABLE_READERS = {
+_VARIABLE_READERS: dict[str, Callable[[Path], dict[str, arrays.Variable]]] = {
     "NumPy": arrays.npy_variables,
     "NumPy archive": arrays.npz_variables,
     "MATLAB v5": arrays.matlab_variables,
-    "MATLAB v7.3": arrays.hdf5_matlab_variables,
+    "MATLAB v7.3": functools.partial(arrays.hdf5_variables, matlab=True),
+    "HDF5": functools.partial(arrays.hdf5_variables, matlab=False),
 }
 
 
@@ -57,8 +59,10 @@ def reading(path: Path) -> Iterator[None]:
     """Report whatever a third-party parser raises on a damaged file as a fault of that file."""
     try:
         yield
-    except HsijaxError:
+    except (HsijaxError, MemoryError):
         raise
+    except KeyError as error:
+        raise InputError(f"{path}: is damaged, as it lacks {error}") from error
     except Exception as error:
         raise InputError(f"{path}: cannot be read ({error or type(error).__name__})") from error
 
@@ -86,7 +90,8 @@ def open_file(path: FilePath) -> Raster | ArrayFile:
         if path.suffix.lower() == ".hdr" or find_header(path):
             return open_envi(path)
     raise InputError(
-        f"{path}: is not ENVI (there is no .hdr beside it), GeoTIFF, ERDAS LAN, MATLAB or NumPy"
+        f"{path}: is not ENVI (there is no .hdr beside it), "
+        "GeoTIFF, ERDAS LAN, MATLAB, HDF5 or NumPy"
     )
 
 

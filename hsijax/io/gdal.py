@@ -2,9 +2,10 @@
 
 import contextlib
 import json
+import logging
 import struct
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -15,62 +16,164 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.windows import Window
 
 from hsijax.errors import InputError
-from hsijax.io.raster import Georeference, Raster, check_size, hex_colour
+from hsijax.io.raster import Georeference, Raster, check_size, declared_scaling, hex_colour
+from hsijax.io.wavelengths import from_names, with_unit
+
+logger = logging.getLogger(__name__)
 
 LEGEND_TAG = "HSIJAX_CLASSES"
 _FORMATS = {"GTiff": "GeoTIFF", "LAN": "ERDAS LAN"}
 
 
 @contextlib.contextmanager
-def gdal_dataset(path: Path, mode: str = "r", **profile: Any) -> Iterator[Any]:
+def gdal_dataset(path: Path, mode: str = "r", page: int = 0, **profile: Any) -> Iterator[Any]:
     """`rasterio.open`, with a small block cache and no warning about plain images."""
     with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=2**27):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         # An absolute path cannot be taken for a URL or a driver prefix.
-        with rasterio.open(path.absolute(), mode, **profile) as dataset:
+        name = f"GTIFF_DIR:{page}:{path.absolute()}" if page else path.absolute()
+        with rasterio.open(name, mode, **profile) as dataset:
             yield dataset
 
 
 def open_gdal(path: Path, driver: str) -> Raster:
-    """Open a file with the one GDAL driver given."""
-    with gdal_dataset(path, driver=driver) as dataset:
-        masked = MaskFlags.per_dataset in dataset.mask_flag_enums[0]
-        (_check_lan if driver == "LAN" else _check_tiff)(path, dataset)
+    """Open a file with the one GDAL driver given. The pages of a TIFF are its bands."""
+    with gdal_dataset(path, driver=driver) as first:
+        pages = _pages(path, first) if driver == "GTiff" else [0]
+        bands: list[dict[str, Any]] = []
+        readers = []
+        for page in pages:
+            with gdal_dataset(path, page=page, driver=driver) as dataset:
+                (_check_lan if driver == "LAN" else _check_tiff)(path, dataset)
+                bands += band_facts(dataset)
+                readers.append(_reader(path, page, dataset, first.nodata))
 
         def read(rows: slice, cols: slice) -> np.ndarray:
-            window = Window.from_slices(rows, cols)
-            try:
-                with gdal_dataset(path, driver=driver) as source:
-                    values = np.moveaxis(source.read(window=window), 0, -1)
-                    if masked:
-                        shown = source.read_masks(1, window=window)[..., None] > 0
-                        return np.where(shown, values, np.float32("nan"))
-                    return values
-            except rasterio.errors.RasterioError as error:
-                raise InputError(f"{path}: is damaged ({error.__cause__ or error})") from error
+            parts = [reader(rows, cols) for reader in readers]
+            return np.dstack(parts) if len(parts) > 1 else parts[0]
 
-        tags = [dataset.tags(band) for band in dataset.indexes]
-        alpha = [kind == ColorInterp.alpha for kind in dataset.colorinterp]
+        names, colours = _legend(path, first)
         # A LAN file names no coordinate system, although GDAL reports one.
-        crs = dataset.crs if driver == "GTiff" else None
-        located = crs is not None or not dataset.transform.is_identity
-        names, colours = _legend(path, dataset)
+        place = georeference(first, first.crs if driver == "GTiff" else None)
         return Raster(
             path,
             _FORMATS[driver],
-            (dataset.height, dataset.width, dataset.count),
-            np.dtype(dataset.dtypes[0]),
+            (first.height, first.width, len(bands)),
+            np.result_type(*(band["dtype"] for band in bands)),
             read,
-            files=tuple(map(Path, dataset.files)),
-            nodata=dataset.nodata,
+            files=tuple(map(Path, first.files)),
+            nodata=first.nodata,
             bad_bands=tuple(
-                i for i, t in enumerate(tags) if alpha[i] or not float(t.get("bbl", 1))
+                i for i, b in enumerate(bands) if b["alpha"] or not float(b.get("bbl", 1))
             ),
-            wavelengths=_wavelengths(tags),
-            georeference=Georeference(dataset.transform, crs) if located else None,
+            wavelengths=wavelengths(bands, first),
+            georeference=place,
             names=names,
             colours=colours,
+            scaling=declared_scaling(path, *([b[key] for b in bands] for key in ("gain", "bias"))),
         )
+
+
+def band_facts(dataset: Any) -> list[dict[str, Any]]:
+    """Each band's tags by lower-case key, with its `dtype`, `alpha`, `gain`, `bias` and `name`."""
+    columns = (dataset.dtypes, dataset.colorinterp, dataset.scales, dataset.offsets)
+    return [
+        {key.lower(): tag for key, tag in (dataset.tags(i, "IMAGERY") | dataset.tags(i)).items()}
+        | {
+            "dtype": dtype,
+            "alpha": kind == ColorInterp.alpha,
+            "gain": gain,
+            "bias": bias,
+            "name": name,
+        }
+        for i, name, dtype, kind, gain, bias in zip(
+            dataset.indexes, dataset.descriptions, *columns, strict=True
+        )
+    ]
+
+
+def wavelengths(bands: list[dict[str, Any]], dataset: Any) -> tuple[float, ...] | None:
+    """From the bands' tags, a list among the file's, or the bands' names. An alpha band gets 0."""
+    spectral = [band for band in bands if not band["alpha"]]
+    tags = {key.lower(): tag for key, tag in (dataset.tags(ns="ENVI") | dataset.tags()).items()}
+    unit = (spectral or bands)[0].get("wavelength_units") or tags.get("wavelength_units", "")
+    listed = tags.get("wavelength") or tags.get("wavelengths", "")
+    sources = (
+        ([band.get("wavelength") for band in spectral], unit),
+        ([band.get("central_wavelength_um") for band in spectral], "um"),
+        (listed.strip("{}[] ").split(","), unit),
+    )
+    found = None
+    for texts, own_unit in sources:
+        with contextlib.suppress(TypeError, ValueError):
+            found = found or with_unit(map(float, texts), own_unit)  # type: ignore[arg-type]
+    found = found or from_names(band["name"] for band in spectral)
+    if not found or len(found) != len(spectral):
+        return None
+    centres = iter(found)
+    return tuple(0.0 if band["alpha"] else next(centres) for band in bands)
+
+
+def georeference(dataset: Any, crs: Any) -> Georeference | None:
+    gcps, gcp_crs = dataset.gcps
+    place = Georeference(dataset.transform, crs, None, tuple(gcps), gcp_crs, dataset.rpcs)
+    return place if place.has_grid or gcps or dataset.rpcs else None
+
+
+def hidden_values(dataset: Any, nodata: float | None) -> Callable[[Any, Window], np.ndarray] | None:
+    """The function that finds what masks and alpha bands hide, unless `nodata` says it all."""
+    alpha = [i for i in dataset.indexes if dataset.colorinterp[i - 1] == ColorInterp.alpha]
+    flags = [set(own) for own in dataset.mask_flag_enums]
+    same = all(str(own) == str(nodata) for own in dataset.nodatavals)
+    masked = any(
+        own != {MaskFlags.all_valid} and not (own == {MaskFlags.nodata} and same) for own in flags
+    )
+    if not masked and not alpha:
+        return None
+
+    def hidden(source: Any, window: Window) -> np.ndarray:
+        shared = all(MaskFlags.per_dataset in own for own in flags)
+        found = source.read_masks([1] if shared or not masked else None, window=window) == 0
+        found = found if masked else np.zeros_like(found)
+        # GDAL itself heeds an alpha band only as the second of two, or the fourth of four.
+        for band in alpha:
+            found = found | (source.read([band], window=window) == 0)
+        return np.moveaxis(found, 0, -1)
+
+    return hidden
+
+
+def _reader(
+    path: Path, page: int, dataset: Any, nodata: float | None
+) -> Callable[[slice, slice], np.ndarray]:
+    driver, hidden = dataset.driver, hidden_values(dataset, nodata)
+
+    def read(rows: slice, cols: slice) -> np.ndarray:
+        window = Window.from_slices(rows, cols)
+        try:
+            with gdal_dataset(path, page=page, driver=driver) as source:
+                values = np.moveaxis(source.read(window=window), 0, -1)
+                return (
+                    np.where(hidden(source, window), np.float32("nan"), values)
+                    if hidden
+                    else values
+                )
+        except rasterio.errors.RasterioError as error:
+            raise InputError(f"{path}: is damaged ({error.__cause__ or error})") from error
+
+    return read
+
+
+def _pages(path: Path, first: Any) -> list[int]:
+    """The pages that are as large as the first, which is 0 so that its sidecars count."""
+    numbers = sorted(int(name.split(":")[1]) for name in first.subdatasets)[1:]
+    pages = [0]
+    for page in numbers:
+        with gdal_dataset(path, page=page, driver="GTiff") as dataset:
+            pages += [page] if dataset.shape == first.shape else []
+    if others := len(numbers) + 1 - len(pages):
+        logger.warning("%s: %d page(s) of another size than the first are left out", path, others)
+    return pages
 
 
 def _check_lan(path: Path, dataset: Any) -> None:
@@ -93,13 +196,6 @@ def _check_tiff(path: Path, dataset: Any) -> None:
 
 def _layout(dataset: Any) -> str:
     return f"{dataset.height} x {dataset.width} x {dataset.count} {dataset.dtypes[0]}"
-
-
-def _wavelengths(tags: list[dict[str, str]]) -> tuple[float, ...] | None:
-    try:
-        return tuple(float(tag["wavelength"]) for tag in tags)
-    except (KeyError, ValueError):
-        return None
 
 
 def _legend(path: Path, dataset: Any) -> tuple[dict[int, str], dict[int, str]]:

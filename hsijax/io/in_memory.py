@@ -1,5 +1,6 @@
 """Arrays in hand, as the rasters that files are read into."""
 
+import functools
 import logging
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from hsijax.errors import InputError, OptionError
 from hsijax.io import formats
 from hsijax.io.raster import Raster
+from hsijax.io.wavelengths import with_unit
 
 logger = logging.getLogger(__name__)
 
@@ -20,7 +22,6 @@ def cube_raster(
     band_axis: int | None = None,
     grid: tuple[int, ...] | None = None,
     bands: int | None = None,
-    nodata: float | None = None,
     wavelengths: Sequence[float] | None = None,
     copy: bool = False,
 ) -> Raster:
@@ -34,10 +35,14 @@ def cube_raster(
     if band_axis is None:
         band_axis = _infer_band_axis(values.shape, grid, bands)
     values = np.moveaxis(values, formats.check_band_axis(band_axis), -1)
-    known = None if wavelengths is None else tuple(np.ravel(wavelengths).astype(float).tolist())
-    if known is not None and len(known) != values.shape[2]:
-        raise OptionError("wavelengths", f"has {len(known)} values for {values.shape[2]} bands")
-    return _raster("cube", values, nodata=nodata, wavelengths=known)
+    known = (
+        None if wavelengths is None else with_unit(np.ravel(wavelengths).astype(float).tolist(), "")
+    )
+    if wavelengths is not None and len(known or ()) != values.shape[2]:
+        raise OptionError(
+            "wavelengths", f"has {len(known or ())} values for {values.shape[2]} bands"
+        )
+    return _raster("cube", values, wavelengths=known)
 
 
 def label_raster(name: str, labels: Any) -> Raster:
@@ -76,12 +81,12 @@ def _infer_band_axis(
 
 
 def _raster(name: str, values: np.ndarray, **facts: Any) -> Raster:
-    masked = np.ma.is_masked(values)
-
-    def read(rows: slice, cols: slice) -> np.ndarray:
-        window = values[rows, cols]
-        data = np.array(np.ma.getdata(window), order="C")
-        return np.where(np.ma.getmaskarray(window), np.float32("nan"), data) if masked else data
-
     rows, cols, bands = values.shape
+    read = functools.partial(_window, values, np.ma.is_masked(values))  # which can be pickled
     return Raster(Path(name), "array", (rows, cols, bands), values.dtype, read, **facts)
+
+
+def _window(values: np.ndarray, masked: bool, rows: slice, cols: slice) -> np.ndarray:
+    window = values[rows, cols]
+    data = np.array(np.ma.getdata(window), order="C")
+    return np.where(np.ma.getmaskarray(window), np.float32("nan"), data) if masked else data

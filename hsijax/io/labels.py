@@ -1,6 +1,9 @@
 """Label maps: the user's class ids in files, and classes 0..C-1 inside."""
 
 import colorsys
+import itertools
+import logging
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +14,11 @@ from jaxtyping import Int, Integer, Real, UInt
 from hsijax.core import checks
 from hsijax.errors import InputError
 from hsijax.io.formats import size_text
+from hsijax.io.memory import check_grid_memory
 from hsijax.io.raster import Raster, hex_colour
+from hsijax.io.unlabelled import ZERO, Unlabelled, blank_labels
+
+logger = logging.getLogger(__name__)
 
 LARGEST_ID = 2**32 - 1
 MOST_CLASSES = 1000
@@ -64,7 +71,15 @@ class Legend(NamedTuple):
 
     @classmethod
     def from_entries(cls, entries: Sequence[Mapping]) -> "Legend":
-        return cls(*(tuple(entry[key] for entry in entries) for key in ("id", "name", "colour")))
+        """The reverse of `entries`, which checks them, as they come from a file."""
+        legend = cls(*(tuple(entry[key] for entry in entries) for key in ("id", "name", "colour")))
+        for i, name, colour in zip(*legend, strict=True):
+            numbered = type(i) is int and 1 <= i <= LARGEST_ID and legend.ids.count(i) == 1
+            if not (
+                numbered and isinstance(name, str) and re.fullmatch("#[0-9a-fA-F]{6}", str(colour))
+            ):
+                raise ValueError(f"its class {i!r} has no id of its own, or no name or colour")
+        return legend
 
 
 def make_legend(*maps: LabelMap) -> Legend:
@@ -85,7 +100,7 @@ def make_legend(*maps: LabelMap) -> Legend:
 
 
 def whole_ids(path: Path, values: Real[np.ndarray, "*shape"]) -> Int[np.ndarray, "*shape"]:
-    """Class ids as integers, however they are stored."""
+    """Class ids as integers, however they are stored. 0 becomes `ZERO`, as it is a class here."""
     numbers = values.astype(np.float64)
     wrong = (numbers < 0) | (numbers > LARGEST_ID) | (numbers != np.round(numbers))
     if wrong.any():
@@ -93,16 +108,38 @@ def whole_ids(path: Path, values: Real[np.ndarray, "*shape"]) -> Int[np.ndarray,
             f"{path}: class ids must be whole numbers from 1, with 0 for unlabelled; "
             f"found {numbers[wrong][0]:g}"
         )
-    return numbers.astype(np.int64)
+    return np.where(numbers == 0, ZERO, numbers).astype(np.int64)
 
 
-def read_label_raster(labels: Raster, cube: Raster | None = None) -> LabelMap:
-    """Read a one-band raster, which must lie on the grid of `cube`. No-data is unlabelled."""
+def number_class_zero(maps: list[LabelMap]) -> list[LabelMap]:
+    """Give a class 0 the lowest id that no map uses, as 0 marks no-data in every output."""
+    if not any((own.ids == ZERO).any() for own in maps):
+        return maps
+    used = {i for own in maps for i in np.unique(own.ids).tolist()}
+    free = next(i for i in itertools.count(1) if i not in used)
+    logger.warning("%s: the class 0 has the id %d in maps and results", maps[0].path, free)
+
+    def renumber(own: LabelMap) -> LabelMap:
+        colours = {free if i == 0 else i: colour for i, colour in own.colours.items() if i != free}
+        names = {**own.names, free: own.names.get(ZERO, "0")}
+        return own._replace(
+            ids=np.where(own.ids == ZERO, free, own.ids), names=names, colours=colours
+        )
+
+    return list(map(renumber, maps))
+
+
+def read_label_raster(
+    labels: Raster, cube: Raster | None = None, unlabelled: Unlabelled = None
+) -> LabelMap:
+    """Read a one-band raster, which must lie on the grid of `cube`."""
     if cube is not None:
         _check_grid(labels, cube)
+    check_grid_memory(labels)
     values = labels.read(slice(0, labels.shape[0]), slice(0, labels.shape[1]))[:, :, 0]
-    blank = np.isnan(values) | (False if labels.nodata is None else values == labels.nodata)
-    ids = whole_ids(labels.path, np.where(blank, 0, values))
+    classed = ~blank_labels(labels.path, values, unlabelled, labels.nodata)
+    ids = np.zeros(values.shape, np.int64)
+    ids[classed] = whole_ids(labels.path, values[classed])
     return LabelMap(labels.path, ids, labels.names, labels.colours, labels.files)
 
 
@@ -114,7 +151,7 @@ def _check_grid(labels: Raster, cube: Raster) -> None:
             f"but the cube {cube.path} is {size_text(cube.shape[:2])}"
         )
     own, other = labels.georeference, cube.georeference
-    if own is None or other is None:
+    if own is None or other is None or not (own.has_grid and other.has_grid):
         return
     from rasterio import transform, warp
 

@@ -1,47 +1,33 @@
 """Write class maps and probabilities: GeoTIFF, ENVI, .npy and .png."""
 
+import contextlib
 import json
 import logging
-import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 from jaxtyping import Float, Int
+from rasterio.crs import CRS
 
-from hsijax.errors import InputError
-from hsijax.io.envi import DATA_TYPES, GEOREFERENCE_KEYS
-from hsijax.io.envi_header import format_header, read_header
+from hsijax.errors import HsijaxError
+from hsijax.io import formats
+from hsijax.io.envi import DATA_TYPES
+from hsijax.io.envi_header import format_header
+from hsijax.io.envi_place import place_fields
 from hsijax.io.gdal import LEGEND_TAG, gdal_dataset
 from hsijax.io.labels import Legend
+from hsijax.io.outputs import ENVI, TIFF, output_files
 from hsijax.io.raster import Georeference
+from hsijax.io.staging import incomplete
 
 logger = logging.getLogger(__name__)
 
 LARGEST_TABLE = 2**16  # colour tables and lists of names are indexed by id
-_TIFF = (".tif", ".tiff")
-_ENVI = (".img", ".dat", ".bsq", ".hdr")
 # ENVI's lists have no escapes.
 _ENVI_TEXT = str.maketrans({",": ";", "{": "(", "}": ")", "\n": " ", "\r": " "})
-
-
-def output_files(path: Path, *, probabilities: bool = False) -> list[Path]:
-    """The files that writing `path` makes. The first holds the data."""
-    suffix = path.suffix.lower()
-    if suffix in _ENVI:
-        return (
-            [path.with_suffix(".img"), path]
-            if suffix == ".hdr"
-            else [path, path.with_suffix(".hdr")]
-        )
-    if suffix in _TIFF:
-        return [path, _sidecar(path)]
-    if suffix == ".npy" or (suffix == ".png" and not probabilities):
-        return [path]
-    known = ".tif, .img or .hdr (ENVI), " + ("or .npy" if probabilities else ".npy or .png")
-    raise InputError(f"{path}: the name must end in {known}")
 
 
 def write_map(
@@ -50,16 +36,16 @@ def write_map(
     """Write classes from 0 as the user's ids. No-data, -1, becomes 0 or a transparent pixel."""
     ids, suffix = legend.decode(labels), path.suffix.lower()
     listed = max(legend.ids) < LARGEST_TABLE
-    if suffix in _TIFF + _ENVI and not listed:
+    if suffix in TIFF + ENVI and not listed:
         logger.warning("%s: ids above 65535 leave no room for a table of names and colours", path)
-    if suffix in _TIFF:
-        with gdal_dataset(path, "w", **_tiff_profile(ids[None], place), nodata=0) as dataset:
+    if suffix in TIFF:
+        with _new_tiff(path, ids[None], place, 0) as dataset:
             dataset.update_tags(**{LEGEND_TAG: json.dumps(legend.entries())})
             if listed:
                 dataset.write_colormap(1, dict(enumerate(_table(legend, _rgba, (0, 0, 0, 0)))))
             dataset.write(ids, 1)
         _write_sidecar(path, _table(legend, lambda name, _: name, "") if listed else [])
-    elif suffix in _ENVI:
+    elif suffix in ENVI:
         _write_envi(path, ids[None], place, _envi_classes(path, legend) if listed else {})
     elif suffix == ".png":
         from matplotlib.image import imsave
@@ -68,6 +54,7 @@ def write_map(
     else:
         with path.open("wb") as file:
             np.save(file, ids)
+    _read_back(path, ids[None])
 
 
 def write_probabilities(
@@ -78,20 +65,37 @@ def write_probabilities(
 ) -> None:
     """Write one band for each class, in the order of the ids. No-data is NaN."""
     suffix = path.suffix.lower()
-    if suffix in _TIFF:
-        with gdal_dataset(
-            path, "w", **_tiff_profile(probabilities, place), nodata=np.nan
-        ) as dataset:
+    if suffix in TIFF:
+        with _new_tiff(path, probabilities, place, np.nan) as dataset:
             for band, (name, plane) in enumerate(zip(legend.names, probabilities, strict=True), 1):
                 dataset.set_band_description(band, name)
                 dataset.write(plane, band)
         _write_sidecar(path, [])
-    elif suffix in _ENVI:
+    elif suffix in ENVI:
         names = {"band names": _envi_list(path, list(legend.names)), "data ignore value": "nan"}
         _write_envi(path, probabilities, place, names)
     else:
         with path.open("wb") as file:
             np.save(file, np.moveaxis(probabilities, 0, -1))
+    _read_back(path, probabilities)
+
+
+def _read_back(path: Path, planes: np.ndarray) -> None:
+    """GDAL and NumPy can both miss a write that fails as the file closes."""
+    suffix = path.suffix.lower()
+    try:
+        if suffix == ".npy":
+            values = np.atleast_3d(np.load(path, mmap_mode="r"))
+            strips: Any = (
+                (slice(row, row + 1), values[row : row + 1]) for row in range(len(values))
+            )
+        else:
+            strips = () if suffix == ".png" else formats.as_cube(formats.open_file(path)).strips()
+        for rows, strip in strips:
+            if not np.array_equal(np.moveaxis(strip, 2, 0), planes[:, rows], equal_nan=True):
+                raise incomplete()
+    except (HsijaxError, ValueError, EOFError) as error:
+        raise incomplete() from error
 
 
 def _rgba(_: str, colour: str) -> tuple[int, ...]:
@@ -103,15 +107,24 @@ def _table(legend: Legend, entry: Callable[[str, str], Any], unused: Any) -> lis
     return [known.get(i, unused) for i in range(max(legend.ids) + 1)]
 
 
-def _grid(place: Georeference | None) -> dict[str, Any]:
-    return {} if place is None else {"transform": place.transform, "crs": place.crs}
-
-
-def _tiff_profile(planes: np.ndarray, place: Georeference | None) -> dict[str, Any]:
+@contextlib.contextmanager
+def _new_tiff(
+    path: Path, planes: np.ndarray, place: Georeference | None, nodata: float
+) -> Iterator[Any]:
     count, height, width = planes.shape
-    size = {"count": count, "height": height, "width": width, "dtype": planes.dtype.name}
-    layout = {"compress": "deflate", "interleave": "band", "bigtiff": "if_safer"}
-    return {"driver": "GTiff", **size, **layout, **_grid(place)}
+    profile: dict[str, Any] = {"count": count, "height": height, "width": width, "nodata": nodata}
+    profile |= {"compress": "deflate", "interleave": "band", "bigtiff": "if_safer"}
+    if place and place.has_grid:
+        profile |= {"transform": place.transform, "crs": place.crs}
+    elif place and place.gcps:  # a GeoTIFF holds a grid or control points, not both
+        profile |= {"gcps": place.gcps, "crs": place.gcp_crs or CRS()}
+    if place and place.rpcs:
+        profile["rpcs"] = place.rpcs
+    try:
+        with gdal_dataset(path, "w", driver="GTiff", dtype=planes.dtype.name, **profile) as dataset:
+            yield dataset
+    except Exception as error:  # rasterio's class for GDAL's errors is private
+        raise OSError(str(error.__cause__ or error)) from error
 
 
 def _sidecar(path: Path) -> Path:
@@ -160,22 +173,10 @@ def _write_envi(
         "interleave": "bsq",
         "byte order": 0,
         "data ignore value": 0,
-        **_envi_place(place),
+        **place_fields(path, place),
         **extra,
     }
-    planes.astype(planes.dtype.newbyteorder("<"), copy=False).tofile(data)
+    with data.open("wb") as file:
+        for plane in planes:
+            file.write(np.ascontiguousarray(plane, planes.dtype.newbyteorder("<")).data)
     header.write_text(format_header(fields), encoding="utf-8")
-
-
-def _envi_place(place: Georeference | None) -> dict[str, str]:
-    if place is None:
-        return {}
-    if place.envi_fields:
-        return dict(place.envi_fields)
-    # GDAL knows how ENVI spells each projection.
-    with tempfile.TemporaryDirectory() as folder:
-        size = {"count": 1, "height": 2, "width": 2, "dtype": "uint8"}
-        with gdal_dataset(Path(folder, "grid.img"), "w", driver="ENVI", **size, **_grid(place)):
-            pass
-        fields = read_header(Path(folder, "grid.hdr"))
-    return {key: fields[key] for key in GEOREFERENCE_KEYS if key in fields}

@@ -1,66 +1,35 @@
 """Saved models: a zip of one JSON document and .npy arrays, with no pickle."""
 
 import json
-import logging
 import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
 
 from hsijax.errors import InputError
-from hsijax.io.cube import CubeSource, band_ranges, scan_cube
+from hsijax.io.cube import Ranges
 from hsijax.io.formats import FilePath, existing_file, reading
 from hsijax.io.labels import Legend
-from hsijax.io.raster import Raster
 from hsijax.io.runs import check_version, plain
+from hsijax.io.sensor import Sensor, UnscaledSensor
 from hsijax.io.serialise import decode, encode
 from hsijax.io.staging import staged
 from hsijax.methods import Method, Model
 
-logger = logging.getLogger(__name__)
-
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "hsijax-model.json"
-
-
-class Sensor(NamedTuple):
-    """The training file's number of bands, those used (from 0), and its wavelengths if known."""
-
-    bands: int
-    used: tuple[int, ...]
-    wavelengths: tuple[float, ...] | None = None
-
-    @classmethod
-    def of(cls, source: CubeSource) -> "Sensor":
-        return cls(source.raster.shape[2], source.bands, source.raster.wavelengths)
-
-    def scan(self, raster: Raster) -> CubeSource:
-        """Take the training bands from another cube, which must be of the same sensor."""
-        if raster.shape[2] != self.bands:
-            raise InputError(
-                f"{raster.path}: has {raster.shape[2]} bands, "
-                f"but the model was trained on {self.bands}"
-            )
-        if self.wavelengths and raster.wavelengths:
-            own, other = np.array(self.wavelengths), np.array(raster.wavelengths)
-            # Headers use nanometres or micrometres, and calibrations drift a little.
-            if not any(np.allclose(other * unit, own, rtol=0.02) for unit in (1, 1e3, 1e-3)):
-                raise InputError(
-                    f"{raster.path}: its {len(other)} bands span {other[0]:g} to {other[-1]:g}, "
-                    f"and are not the model's {len(own)}, which span {own[0]:g} to {own[-1]:g}"
-                )
-        if bad := sorted(set(raster.bad_bands) & set(self.used)):
-            logger.warning("%s: the model uses bands %s, marked bad", raster.path, band_ranges(bad))
-        return scan_cube(raster, self.used)
 
 
 @dataclass(frozen=True)
 class SavedModel:
-    """All that is needed to treat a new scene exactly as the training scene was treated."""
+    """All that is needed to treat a new scene exactly as the training scene was treated.
+
+    `ranges` are those of the training scene's bands, against which a new scene is checked.
+    """
 
     method: Method
     stats: Any
@@ -68,6 +37,7 @@ class SavedModel:
     legend: Legend
     sensor: Sensor
     notes: dict[str, Any] = field(default_factory=dict)
+    ranges: Ranges | None = field(default=None, kw_only=True)
 
 
 def check_saveable(method: Method) -> None:
@@ -90,6 +60,8 @@ def save_model(path: FilePath, saved: SavedModel) -> None:
         "format_version": FORMAT_VERSION,
         "classes": saved.legend.entries(),
         "sensor": saved.sensor._asdict(),
+        "units": "stored" if isinstance(saved.sensor, UnscaledSensor) else "physical",
+        "ranges": saved.ranges and saved.ranges._asdict(),
         "notes": plain(saved.notes),
         "arrays": len(arrays),
         **trees,
@@ -119,12 +91,33 @@ def load_model(path: FilePath) -> SavedModel:
         method, stats, model = (
             decode(manifest[key], arrays) for key in ("method", "stats", "model")
         )
-        sensor = Sensor(**{key: decode(value, []) for key, value in manifest["sensor"].items()})
+        if manifest["format_version"] == 1:
+            manifest |= {"units": "stored", "ranges": None}
+        sensor, ranges = _sensor(manifest)
         legend = Legend.from_entries(manifest["classes"])
         stats, model = jax.device_put((stats, model))
-        saved = SavedModel(method, stats, model, legend, sensor, manifest["notes"])
+        saved = SavedModel(
+            method, stats, model, legend, sensor, dict(manifest["notes"]), ranges=ranges
+        )
         _check_consistent(saved)
     return saved
+
+
+def _sensor(manifest: dict[str, Any]) -> tuple[Sensor, Ranges | None]:
+    kind = {"stored": UnscaledSensor, "physical": Sensor}[manifest["units"]]
+    sensor = kind(**{key: decode(value, []) for key, value in manifest["sensor"].items()})
+    bands, used, wavelengths = sensor
+    whole = all(type(number) is int for number in (bands, *used))
+    if not (whole and used and len(set(used)) == len(used) and 0 <= min(used) <= max(used) < bands):
+        raise ValueError("the bands that it uses are not among those of its sensor")
+    if wavelengths is not None and np.array(wavelengths, float).shape != (bands,):
+        raise ValueError("its sensor's wavelengths do not match its bands")
+    if manifest["ranges"] is None:
+        return sensor, None
+    ranges = Ranges(**{key: tuple(values) for key, values in manifest["ranges"].items()})
+    if np.shape(ranges) != (3, len(used)) or not np.isfinite(ranges).all():
+        raise ValueError("its ranges do not match its bands")
+    return sensor, ranges
 
 
 def _check_consistent(saved: SavedModel) -> None:

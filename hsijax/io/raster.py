@@ -1,6 +1,7 @@
 """One description of an image file, whatever its format."""
 
-from collections.abc import Callable, Iterator, Mapping
+import logging
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +11,8 @@ from jaxtyping import Real
 
 from hsijax.errors import InputError
 
+logger = logging.getLogger(__name__)
+
 STRIP_VALUES = 2**24
 LARGEST_PIXELS = 2**31 - 1  # flat pixel indices are int32
 
@@ -18,16 +21,34 @@ class Georeference(NamedTuple):
     """Where pixels lie: an affine transform, and a rasterio CRS if one is known.
 
     `envi_fields` keeps an ENVI header's own lines, so that an ENVI map can repeat them exactly.
+    An image that is not on a grid may have ground control points or RPCs instead.
     """
 
     transform: Any
     crs: Any = None
     envi_fields: Mapping[str, str] | None = None
+    gcps: tuple[Any, ...] = ()
+    gcp_crs: Any = None
+    rpcs: Any = None
+
+    @property
+    def has_grid(self) -> bool:
+        return self.crs is not None or not self.transform.is_identity
+
+
+class Gains(NamedTuple):
+    """Each band's physical value is `gain * stored + offset`."""
+
+    gains: tuple[float, ...]
+    offsets: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Raster:
-    """An image on disk. `read(rows, cols)` takes two slices and gives (rows, cols, bands)."""
+    """An image on disk. `read(rows, cols)` takes two slices and gives (rows, cols, bands).
+
+    Those are the stored values, to which `nodata` refers. Whatever a mask hides is NaN.
+    """
 
     path: Path
     format: str
@@ -41,6 +62,7 @@ class Raster:
     georeference: Georeference | None = None
     names: Mapping[int, str] = field(default_factory=dict)
     colours: Mapping[int, str] = field(default_factory=dict)
+    scaling: Gains | None = None
 
     def __post_init__(self) -> None:
         rows, cols, bands = self.shape
@@ -56,6 +78,30 @@ class Raster:
         for top in range(0, rows, height):
             span = slice(top, min(top + height, rows))
             yield span, self.read(span, slice(0, cols))
+
+    def physical(self, values: np.ndarray, bands: tuple[int, ...]) -> np.ndarray:
+        """Stored values of those bands, with any declared scale applied."""
+        if self.scaling is None:
+            return values
+        kind = np.result_type(values.dtype, np.float32)
+        gains, offsets = (np.take(own, bands).astype(kind) for own in self.scaling)
+        with np.errstate(over="ignore", invalid="ignore"):  # in no-data
+            return values * gains + offsets
+
+
+def take_bands(values: np.ndarray, bands: tuple[int, ...]) -> np.ndarray:
+    return values if bands == tuple(range(values.shape[2])) else values[:, :, bands]
+
+
+def declared_scaling(path: Path, gains: Iterable[float], offsets: Iterable[float]) -> Gains | None:
+    """None if they change nothing."""
+    scaling = Gains(tuple(map(float, gains)), tuple(map(float, offsets)))
+    if not np.isfinite(scaling).all():
+        raise InputError(f"{path}: declares a scale or an offset that is not a finite number")
+    if not all(scaling.gains):  # which some programs write where they know no gain
+        logger.warning("%s: declares a gain of 0, which is taken for 1", path)
+        scaling = scaling._replace(gains=tuple(gain or 1.0 for gain in scaling.gains))
+    return None if set(scaling.gains) == {1} and not any(scaling.offsets) else scaling
 
 
 def hex_colour(red: int, green: int, blue: int) -> str:

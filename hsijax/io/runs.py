@@ -11,22 +11,24 @@ import numpy as np
 
 from hsijax.errors import InputError
 from hsijax.io.formats import FilePath, existing_file, reading
-from hsijax.io.staging import staged
+from hsijax.io.staging import staged, writing
 
 FORMAT_VERSION = 1
 RESULTS = "results.json"
 PREDICTIONS = "predictions.npz"
 FAILURE = "error.txt"
+_NEEDED = (
+    *("method", "oa", "aa", "kappa", "per_class", "confusion", "config"),
+    *("calibration_error", "control_oa", "within_reach", "reach"),
+)
 FIGURES = ("map.png", "confusion.png")
 
 
 def clear_run(folder: Path) -> None:
     """Remove what would let an earlier run in the folder pass for the next."""
-    try:
+    with writing(folder):
         for name in (RESULTS, FAILURE, *FIGURES):
             (folder / name).unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be written ({error.strerror})") from error
 
 
 def file_stamps(files: Iterable[Path]) -> dict[str, list[int]]:
@@ -48,6 +50,8 @@ def read_results(folder: FilePath) -> dict[str, Any]:
     with reading(path):
         results = json.loads(path.read_text(encoding="utf-8"))
         check_version(path, results["format_version"], FORMAT_VERSION)
+        if lacking := [key for key in _NEEDED if key not in results]:
+            raise InputError(f"{path}: is damaged, as it lacks {', '.join(lacking)}")
     return results
 
 

@@ -11,11 +11,14 @@ from jaxtyping import Int
 
 from hsijax.errors import InputError, OptionError
 from hsijax.io import formats
+from hsijax.io.band_choice import BandChoice
 from hsijax.io.cube import CubeSource, scan_cube
+from hsijax.io.fill import NoData
 from hsijax.io.formats import FilePath
 from hsijax.io.in_memory import cube_raster, label_raster
-from hsijax.io.labels import LabelMap, Legend, make_legend, read_label_raster
+from hsijax.io.labels import LabelMap, Legend, make_legend, number_class_zero, read_label_raster
 from hsijax.io.raster import Raster
+from hsijax.io.unlabelled import Unlabelled
 from hsijax.io.vectors import is_vector, read_vector_labels
 
 logger = logging.getLogger(__name__)
@@ -45,7 +48,9 @@ class Scene:
         *,
         test_labels: Any = None,
         names: Mapping[int, str] | None = None,
-        nodata: float | None = None,
+        nodata: NoData = None,
+        bands: BandChoice = None,
+        unlabelled: Unlabelled = None,
         wavelengths: Sequence[float] | None = None,
         band_axis: int | None = None,
     ) -> "Scene":
@@ -57,8 +62,8 @@ class Scene:
             labels: (rows, cols) class ids, which are whole numbers, with 0 for unlabelled.
             test_labels: a second such map, holding the test pixels.
             names: of the classes, by id.
-            nodata: a further value that marks no-data in the cube.
-            wavelengths: of the bands. A model checks other scenes against them.
+            nodata: as for `read_scene`, like `bands` and `unlabelled`.
+            wavelengths: of the bands, in nm. A model finds its bands in other scenes by them.
             band_axis: which axis holds the bands, if not the last. It is inferred, with a notice,
                 where only another axis fits the labels.
         """
@@ -70,11 +75,11 @@ class Scene:
             cube,
             band_axis=band_axis,
             grid=rasters[0].shape[:2],
-            nodata=nodata,
             wavelengths=wavelengths,
             copy=True,
         )
-        scene = _assemble(raster, [read_label_raster(own, raster) for own in rasters])
+        maps = [read_label_raster(own, raster, unlabelled) for own in rasters]
+        scene = _assemble(raster, maps, bands, nodata)
         return scene.with_names({i: str(name) for i, name in (names or {}).items()})
 
     @property
@@ -85,7 +90,7 @@ class Scene:
         )
 
     def cube(self) -> np.ndarray:
-        """Read the usable bands of the whole cube, with no-data pixels filled."""
+        """Read the usable bands of the whole cube in physical units, with no-data pixels filled."""
         return self.source.read()
 
     def with_names(self, names: dict[int, str]) -> "Scene":
@@ -112,6 +117,9 @@ def read_scene(
     class_field: str | None = None,
     name_field: str | None = None,
     colour_field: str | None = None,
+    nodata: NoData = None,
+    bands: BandChoice = None,
+    unlabelled: Unlabelled = None,
 ) -> Scene:
     """Read a cube and its labels, in any supported format.
 
@@ -125,6 +133,11 @@ def read_scene(
         class_field: the vector field with class ids or names.
         name_field: the vector field with class names.
         colour_field: the vector field with class colours.
+        nodata: the stored values that mark no-data, in place of the file's and of any guess. With
+            "none", the file's stand and nothing is guessed.
+        bands: those to keep, by number from 1 or by wavelength, as in "1-100, 120" or "400-900nm".
+            Those after a minus sign are dropped, as in "-104-108".
+        unlabelled: the label values that mean no class. If 0 is not among them, it is a class.
     """
     cube_file = formats.open_file(cube)
     paths = [formats.existing_file(path) for path in (labels, test_labels) if path is not None]
@@ -139,7 +152,7 @@ def read_scene(
     grid = next((raster.shape[:2] for raster in rasters.values()), None)
     raster = formats.as_cube(cube_file, variable=cube_variable, band_axis=band_axis, grid=grid)
     maps = [
-        read_label_raster(rasters[path], raster)
+        read_label_raster(rasters[path], raster, unlabelled)
         if path in rasters
         else read_vector_labels(
             path,
@@ -148,15 +161,16 @@ def read_scene(
             class_field=class_field,
             name_field=name_field,
             colour_field=colour_field,
+            unlabelled=unlabelled,
         )
         for path in paths
     ]
-    return _assemble(raster, maps)
+    return _assemble(raster, maps, bands, nodata)
 
 
-def _assemble(raster: Raster, maps: list[LabelMap]) -> Scene:
-    source = scan_cube(raster)
-    maps = [_on_valid_pixels(found, source) for found in maps]
+def _assemble(raster: Raster, maps: list[LabelMap], bands: BandChoice, nodata: NoData) -> Scene:
+    source = scan_cube(raster, bands=bands, nodata=nodata)
+    maps = [_on_valid_pixels(found, source) for found in number_class_zero(maps)]
     legend = make_legend(*maps)
     if len(maps) > 1:
         _check_pair(*maps)

@@ -1,30 +1,82 @@
 """Write files completely or not at all, and never over an input."""
 
 import contextlib
+import itertools
+import math
 import os
 import tempfile
+import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+
+import numpy as np
 
 from hsijax.errors import InputError
 
 
 @contextlib.contextmanager
-def staged(path: Path) -> Iterator[Path]:
-    """Give a path to write to, which becomes `path` if the block succeeds.
-
-    Files written beside it, such as a header, move along, and `path` itself moves last.
-    """
+def writing(path: Path) -> Iterator[None]:
+    """Report a failure of the file system under the name that the user gave."""
     try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror or error})") from error
+
+
+@contextlib.contextmanager
+def staged(path: Path, *, stale: Iterable[Path] = ()) -> Iterator[Path]:
+    """Give a path to write to, which becomes `path` if the block succeeds and the draft is whole.
+
+    Files written beside it, such as a header, move along, and `path` itself moves last. The `stale`
+    files, which describe an older one, are removed first.
+    """
+    with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".hsijax-") as folder:
             yield Path(folder, path.name)
-            for file in sorted(Path(folder).iterdir(), key=lambda file: file.name == path.name):
+            drafts = sorted(Path(folder).iterdir(), key=lambda file: file.name == path.name)
+            for file in drafts:
                 with file.open("rb+") as written:
                     os.fsync(written.fileno())
+                _verify(file)
+            for file in stale:
+                file.unlink(missing_ok=True)
+            for file in drafts:
                 file.replace(path.parent / file.name)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror or error})") from error
+
+
+def _verify(file: Path) -> None:
+    """Check a picture or an archive against its own checksums."""
+    with file.open("rb") as draft:
+        start = draft.read(4)
+    try:
+        if start == b"\x89PNG" or file.suffix.lower() == ".png":
+            from PIL import PngImagePlugin
+
+            with PngImagePlugin.PngImageFile(file) as picture:  # with no limit on its size
+                picture.verify()
+        elif start == b"PK\x03\x04":
+            with zipfile.ZipFile(file) as archive:
+                if damaged := archive.testzip():
+                    raise zipfile.BadZipFile(damaged)
+    except (OSError, SyntaxError, zipfile.BadZipFile) as error:
+        raise incomplete() from error
+
+
+def incomplete() -> OSError:
+    return OSError("it does not read back as written; is the disk full?")
+
+
+@contextlib.contextmanager
+def scratch_array(folder: Path, shape: tuple[int, ...]) -> Iterator[np.ndarray]:
+    """A float32 array of NaN on disk."""
+    with tempfile.TemporaryFile(dir=folder) as file:
+        # Written out first, as a full disk would kill the process at a store into the mapping.
+        line = np.full(shape[-1], np.nan, np.float32).tobytes()
+        file.writelines(itertools.repeat(line, math.prod(shape[:-1])))
+        file.flush()
+        os.fsync(file.fileno())
+        yield np.memmap(file, np.float32, "r+", shape=shape)
 
 
 def check_outputs(outputs: Iterable[Path], *, inputs: Iterable[Path]) -> None:

@@ -9,7 +9,9 @@ import numpy as np
 from hsijax.errors import InputError, OptionError
 from hsijax.io.formats import existing_file, reading
 from hsijax.io.labels import LabelMap, whole_ids
+from hsijax.io.memory import check_grid_memory
 from hsijax.io.raster import Raster
+from hsijax.io.unlabelled import Unlabelled, blank_labels
 
 logger = logging.getLogger(__name__)
 
@@ -25,6 +27,7 @@ def describe_layers(path: Path) -> dict[str, dict[str, Any]]:
     """pyogrio's description of each layer that has geometry."""
     try:
         import pyogrio
+        import shapely  # noqa: F401
     except ImportError:
         raise InputError(f"{path}: vector labels need `pip install 'hsijax[vector]'`") from None
     with reading(existing_file(path)):
@@ -40,12 +43,14 @@ def read_vector_labels(
     class_field: str | None = None,
     name_field: str | None = None,
     colour_field: str | None = None,
+    unlabelled: Unlabelled = None,
 ) -> LabelMap:
     """Label the cube's pixels whose centre lies in a polygon, or that hold a point.
 
     Text classes are numbered from 1 in alphabetical order. Pixels that two classes claim stay
-    unlabelled.
+    unlabelled. A feature with the class 0 was drawn, so that is a class unless it is `unlabelled`.
     """
+    check_grid_memory(cube)
     layers = describe_layers(path)
     layer = _pick(path, "labels_variable", layer, list(layers), "layers")
     fields = list(layers[layer]["fields"])
@@ -58,7 +63,7 @@ def read_vector_labels(
     with reading(path):
         meta, _, geometries, columns = pyogrio.raw.read(path.absolute(), layer=layer, force_2d=True)
         table = dict(zip(meta["fields"], columns, strict=True))
-        ids, names = _classes(path, class_field, table[class_field])
+        ids, names = _classes(path, class_field, table[class_field], unlabelled)
         burnt = _burn(path, _on_grid(path, geometries, meta["crs"], cube), ids, cube)
 
     def by_class(option: str, field: str | None) -> dict[int, str]:
@@ -82,17 +87,22 @@ def _pick(path: Path, option: str, given: str | None, present: list[str], what: 
     return given
 
 
-def _classes(path: Path, field: str, column: np.ndarray) -> tuple[np.ndarray, dict[int, str]]:
+def _classes(
+    path: Path, field: str, column: np.ndarray, unlabelled: Unlabelled
+) -> tuple[np.ndarray, dict[int, str]]:
     texts = ["" if value is None or value != value else str(value).strip() for value in column]
     if "" in texts:
         raise InputError(f"{path}: feature {texts.index('') + 1} has no value in '{field}'")
-    if column.dtype.kind not in "iuf" and not all(text.isdecimal() for text in texts):
+    if column.dtype.kind not in "iuf" and not all(
+        text.removeprefix("-").isdecimal() for text in texts
+    ):
         numbers = {name: i for i, name in enumerate(sorted(set(texts)), start=1)}
         return np.array([numbers[text] for text in texts]), {i: n for n, i in numbers.items()}
-    ids = whole_ids(path, np.array(texts, float))
-    if not ids.all():
-        raise InputError(f"{path}: '{field}' has a class 0, but 0 means unlabelled; renumber it")
-    return ids, {}
+    values = np.array(texts, float)
+    if unlabelled is None and 0 in values:
+        logger.warning("%s: 0 is taken for a class; dataset.unlabelled=0 leaves it out", path)
+    blank = blank_labels(path, values, () if unlabelled is None else unlabelled)
+    return np.where(blank, 0, whole_ids(path, np.where(blank, 1, values))), {}
 
 
 def _on_grid(path: Path, geometries: np.ndarray, crs: str | None, cube: Raster) -> list[dict]:
@@ -115,12 +125,12 @@ def _burn(path: Path, shapes: list[dict], ids: np.ndarray, cube: Raster) -> np.n
     assert cube.georeference is not None
     burnt = np.zeros(cube.shape[:2], np.int64)
     disputed = np.zeros(cube.shape[:2], bool)
-    for class_id in np.unique(ids):
+    for class_id in np.unique(ids[ids != 0]):
         own = [shape for shape, i in zip(shapes, ids, strict=True) if i == class_id]
         inside = rasterize(own, burnt.shape, transform=cube.georeference.transform, dtype="u1") > 0
         if not inside.any():
-            logger.warning("%s: class %d covers no pixel of the cube", path, class_id)
-        disputed |= inside & (burnt > 0)
+            logger.warning("%s: class %d covers no pixel of the cube", path, max(class_id, 0))
+        disputed |= inside & (burnt != 0)
         burnt[inside] = class_id
     if not burnt.any():
         raise InputError(f"{path}: no feature lies on the cube {cube.path}")

@@ -2,16 +2,15 @@
 
 import abc
 import functools
-import math
 from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from hsijax.core import checks
 from hsijax.core.arrays import map_blocks, matmul
+from hsijax.core.loops import any_of_batch
 from hsijax.core.modules import gather
 from hsijax.core.shapes import checked
 from hsijax.features import FeatureMap
@@ -81,9 +80,9 @@ class Kernel(SceneKernel):
         pixels: Int[Array, " pixels"],
     ) -> Float[Array, "pixels outputs"]:
         checks.pixels(pixels, features.shape)
-        # A traced pixel outside the scene gets NaN, and must not give it to the others.
-        typical = jnp.clip(pixels[:: -(-len(pixels) // 64)], 0, math.prod(features.shape) - 1)
-        columns = self.against(params, support, features.take(typical))
+        # The model says what is typical, and not the other pixels, of which one could be wild.
+        # Splits of one scene agree on it, so that they share one matrix product.
+        columns = self.against(params, support, any_of_batch(support, features.take(pixels[:1])))
 
         def outputs(block: Int[Array, " block"]) -> Float[Array, "outputs block"]:
             return matmul(weights.T, columns(features.take(block)))

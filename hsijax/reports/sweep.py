@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import itertools
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -12,8 +13,9 @@ import numpy as np
 import yaml
 
 from hsijax.errors import HsijaxError, InputError
-from hsijax.io import runs
-from hsijax.reports.run_table import scene_name
+from hsijax.io import Legend, runs
+from hsijax.io.formats import reading
+from hsijax.reports.run_table import run_table, scene_name, spread
 
 
 @dataclass(frozen=True)
@@ -92,13 +94,27 @@ def _read(folder: Path) -> dict[str, Any]:
         raise InputError((folder / runs.FAILURE).read_text(encoding="utf-8").strip())
     if not all((folder / name).is_file() for name in (runs.RESULTS, runs.PREDICTIONS)):
         raise InputError("did not finish: it was killed, or is still running")
-    return runs.read_results(folder)
+    results = runs.read_results(folder)
+    # Whatever the report will need is tried here, so that one damaged run cannot stop it.
+    with reading(folder / runs.RESULTS):
+        run_table(results)
+        legend = Legend.from_entries(results["per_class"])
+        for entry, key in itertools.product(results["per_class"], ("user_accuracy", "f1")):
+            spread(entry[key])
+        spread(results["calibration_error"])
+    with reading(folder / runs.PREDICTIONS):
+        maps = runs.read_predictions(folder)
+        for name in ("train", "test", "predicted"):
+            legend.encode(maps[name][0])
+    return results
 
 
 def _overrides(folder: Path) -> str:
     path = folder / ".hydra" / "overrides.yaml"
-    given = yaml.safe_load(path.read_bytes()) if path.is_file() else []
-    return " ".join(map(str, given or []))
+    try:
+        return " ".join(map(str, yaml.safe_load(path.read_bytes())))
+    except (OSError, TypeError, yaml.YAMLError):
+        return ""
 
 
 def _natural(path: Path) -> list[Any]:

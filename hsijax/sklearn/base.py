@@ -16,8 +16,9 @@ from hsijax.core import TrainingSet, padded_training_set
 from hsijax.errors import InputError
 from hsijax.evaluation.trials import check_solved, trace_floats, training_bytes
 from hsijax.features import Dense, Spectra
+from hsijax.io.memory import check_memory
 from hsijax.methods import Method, Model
-from hsijax.workflow.memory import check_memory, limit_loaded_programs
+from hsijax.workflow.programs import limit_loaded_programs
 
 BLOCK = 4096
 

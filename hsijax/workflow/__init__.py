@@ -5,12 +5,13 @@ Nothing here prints. Notices go to the logger `hsijax`, which Python shows on st
 
 from hsijax.workflow.evaluation import evaluate
 from hsijax.workflow.extraction import forget_features, scene_features
-from hsijax.workflow.model import TrainedModel, load
+from hsijax.workflow.model import MapOptions, TrainedModel, load
 from hsijax.workflow.naming import named_method
 from hsijax.workflow.results import Results
 from hsijax.workflow.training import train
 
 __all__ = [
+    "MapOptions",
     "Results",
     "TrainedModel",
     "evaluate",

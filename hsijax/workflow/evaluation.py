@@ -18,10 +18,11 @@ from hsijax.errors import options_under
 from hsijax.evaluation.trials import assessed_trials
 from hsijax.features import FeatureMap
 from hsijax.io import Scene, runs
+from hsijax.io.memory import check_memory
 from hsijax.methods import Method, Model
 from hsijax.workflow.extraction import scene_features
-from hsijax.workflow.memory import check_memory, limit_loaded_programs
 from hsijax.workflow.naming import resolve_method
+from hsijax.workflow.programs import limit_loaded_programs
 from hsijax.workflow.progress import Progress, silent
 from hsijax.workflow.results import Results
 from hsijax.workflow.scoring import Scorecard

@@ -49,8 +49,9 @@ def scene_features(feature: Feature, scene: Scene) -> FeatureMap:
             return entry.features
     while sum(own.nbytes for e in _kept for own in jax.tree.leaves(e.features)) > CACHE_BYTES:
         del _kept[0]
-    cube = jax.device_put(scene.cube())
-    features = extract(feature, survey(feature, cube, scene.source.valid), cube)
+    cube, tamed = jax.device_put(scene.cube()), scene.source.tamed()
+    stats = survey(feature, cube if tamed is scene.source else tamed.read(), tamed.valid)
+    features = extract(feature, stats, cube)
     _kept.append(_Kept(weakref.ref(scene.source, lambda _: _kept.clear()), x64, feature, features))
     return features
 

@@ -13,7 +13,7 @@ from hsijax.evaluation import is_clustered, splits, with_spatial_folds
 from hsijax.evaluation.splits import Keys, Split
 from hsijax.evaluation.trials import training_bytes
 from hsijax.io import Scene
-from hsijax.workflow.memory import check_memory
+from hsijax.io.memory import check_memory
 
 SplitLike = str | Split | Callable[[np.ndarray], Split]
 """The name of a split with its defaults, a `Split`, or a function from `scene.labels` to one."""

@@ -2,6 +2,7 @@
 
 import logging
 from importlib import metadata
+from typing import Any
 
 import equinox as eqx
 import numpy as np
@@ -16,9 +17,9 @@ from hsijax.features import FeatureMap
 from hsijax.io import Scene, Sensor
 from hsijax.methods import Method, Model
 from hsijax.workflow.extraction import survey
-from hsijax.workflow.memory import limit_loaded_programs
 from hsijax.workflow.model import TrainedModel
 from hsijax.workflow.naming import resolve_method
+from hsijax.workflow.programs import limit_loaded_programs
 from hsijax.workflow.progress import Progress, silent
 from hsijax.workflow.sampling import survey_sample, training_features
 from hsijax.workflow.splitting import SplitLike, draw_splits, resolve_split
@@ -70,7 +71,7 @@ def train(
             *(f"{used:,}", f"{labelled:,}", "the split sets its size"),
         )
 
-    stats = survey(method.feature, *survey_sample(scene.source))
+    stats = survey(method.feature, *survey_sample(scene.source.tamed()))
     features = training_features(method, stats, scene.source, pixels, size=tile, progress=progress)
     with options_under("method"):
         if method.classifier.runs_on_host:
@@ -79,14 +80,18 @@ def train(
             model = _fit(trace_floats(method), key, features, pixels)
     if not model.solved:
         raise SolverError(f"the solver did not converge: {method.classifier.remedy}")
-    notes = {
+    notes: dict[str, Any] = {
         "method": name,
         "hsijax": metadata.version("hsijax"),
         "training_pixels": list(pixels.counts),
         "validation": "pixels" if pixels.folds is None else "groups",
     }
+    if isinstance(scene.source.nodata, int | float) and scene.source.nodata is not False:
+        notes["nodata"] = scene.source.nodata
     sensor = Sensor.of(scene.source)
-    return TrainedModel(method, stats, model, scene.legend, sensor, notes, scene.files)
+    return TrainedModel(
+        method, stats, model, scene.legend, sensor, notes, scene.files, ranges=scene.source.ranges
+    )
 
 
 @eqx.filter_jit

@@ -12,8 +12,8 @@ from sklearn import metrics
 
 from hsijax import features
 from hsijax.app import cli
-from hsijax.io import read_predictions, read_results
-from hsijax.workflow import extraction, memory
+from hsijax.io import memory, read_predictions, read_results
+from hsijax.workflow import extraction
 
 QUICK = ["method=spec_elm", "repeats=2", "split.n=5", "figures=false"]
 

@@ -55,7 +55,12 @@ def test_damage_is_refused_or_harmless(saved, path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "format version 2"),
+        ({"format_version": 99}, "format version 99"),
+        ({"classes": [{"id": 0, "name": "a", "colour": "#000000"}] * 3}, "no id of its own"),
+        ({"classes": [{"id": 1, "name": "a", "colour": "red"}]}, "no name or colour"),
+        ({"sensor": {"bands": 3, "used": list(range(8))}}, "not among those of its sensor"),
+        ({"sensor": {"bands": 9, "used": [0], "wavelengths": [1]}}, "wavelengths do not match"),
+        ({"ranges": {"low": [0], "median": [1], "high": [2]}}, "ranges do not match"),
         ({"method": {"type": "os.system", "fields": {}}}, "unknown kind of part"),
         ({"classes": [{"id": 1, "name": "a", "colour": "#000000"}]}, "classes do not match"),
     ],

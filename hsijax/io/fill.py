@@ -1,0 +1,129 @@
+"""What counts as no-data in a cube: what its file declares, and the fill that it does not."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from numbers import Real as Number
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Real
+
+from hsijax.errors import OptionError
+
+Values = Real[np.ndarray, "*pixels bands"]
+NoData = float | Iterable[float] | str | None
+"""The values that mark no-data, "none" for only those that the file declares, or None to guess."""
+
+USUAL_FILL = (-999, -9998, -9999, -32767, -32768, -99999, -999999)
+TYPE_LIMITS = (255, 32767, 65535)  # which in single bands mean saturation
+MANY_BANDS = 8  # from here on, no real spectrum is flat or repeats by chance
+ABSURD = 100  # times the size of the scene's bright values
+
+
+@dataclass(frozen=True)
+class Fill:
+    """Besides NaN and infinity: `values` in any band, whole `spectra`, and all beyond `limit`."""
+
+    values: tuple[float, ...] = ()
+    spectra: tuple[np.ndarray, ...] = ()
+    limit: float = math.inf
+
+    def missing(self, values: Values) -> Bool[np.ndarray, "*pixels bands"]:
+        missing = ~np.isfinite(values) if values.dtype.kind == "f" else np.zeros_like(values, bool)
+        for value in filter(None, self.values):
+            missing |= _equal(values, value)
+        if self.limit < math.inf:
+            missing |= (values > self.limit) | (values < -self.limit)
+        # A dark pixel is 0 in some bands, and no-data only if it is in all.
+        for spectrum in (*self.spectra, *([np.zeros(1)] if 0 in self.values else [])):
+            missing |= ((values == spectrum) | missing | np.isnan(spectrum)).all(
+                axis=-1, keepdims=True
+            )
+        return missing
+
+
+class Evidence(NamedTuple):
+    """What is left of a cube after its known fill, with NaN for what is missing.
+
+    Attributes:
+        low: each band's least value.
+        high: each band's greatest.
+        sample: pixels from all over the cube.
+        border: the outermost pixels, in order around the cube.
+        flat: the values that some pixel has in all bands.
+        repeats: the number of pixels that equal their left neighbour, and that have data.
+    """
+
+    low: Float[np.ndarray, " bands"]
+    high: Float[np.ndarray, " bands"]
+    sample: Float[np.ndarray, "pixels bands"]
+    border: Float[np.ndarray, "border bands"]
+    flat: set[float]
+    repeats: tuple[int, int]
+
+
+def given_fill(nodata: NoData, declared: float | None) -> tuple[Fill, bool]:
+    """The fill that the user or else the file names, and whether to look for more."""
+    if nodata is None or nodata is False or str(nodata).lower() in ("auto", "none", "off"):
+        guessing = nodata is None or str(nodata).lower() == "auto"
+        return Fill(() if declared is None else (declared,)), guessing
+    values: Any = (
+        nodata if isinstance(nodata, Iterable) and not isinstance(nodata, str) else [nodata]
+    )
+    if not all(isinstance(value, Number) and not isinstance(value, bool) for value in values):
+        raise OptionError("nodata", f"must be a number, a list of numbers or none, got {nodata!r}")
+    return Fill(tuple(map(float, values))), False
+
+
+def guess_fill(known: Fill, found: Evidence) -> tuple[Fill, str] | None:
+    """`known` with one more kind of fill, and what that is, or None if the rest looks like data."""
+    live = np.isfinite(found.low)
+    if not live.any():
+        return None
+    for value in USUAL_FILL:
+        others = found.sample[found.sample != value]
+        if (found.low == value).any() and not ((value < others) & (others < value / 2)).any():
+            return replace(known, values=(*known.values, value)), f"the value {value}"
+    if live.sum() >= MANY_BANDS:
+        for level in sorted(found.flat & {0, *TYPE_LIMITS}):
+            spectra = (*known.spectra, np.full(len(live), level))
+            return replace(known, spectra=spectra), f"{level:g} in every band"
+    if (spectrum := _border_spectrum(found, live)) is not None:
+        flat = np.ptp(spectrum[live]) == 0
+        what = f"a fringe of {spectrum[live][0]:g}" if flat else "one spectrum along the border"
+        return replace(known, spectra=(*known.spectra, spectrum)), what
+    sizes = np.abs(found.sample[:, live])
+    brightest = np.fmax.reduce(sizes, axis=1)
+    brightest = brightest[np.isfinite(brightest) & (brightest < 1e18)]
+    if known.limit == math.inf and len(brightest):
+        limit = ABSURD * float(np.quantile(brightest, 0.99, method="lower"))
+        if 0 < limit < max(found.high[live].max(), -found.low[live].min()):
+            return replace(known, limit=limit), f"any value beyond ±{limit:.3g}"
+    return None
+
+
+def _border_spectrum(found: Evidence, live: np.ndarray) -> Float[np.ndarray, " bands"] | None:
+    """The spectrum that fills a long stretch of the border, in a scene that is otherwise varied."""
+    border = found.border[:, live]
+    starts = np.flatnonzero(np.r_[True, (border[1:] != border[:-1]).any(axis=1)])
+    lengths = np.diff(starts, append=len(border))
+    spectrum, length = border[starts[lengths.argmax()]], lengths.max()
+    flat = len(spectrum) > 2 and np.ptp(spectrum) == 0
+    telling = flat and (spectrum[0] <= 0 or len(spectrum) >= MANY_BANDS)
+    if length < (4 if telling else max(8, len(border) / 25)):
+        return None
+    # In a simulated or posterised scene everything repeats, and that is no sign of fill.
+    repeated, pixels = found.repeats
+    own = pixels * np.mean((found.sample[:, live] == spectrum).all(axis=1))
+    if own == pixels or (not telling and repeated - own > (pixels - own) / 2):
+        return None
+    return found.border[starts[lengths.argmax()]]
+
+
+def _equal(values: Values, value: float) -> Bool[np.ndarray, "*pixels bands"]:
+    if values.dtype.kind != "f" or (abs(value) < 1e7 and value == round(value)):
+        return values == value
+    # Headers round their numbers, most often the lowest float to six digits.
+    slack = abs(value) * (1e-5 if abs(value) >= 1e7 else 1e-7)
+    return (values >= np.float64(value - slack)) & (values <= np.float64(value + slack))

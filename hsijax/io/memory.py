@@ -1,0 +1,58 @@
+"""The memory that this process may use, so that work that cannot fit is refused at once."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from hsijax.errors import InputError, OptionError
+from hsijax.io.raster import Raster
+
+CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_BYTES_PER_PIXEL = 40  # masks, and labels with their copies while they are read and drawn from
+
+
+def check_memory(key: str, needed: int, task: str, remedy: str) -> None:
+    """Refuse, under the key that sets its size, what would otherwise be killed much later."""
+    if shortage := _shortage(needed):
+        raise OptionError(key, f"{task} {shortage}; {remedy}")
+
+
+def check_grid_memory(raster: Raster) -> None:
+    """A cube is read in pieces, but its masks and labels are held whole."""
+    rows, cols, _ = raster.shape
+    if shortage := _shortage(rows * cols * _BYTES_PER_PIXEL):
+        problem = f"a grid of {rows:,} x {cols:,} pixels {shortage}"
+        raise InputError(f"{raster.path}: {problem}; cut it into pieces")
+
+
+def _shortage(needed: int) -> str | None:
+    if needed <= (available := available_memory()):
+        return None
+    return f"needs about {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB is allowed"
+
+
+def available_memory() -> float:
+    """The least of the machine's memory and the limits of a container or a cluster's job."""
+    limits = [float("inf")]
+    with contextlib.suppress(AttributeError, ValueError):  # Windows has no sysconf
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for file in _limit_files():
+        with contextlib.suppress(OSError, ValueError):  # no such controller, or "max"
+            limits.append(int(file.read_text()))
+    return min(limits)
+
+
+def _limit_files() -> Iterator[Path]:
+    """Those of this process's control group and of each one above it, in versions 2 and 1."""
+    lines = ["0::/", "0:memory:/"]
+    with contextlib.suppress(OSError):
+        lines += OWN_CGROUPS.read_text().splitlines()
+    for line in lines:
+        _, controllers, group = line.split(":", 2)
+        own = Path(group.lstrip("/"))
+        for folder in (own, *own.parents):
+            if not controllers:
+                yield CGROUPS / folder / "memory.max"
+            elif "memory" in controllers.split(","):
+                yield CGROUPS / "memory" / folder / "memory.limit_in_bytes"
