@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         workflow,
     )
     from hsijax.io import Scene
+    from hsijax.methods import tune
     from hsijax.workflow import evaluate, load, train
 
 __all__ = [
@@ -41,10 +42,13 @@ __all__ = [
     "methods",
     "reports",
     "train",
+    "tune",
     "workflow",
 ]
 
-_HOMES = {"Scene": "io", "evaluate": "workflow", "load": "workflow", "train": "workflow"}
+_HOMES = {"Scene": "io", "tune": "methods"} | dict.fromkeys(
+    ("evaluate", "load", "train"), "workflow"
+)
 
 
 def __getattr__(name: str) -> Any:

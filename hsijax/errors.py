@@ -3,7 +3,14 @@
 import contextlib
 from collections.abc import Iterator
 
-__all__ = ["HsijaxError", "InputError", "MissingExtraError", "OptionError", "SolverError"]
+__all__ = [
+    "GradientError",
+    "HsijaxError",
+    "InputError",
+    "MissingExtraError",
+    "OptionError",
+    "SolverError",
+]
 
 
 class HsijaxError(Exception):
@@ -32,6 +39,10 @@ class OptionError(HsijaxError, ValueError):
 
 class SolverError(HsijaxError, ArithmeticError):
     """A solver did not reach its answer."""
+
+
+class GradientError(HsijaxError, TypeError):
+    """A derivative is asked of something that has no useful one."""
 
 
 class MissingExtraError(HsijaxError, ImportError):

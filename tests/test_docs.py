@@ -81,3 +81,16 @@ def test_links_lead_somewhere():
     for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
         for target in re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), (page, target)
+
+
+@pytest.mark.slow
+def test_the_tuning_example(monkeypatch):
+    noisy = SYNTHETIC.cube + np.random.default_rng(0).normal(0, 600, SYNTHETIC.cube.shape)
+    scene = hsijax.Scene.from_arrays(noisy, SYNTHETIC.ids)
+    monkeypatch.setattr(hsijax.io, "load_scene", lambda _: scene)
+    (example,) = blocks("docs/gradients.md")
+    assert len(example.splitlines()) <= 30
+    found = run([example])
+    assert found.losses.min() < found.losses[0]
+    for before, after in zip(found.where(found.method), found.where(found.tuned), strict=True):
+        assert not np.allclose(before, after, rtol=1e-2)

@@ -6,3 +6,4 @@ defaults:
   - _self_
 
 _target_: hsijax.methods.df_svm
+weights: null  # of spectra, LBP and Gabor in the pool; null is equal

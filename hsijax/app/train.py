@@ -8,6 +8,7 @@ from omegaconf import DictConfig
 
 from hsijax.app import build
 from hsijax.app.console import show, track
+from hsijax.io.band_choice import band_ranges
 from hsijax.io.models import check_saveable
 from hsijax.io.runs import plain
 from hsijax.io.staging import check_outputs
@@ -41,5 +42,8 @@ def main(config: DictConfig) -> None:
     chosen = json.loads(
         json.dumps(plain(trained.model.chosen)), parse_float=lambda x: float(f"{float(x):.3g}")
     )
+    if len(weights := chosen.pop("band_weights", ())) == len(trained.sensor.used):
+        heaviest = np.take(trained.sensor.used, np.argsort(weights)[-10:])
+        print(f"Bands with the largest weights: {band_ranges(heaviest)}")
     print(f"Chosen by holding out {'single' if single else 'spatial groups of'} pixels: {chosen}")
     print(f"Wrote {printable(str(path))}")

@@ -7,6 +7,7 @@ from jaxtyping import Array, Bool, Float, Int, Real
 from hsijax.bands.base import Cube, Reduction, Valid, band_covariance
 from hsijax.core import checks, options
 from hsijax.core.arrays import as_float
+from hsijax.core.modules import fixed
 from hsijax.core.shapes import checked
 
 
@@ -57,7 +58,7 @@ def _first_band(
 class LPE(Reduction):
     """The `count` bands that are least alike, or all bands if the cube has fewer."""
 
-    count: int = 7
+    count: int = fixed(7)
 
     def __check_init__(self) -> None:
         options.integer("count", self.count)

@@ -7,7 +7,9 @@ from hsijax.bands.base import Cube, Reduction, Valid, band_covariance
 from hsijax.bands.pca import Projection, principal_axes, project
 from hsijax.core import checks, options
 from hsijax.core.arrays import as_float, einsum, matmul
+from hsijax.core.derivatives import differentiated_as
 from hsijax.core.linalg import eigh
+from hsijax.core.modules import fixed
 from hsijax.core.shapes import checked
 
 
@@ -31,14 +33,28 @@ def noise_covariance(
     return total / (2 * jnp.maximum(count, 1).astype(cube.dtype))
 
 
+def _staying_white(
+    whiten: Float[Array, "bands bands"], noise: Float[Array, "bands bands"]
+) -> Float[Array, "bands bands"]:
+    # This leaves out how the eigenvectors turn, as no component depends on that.
+    return -matmul(whiten, matmul(whiten.T, matmul(noise, whiten))) / 2
+
+
+@differentiated_as(_staying_white)
+def _whitening(noise: Float[Array, "bands bands"]) -> Float[Array, "bands bands"]:
+    values, vectors = eigh(noise)
+    # The floor keeps directions with no noise, such as a repeated band, from blowing up.
+    return vectors * (jnp.maximum(values, 0) + 1e-5)[None, :] ** -0.5
+
+
 class MNF(Reduction):
     """The `count` components with the best signal-to-noise ratio, scaled to unit noise.
 
     Noise is what differs between pixels `lag` apart.
     """
 
-    count: int = 20
-    lag: int = 1
+    count: int = fixed(20)
+    lag: int = fixed(1)
 
     def __check_init__(self) -> None:
         options.integer("count", self.count)
@@ -49,9 +65,7 @@ class MNF(Reduction):
         variance = jnp.diagonal(signal)
         gain = jnp.where(variance > 0, variance, jnp.inf) ** -0.5
         scale = jnp.outer(gain, gain)
-        values, vectors = eigh(noise_covariance(cube, valid, lag=self.lag) * scale)
-        # The floor keeps directions with no noise, such as a repeated band, from blowing up.
-        whiten = vectors * (jnp.maximum(values, 0) + 1e-5)[None, :] ** -0.5
+        whiten = _whitening(noise_covariance(cube, valid, lag=self.lag) * scale)
         axes = principal_axes(matmul(whiten.T, matmul(signal * scale, whiten)), count=self.count)
         return Projection(mean, gain[:, None] * matmul(whiten, axes))
 

@@ -8,7 +8,8 @@ from jaxtyping import Array, Float
 from hsijax.bands.base import Cube, Reduction, Valid, band_covariance
 from hsijax.core import checks, options
 from hsijax.core.arrays import as_float, matmul
-from hsijax.core.linalg import eigh
+from hsijax.core.linalg import leading_eigenvectors
+from hsijax.core.modules import fixed
 from hsijax.core.shapes import checked
 
 
@@ -31,7 +32,9 @@ def principal_axes(
 ) -> Float[Array, "bands count"]:
     """Up to `count` leading eigenvectors, each with its largest entry positive."""
     sound = checks.finite("covariance", covariance)
-    axes = eigh(covariance)[1][:, ::-1][:, : options.integer("count", count)]
+    count = min(options.integer("count", count), len(covariance))
+
+    axes = leading_eigenvectors(covariance, count)
     largest = jnp.take_along_axis(axes, jnp.argmax(jnp.abs(axes), axis=0)[None, :], axis=0)
     return checks.or_nan(sound, axes * jnp.sign(largest))
 
@@ -39,7 +42,7 @@ def principal_axes(
 class PCA(Reduction):
     """The first `count` principal components, or all if the cube has fewer bands."""
 
-    count: int = 7
+    count: int = fixed(7)
 
     def __check_init__(self) -> None:
         options.integer("count", self.count)

@@ -12,6 +12,8 @@ from hsijax.bands.base import Cube, Reduction, Valid, band_covariance
 from hsijax.bands.pca import PCA, principal_axes
 from hsijax.core import checks, map_blocks, options
 from hsijax.core.arrays import as_float, einsum
+from hsijax.core.derivatives import differentiated_as
+from hsijax.core.modules import fixed
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
 
@@ -49,6 +51,24 @@ def _segment_axes(
 ) -> Float[Array, "superpixels bands count"]:
     spectra = as_float(cube).reshape(-1, cube.shape[-1])
     ids = (segments if valid is None else jnp.where(valid, segments, superpixels)).ravel()
+
+    def plainly(_: Array, spectra: Array, ids: Array) -> Float[Array, "superpixels bands count"]:
+        def axes(segment: Int[Array, ""]) -> Float[Array, "bands count"]:
+            inside = ids == segment  # an empty region has fixed axes
+            found = band_covariance(spectra, inside | ~jnp.any(inside))[1]
+            return jnp.any(inside) * principal_axes(found, count=count)
+
+        return jax.lax.map(jax.checkpoint(axes), jnp.arange(superpixels))
+
+    def by_chunks(spectra: Array, ids: Array) -> Float[Array, "superpixels bands count"]:
+        return _pooled_axes(spectra, ids, superpixels, count)
+
+    return differentiated_as(plainly)(by_chunks)(spectra, ids)
+
+
+def _pooled_axes(
+    spectra: Float[Array, "pixels bands"], ids: Int[Array, " pixels"], superpixels: int, count: int
+) -> Float[Array, "superpixels bands count"]:
     order = jnp.pad(jnp.argsort(ids), (0, CHUNK))
     sizes = jnp.bincount(ids, length=superpixels + 1)[:-1]
     bands = spectra.shape[1]
@@ -113,8 +133,8 @@ class SuperPCA(Reduction):
     `survey` segments on the host, so it cannot be jitted. `segment_axes` is its pure part.
     """
 
-    count: int = 10
-    superpixels: int = 100
+    count: int = fixed(10)
+    superpixels: int = fixed(100)
 
     surveys_on_host: ClassVar[bool] = True
     scene_bound: ClassVar[str] = (

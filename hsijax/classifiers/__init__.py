@@ -8,6 +8,7 @@ from hsijax.classifiers.lasso import LassoSolution, lasso
 from hsijax.classifiers.nearest_pixel import NearestPixel
 from hsijax.classifiers.nrs import NRS, nrs_residuals
 from hsijax.classifiers.one_vs_one import pair_margins, pair_votes, svm_path
+from hsijax.classifiers.relevance import ARD
 from hsijax.classifiers.representation import Representation, Residuals
 from hsijax.classifiers.smo import SVMSolution, smo
 from hsijax.classifiers.src import SRC, src_residuals
@@ -15,6 +16,7 @@ from hsijax.classifiers.svm import SVM
 from hsijax.classifiers.temperature import fit_sharpness, held_out_loss
 
 __all__ = [
+    "ARD",
     "ELM",
     "KELM",
     "NRS",

@@ -10,6 +10,7 @@ from hsijax.classifiers.base import Classifier, Fit
 from hsijax.classifiers.kelm import RHO, choose_kelm
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import map_blocks, matmul
+from hsijax.core.modules import continuous, fixed
 from hsijax.errors import InputError
 from hsijax.features import FeatureMap
 
@@ -50,8 +51,8 @@ class ELMState(NamedTuple):
 class ELM(Classifier):
     """beta = H^T (I / rho + H H^T)^-1 Y, with `rho` chosen by exact leave-one-out."""
 
-    hidden: int
-    rho: tuple[float, ...]
+    hidden: int = fixed()
+    rho: tuple[float, ...] = continuous()
 
     def __init__(self, hidden: int = 1000, rho: options.Grid = RHO) -> None:
         self.hidden = options.integer("hidden", hidden)

@@ -11,8 +11,9 @@ from hsijax.classifiers.base import Fit
 from hsijax.classifiers.kernel_machine import KernelMachine, fit_and_expand, fit_in_one_loop
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import einsum, matmul
-from hsijax.core.linalg import eigh, invert_positive, solve_positive
-from hsijax.core.modules import shortcut
+from hsijax.core.derivatives import differentiated_as
+from hsijax.core.linalg import change_of_inverse, eigh, invert_positive, solve_positive
+from hsijax.core.modules import continuous, fixed, shortcut
 from hsijax.core.shapes import checked
 from hsijax.kernels import RBF, SceneKernel
 from hsijax.kernels.base import Params
@@ -28,6 +29,10 @@ class KELMSolution(NamedTuple):
     solved: Bool[Array, "*batch"]
 
 
+Together = Bool[Array, "n n"] | None
+Choice = tuple[KELMSolution, Int[Array, ""], Int[Array, ""]]
+
+
 @checked
 def kelm_solve(
     gram: Float[Array, "n n"],
@@ -36,16 +41,13 @@ def kelm_solve(
     rho: ArrayLike,
     together: Bool[Array, "n n"] | None = None,
 ) -> KELMSolution:
-    """Solve (K + I / rho) weights = targets by Cholesky factorisation. Differentiable.
+    """Solve (K + I / rho) weights = targets by Cholesky factorisation.
 
     Held-out scores are exact, for leave-one-out or for the groups that `together` marks.
     """
     identity = jnp.eye(len(gram), dtype=gram.dtype)
     inverse = invert_positive(gram + identity / checks.scalar("rho", rho))
-    weights = matmul(inverse, targets)
-    if together is None:
-        return _solution(weights, targets - weights / jnp.diagonal(inverse)[:, None])
-    return _solution(weights, targets - _group_errors(inverse, weights, together))
+    return _from_inverse(inverse, targets, together)
 
 
 @checked
@@ -60,7 +62,40 @@ def kelm_path(
 
     `gram` must be positive semi-definite: negative eigenvalues are taken for rounding, and cleared.
     """
-    rho = checks.positive("rho", rho)
+    return _path(gram, targets, checks.positive("rho", rho), together)
+
+
+def _from_inverse(
+    inverse: Float[Array, "n n"], targets: Float[Array, "n classes"], together: Together
+) -> KELMSolution:
+    weights = matmul(inverse, targets)
+    if together is None:
+        return _solution(weights, targets - weights / jnp.diagonal(inverse)[:, None])
+    return _solution(weights, targets - _group_errors(inverse, weights, together))
+
+
+def _regularised(gram: Float[Array, "n n"], rho: Float[Array, ""]) -> Float[Array, "n n"]:
+    return gram + jnp.eye(len(gram), dtype=gram.dtype) / rho
+
+
+@differentiated_as(lambda inverse, *system: change_of_inverse(inverse, _regularised(*system)))
+def _spectral_inverse(gram: Float[Array, "n n"], rho: Float[Array, ""]) -> Float[Array, "n n"]:
+    """(K + I / rho)^-1 as the path has it, even where rounding would stop a Cholesky."""
+    values, vectors = eigh(gram)
+    return matmul(vectors / (jnp.maximum(values, 0) + 1 / rho)[None, :], vectors.T)
+
+
+def _each_rho(_: Any, gram: Array, targets: Array, rho: Array, together: Together) -> KELMSolution:
+    return jax.vmap(lambda own: _from_inverse(_spectral_inverse(gram, own), targets, together))(rho)
+
+
+@differentiated_as(_each_rho)
+def _path(
+    gram: Float[Array, "n n"],
+    targets: Float[Array, "n classes"],
+    rho: Float[Array, " rhos"],
+    together: Together,
+) -> KELMSolution:
     values, vectors = eigh(gram)
     # Rounding can push a zero eigenvalue below zero.
     gains = 1 / (jnp.maximum(values, 0)[None, :] + 1 / rho[:, None])
@@ -91,15 +126,38 @@ def _solution(weights: Array, held_out: Array) -> KELMSolution:
 
 def choose_kelm(
     grams: Float[Array, "candidates n n"], train: TrainingSet, *, rho: Float[Array, " rhos"]
-) -> tuple[KELMSolution, Int[Array, ""], Int[Array, ""]]:
+) -> Choice:
     """The solution with the least held-out squared error, and the indices of its Gram and rho."""
+    grams, targets, together = kelm_system(grams, train)
+    return _choose(grams, targets, rho, together)
+
+
+def kelm_system(
+    grams: Float[Array, "candidates n n"], train: TrainingSet
+) -> tuple[Float[Array, "candidates n n"], Float[Array, "n classes"], Together]:
+    """The Gram matrices, targets and held-out groups of a training set."""
     targets = jnp.where(train.one_hot, 1, -1).astype(grams.dtype)
     if (present := train.present) is not None:
         # An empty place is like no other pixel and has no target, so its weight and error are 0.
         targets = jnp.where(present[:, None], targets, 0)
         both = present[:, None] & present[None, :]
         grams = jnp.where(both[None], grams, jnp.eye(len(present), dtype=grams.dtype)[None])
-    together = None if train.folds is None else train.held_out_together()
+    return grams, targets, None if train.folds is None else train.held_out_together()
+
+
+def _winner(choice: Choice, grams: Array, targets: Array, rho: Array, together: Together) -> Choice:
+    _, gram, penalty = choice
+    inverse = _spectral_inverse(grams[gram], rho[penalty])
+    return _from_inverse(inverse, targets, together), gram, penalty
+
+
+@differentiated_as(_winner)
+def _choose(
+    grams: Float[Array, "candidates n n"],
+    targets: Float[Array, "n classes"],
+    rho: Float[Array, " rhos"],
+    together: Together,
+) -> Choice:
     paths = jax.vmap(lambda gram: kelm_path(gram, targets, rho=rho, together=together))(grams)
     errors = jnp.sum((paths.held_out - targets[None, None]) ** 2, axis=(2, 3))
     best = jnp.argmin(jnp.where(paths.solved, errors, jnp.inf))
@@ -119,8 +177,8 @@ class KELM(KernelMachine):
     The kernel's setting and `rho` are chosen by exact leave-one-out, or on `folds` random folds.
     """
 
-    rho: tuple[float, ...]
-    folds: int | None
+    rho: tuple[float, ...] = continuous()
+    folds: int | None = fixed()
 
     def __init__(
         self, kernel: SceneKernel = RBF(), rho: options.Grid = RHO, folds: int | None = None

@@ -14,6 +14,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from hsijax.core import checks, options
 from hsijax.core.arrays import add_all, argmax, einsum, take
+from hsijax.core.derivatives import refuse_gradient
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
 
@@ -54,6 +55,8 @@ def lasso(
     lam, max_atoms = checks.scalar("lam", lam, zero=True), options.integer("max_atoms", max_atoms)
     if usable is not None and usable.shape[:-1] not in ((), (1,), (len(y),)):
         raise InputError(f"usable: has shape {usable.shape}, but y has {len(y)} pixels")
+    reason = "the lasso, and so SRC, has no gradient, though NRS has"
+    atoms, y, lam = refuse_gradient((atoms, y, lam), reason)
     usable = jnp.broadcast_to(True if usable is None else usable, (len(y), count))
     gram = einsum("ad,bd->ab", atoms, atoms)
     bound, eps = jnp.asarray(lam, y.dtype) / 2, jnp.finfo(y.dtype).eps

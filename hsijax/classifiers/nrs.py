@@ -4,15 +4,20 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.scipy.sparse.linalg import cg
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
 
 from hsijax.classifiers.representation import Representation, Residuals
 from hsijax.core import checks, options
 from hsijax.core.arrays import einsum, matmul, unit_length
+from hsijax.core.derivatives import differentiated_as, magnitude
+from hsijax.core.modules import continuous
 from hsijax.core.shapes import checked
 
 TOLERANCE = 3e-4
+
+Solution = tuple[Float[Array, "atoms pixels"], Bool[Array, " pixels"]]
 
 
 class _Iterate(NamedTuple):
@@ -56,7 +61,47 @@ def _class_residuals(
     y: Float[Array, "pixels dims"],
     lam_squared: ArrayLike,
 ) -> tuple[Float[Array, " pixels"], Bool[Array, " pixels"]]:
+    coefficients, converged = _coefficients(atoms, usable, y, jnp.asarray(lam_squared, y.dtype))
+    values = magnitude(jnp.sum((y - einsum("mp,md->pd", coefficients, atoms)) ** 2, axis=1))
+    return values, converged & jnp.isfinite(values)
+
+
+def _newton_step(
+    found: Solution, atoms: Array, usable: Array, y: Array, lam_squared: Array
+) -> Solution:
+    """The step to the minimum, from the plain normal equations of each pixel."""
     eps = jnp.finfo(y.dtype).eps
+
+    def step(a: Array, usable: Array, y: Array) -> Float[Array, " atoms"]:
+        floor = eps**2 * jnp.sum(y**2) + jnp.finfo(y.dtype).tiny ** 0.5
+        penalty = lam_squared * (jnp.sum((atoms - y[None, :]) ** 2, axis=1) + floor)
+        x, penalty = jnp.where(usable[:, None], atoms, 0), jnp.where(usable, penalty, 1)
+        descent = matmul(x, y - matmul(a, x)) - penalty * a
+        return cg(
+            lambda v: matmul(x, matmul(v, x)) + penalty * v,
+            descent,
+            tol=float(eps) ** 0.75,
+            maxiter=_most_steps(atoms),
+            M=lambda v: v / penalty,
+        )[0]
+
+    usable = jnp.broadcast_to(usable, found[0].shape)
+    return jax.vmap(jax.checkpoint(step), (1, 1, 0), 1)(found[0], usable, y), found[1]
+
+
+def _most_steps(atoms: Float[Array, "atoms dims"]) -> int:
+    return 200 + 20 * len(atoms)
+
+
+@differentiated_as(_newton_step)
+def _coefficients(
+    atoms: Float[Array, "atoms dims"],
+    usable: Bool[Array, "atoms #pixels"],
+    y: Float[Array, "pixels dims"],
+    lam_squared: Float[Array, ""],
+) -> Solution:
+    eps = jnp.finfo(y.dtype).eps
+    aim = min(TOLERANCE, float(eps) ** 0.5)
     present = jnp.any(usable, axis=1, keepdims=True).astype(y.dtype)
     share = present / jnp.maximum(jnp.sum(present), 1)
 
@@ -82,8 +127,8 @@ def _class_residuals(
         product = matmul(operator, v)
         return along * product[:1] + product[1:]
 
-    def unfinished(state: _Iterate) -> Bool[Array, "1 pixels"]:
-        return state.error > TOLERANCE**2 * state.objective + floor
+    def unfinished(state: _Iterate, tolerance: float = aim) -> Bool[Array, "1 pixels"]:
+        return state.error > tolerance**2 * state.objective + floor
 
     def step(state: _Iterate) -> _Iterate:
         product = gram_times(state.direction) + penalty * state.direction
@@ -108,12 +153,11 @@ def _class_residuals(
         offset_squared + _dot(start, penalty * start),
     )
     state = jax.lax.while_loop(
-        lambda state: jnp.any(unfinished(state)) & (state.steps < 200 + 20 * len(atoms)),
+        lambda state: jnp.any(unfinished(state)) & (state.steps < _most_steps(atoms)),
         step,
         _Iterate(start, gradient, inverse * gradient, error, objective, 0),
     )
-    values = jnp.linalg.norm(y - einsum("mp,md->pd", state.coefficients, atoms), axis=1)
-    return values, ~unfinished(state)[0] & jnp.isfinite(values + state.error[0])
+    return state.coefficients, (~unfinished(state, TOLERANCE) & jnp.isfinite(state.error))[0]
 
 
 def _dot(
@@ -125,7 +169,7 @@ def _dot(
 class NRS(Representation):
     """Each class rebuilds the pixel alone, and atoms far from the pixel are penalised."""
 
-    lam: tuple[float, ...]
+    lam: tuple[float, ...] = continuous()
 
     def __init__(self, lam: options.Grid = (0.3, 1.0, 3.0)) -> None:
         self.lam = options.grid("lam", lam)

@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from hsijax.classifiers.smo import SVMSolution, smo_grid
 from hsijax.core import TrainingSet, checks, options
+from hsijax.core.derivatives import smallest
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
 
@@ -51,7 +52,7 @@ def pair_margins(
     decisions: Float[Array, "pixels pairs"], *, classes: int
 ) -> Float[Array, "pixels classes"]:
     """Each class's worst margin against another. It is positive if the class wins every vote."""
-    return jnp.min(_by_class(decisions, classes), axis=2)
+    return smallest(_by_class(decisions, classes), 2)
 
 
 @checked(may_be_empty="decisions")

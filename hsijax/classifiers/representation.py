@@ -6,13 +6,13 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax.custom_batching import sequential_vmap
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers.base import Classifier, Fit
 from hsijax.classifiers.temperature import held_out_loss
 from hsijax.core import TrainingSet, checks, map_blocks
+from hsijax.core.loops import looped
 from hsijax.features import FeatureMap
 
 BLOCK = 128
@@ -91,7 +91,7 @@ class Representation(Classifier):
         self, atoms: Array, y: Array, lam: Array, usable: Array
     ) -> Float[Array, "pixels classes"]:
         # Splits take turns: side by side, each would iterate until the slowest had converged.
-        @sequential_vmap
+        @looped
         def solve(atoms: Array, y: Array, lam: Array, usable: Array) -> Residuals:
             return self.residuals(atoms, y, lam=lam, usable=usable)
 

@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from hsijax.core import checks
 from hsijax.core.arrays import matmul
+from hsijax.core.derivatives import refuse_gradient
 from hsijax.core.loops import looped_on_cpu
 from hsijax.core.shapes import checked
 
@@ -96,6 +97,9 @@ def _solve(
     cost: ArrayLike,
     tolerance: float,
 ) -> SVMSolution:
+    gram, signs, weights, cost = refuse_gradient(
+        (gram, signs, weights, cost), "the SVM's solver has no gradient, though kernel ELM's has"
+    )
     low, high = jnp.minimum(signs * cost, 0), jnp.maximum(signs * cost, 0)
     weights, slopes, done = _iterate(
         gram, low, high, weights, signs - matmul(weights, gram), tolerance

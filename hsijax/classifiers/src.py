@@ -8,6 +8,7 @@ from hsijax.classifiers.lasso import lasso
 from hsijax.classifiers.representation import Representation, Residuals
 from hsijax.core import options
 from hsijax.core.arrays import einsum, unit_length
+from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
 
 
@@ -36,8 +37,8 @@ def src_residuals(
 class SRC(Representation):
     """All classes compete to rebuild the pixel with few atoms, at most `max_atoms`."""
 
-    lam: tuple[float, ...]
-    max_atoms: int
+    lam: tuple[float, ...] = continuous()
+    max_atoms: int = fixed()
 
     def __init__(self, lam: options.Grid = (0.01, 0.1), max_atoms: int = 128) -> None:
         self.lam = options.grid("lam", lam)

@@ -14,7 +14,7 @@ from hsijax.classifiers.smo import SVMSolution
 from hsijax.classifiers.temperature import held_out_loss
 from hsijax.core import TrainingSet, options
 from hsijax.core.arrays import einsum
-from hsijax.core.modules import shortcut
+from hsijax.core.modules import continuous, fixed, shortcut
 from hsijax.features import FeatureMap
 from hsijax.kernels import RBF, SceneKernel
 from hsijax.kernels.base import Params
@@ -36,8 +36,8 @@ class SVM(KernelMachine):
     The kernel's setting and `cost` are chosen on `folds` stratified folds.
     """
 
-    cost: tuple[float, ...]
-    folds: int
+    cost: tuple[float, ...] = continuous()
+    folds: int = fixed()
 
     def __init__(
         self, kernel: SceneKernel = RBF(WIDTHS), cost: options.Grid = COST, folds: int = 5

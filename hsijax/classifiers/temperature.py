@@ -8,7 +8,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from hsijax.core import checks
+from hsijax.core.derivatives import differentiated_as, largest, smallest
 from hsijax.core.shapes import checked
+
+MIDDLE, SPAN = 4, 8  # of log2 of the sharpness, in units of the scores' range
 
 
 @checked
@@ -26,16 +29,38 @@ def fit_sharpness(
 def _bisect(
     scores: Float[Array, "n classes"], targets: Float[Array, "n classes"], n: Float[Array, ""]
 ) -> Float[Array, ""]:
-    spread = jnp.sum(jnp.max(scores, axis=1) - jnp.min(scores, axis=1)) / n
+    spread = jnp.sum(largest(scores, 1) - smallest(scores, 1)) / n
     unit = 1 / jnp.where(spread > 0, spread, 1)
+    return unit * 2 ** _best_level(scores, targets, unit)
 
-    # The cross-entropy is convex in s, so bisect the sign of its slope, on a log scale.
+
+def _slope(
+    level: Float[Array, ""],
+    scores: Float[Array, "n classes"],
+    targets: Float[Array, "n classes"],
+    unit: Float[Array, ""],
+) -> Float[Array, ""]:
+    """That of the cross-entropy in the sharpness, where this is `unit * 2**level`."""
+    return jnp.sum((jax.nn.softmax(unit * 2**level * scores) - targets) * scores)
+
+
+def _newton_step(level: Float[Array, ""], *problem: Array) -> Float[Array, ""]:
+    slope, curvature = jax.value_and_grad(_slope)(level, *problem)
+    free = (jnp.abs(level - MIDDLE) < SPAN - 2e-3) & (curvature > 0)
+    return jnp.where(free, -slope / jnp.where(free, curvature, 1), 0)
+
+
+@differentiated_as(_newton_step)
+def _best_level(
+    scores: Float[Array, "n classes"], targets: Float[Array, "n classes"], unit: Float[Array, ""]
+) -> Float[Array, ""]:
+    # The cross-entropy is convex in the sharpness, so bisect the sign of its slope.
     def halve(level: Float[Array, ""], stride: Float[Array, ""]) -> tuple[Float[Array, ""], None]:
-        slope = jnp.sum((jax.nn.softmax(unit * 2**level * scores) - targets) * scores)
-        return level - jnp.sign(slope) * stride, None
+        return level - jnp.sign(_slope(level, scores, targets, unit)) * stride, None
 
-    strides = 4 * 0.5 ** jnp.arange(14, dtype=scores.dtype)
-    return unit * 2 ** jax.lax.scan(halve, jnp.full((), 4, scores.dtype), strides)[0]
+    halvings = 52 if scores.dtype == jnp.float64 else 14
+    strides = SPAN / 2 * 0.5 ** jnp.arange(halvings, dtype=scores.dtype)
+    return jax.lax.scan(halve, jnp.full((), MIDDLE, scores.dtype), strides)[0]
 
 
 @checked

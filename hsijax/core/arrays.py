@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int, Num, Shaped
 
 from hsijax.core import checks, options
+from hsijax.core.derivatives import differentiated_as
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
 
@@ -120,18 +121,29 @@ def _flip_negative(bits: Int[Array, "*shape"]) -> Int[Array, "*shape"]:
 def median(values: Float[Array, "*shape"], *, where: Bool[Array, "*#shape"]) -> Float[Array, ""]:
     """The lower median of the `values` selected by `where`, or 0 if none is.
 
-    Bisecting the floats' bits finds it exactly, ten times sooner than XLA sorts on a CPU. It has no
-    gradient.
+    Bisecting the floats' bits finds it exactly, ten times sooner than XLA sorts on a CPU. Its
+    derivative is that of the middle value.
     """
     where = jnp.broadcast_to(where, values.shape)
     return checks.or_nan(~jnp.any(where & jnp.isnan(values)), median_of_numbers(values, where))
 
 
+def _nearest(
+    middle: Float[Array, ""], values: Float[Array, "*shape"], where: Bool[Array, "*shape"]
+) -> Float[Array, ""]:
+    if not values.size:
+        return middle
+    # Not the equal one, as XLA may compute the values again with other rounding.
+    nearest = jnp.argmin(jnp.where(where, jnp.abs(values - middle), jnp.inf))
+    return jnp.where(jnp.any(where), values.ravel()[nearest], 0)
+
+
+@differentiated_as(_nearest)
 def median_of_numbers(
     values: Float[Array, "*shape"], where: Bool[Array, "*shape"]
 ) -> Float[Array, ""]:
     """`median`, for a caller that deals with NaN itself."""
-    bits, count = ordered_bits(jax.lax.stop_gradient(values)), jnp.sum(where)
+    bits, count = ordered_bits(values), jnp.sum(where)
     bits = jnp.where(where, bits, jnp.iinfo(bits.dtype).max).ravel()
     found = select_bits(lambda trial: jnp.sum(bits < trial), (count - 1) // 2, (), values.dtype)
     return jnp.where(count > 0, found, 0)

@@ -4,18 +4,24 @@ In jaxlib 0.10 a batched LAPACK call blocks a thread of XLA's pool while it wait
 As many such calls at once as there are cores never return. So on a CPU a batch becomes a loop.
 """
 
+import functools
+
 import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Float
 
 from hsijax.core.arrays import matmul
+from hsijax.core.derivatives import differentiated_as
 from hsijax.core.loops import looped_on_cpu
 
 
 @looped_on_cpu
 def eigh(matrix: Float[Array, "n n"]) -> tuple[Float[Array, " n"], Float[Array, "n n"]]:
-    """Ascending eigenvalues and eigenvectors of a symmetric matrix."""
+    """Ascending eigenvalues and eigenvectors of a symmetric matrix.
+
+    Its derivative is NaN wherever two eigenvalues are equal, so callers bring their own.
+    """
     values, vectors = jnp.linalg.eigh(matrix)
     return values, vectors
 
@@ -32,13 +38,33 @@ def solve_positive(matrix: Float[Array, "n n"], right: Float[Array, "n k"]) -> F
     )
 
 
-@jax.custom_jvp
+def change_of_inverse(
+    inverse: Float[Array, "n n"], matrix: Float[Array, "n n"]
+) -> Float[Array, "n n"]:
+    """d(A^-1) = -A^-1 dA A^-1, for a factorisation that reads A as symmetric."""
+    return -matmul(inverse, matmul(symmetric(matrix), inverse))
+
+
+def symmetric(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    return (matrix + matrix.T) / 2
+
+
+@differentiated_as(change_of_inverse)
 def invert_positive(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
     """The inverse of a positive definite matrix, or NaN if it is not."""
     return _cholesky_solve(matrix, jnp.eye(len(matrix), dtype=matrix.dtype))
 
 
-@invert_positive.defjvp
-def _invert_positive_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    inverse = invert_positive(*primals)
-    return inverse, -matmul(inverse, matmul(tangents[0], inverse))
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def leading_eigenvectors(matrix: Float[Array, "n n"], count: int) -> Float[Array, "n {count}"]:
+    """Those of the largest eigenvalues. They have a derivative even if the others tie."""
+    return eigh(matrix)[1][:, ::-1][:, :count]
+
+
+@leading_eigenvectors.defjvp
+def _perturb(count: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    values, vectors = (own[..., ::-1] for own in eigh(*primals))
+    gaps = values[None, :count] - values[:, None]
+    gaps = jnp.where(jnp.eye(len(gaps), count, dtype=bool), jnp.inf, gaps)
+    coupling = matmul(vectors.T, matmul(symmetric(*tangents), vectors[:, :count]))
+    return vectors[:, :count], matmul(vectors, coupling / gaps)

@@ -12,12 +12,21 @@ from jaxtyping import Array, Float
 def looped_on_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
     """On a CPU, make `vmap` of a function of arrays a loop. Other platforms batch as usual."""
 
-    @jax.custom_jvp
-    def looped(*args: Array) -> Any:
+    def by_platform(*args: Array) -> Any:
         return jax.lax.platform_dependent(*args, cpu=sequential_vmap(function), default=function)
 
-    looped.defjvp(lambda primals, tangents: jax.jvp(function, primals, tangents))
-    return looped
+    return _with_derivative_of(function, by_platform)
+
+
+def looped(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`sequential_vmap`, which by itself has no reverse mode."""
+    return _with_derivative_of(function, sequential_vmap(function))
+
+
+def _with_derivative_of(plain: Callable[..., Any], same: Callable[..., Any]) -> Callable[..., Any]:
+    function = jax.custom_jvp(lambda *args: same(*args))
+    function.defjvp(lambda primals, tangents: jax.jvp(plain, primals, tangents))
+    return function
 
 
 @jax.custom_jvp

@@ -2,12 +2,42 @@
 
 import dataclasses
 from collections.abc import Iterator
+from numbers import Real
 from typing import Any, TypeVar, cast
 
 import equinox as eqx
 import jax
+import numpy as np
+
+from hsijax.errors import GradientError
 
 Member = TypeVar("Member")
+
+
+def continuous(default: Any = dataclasses.MISSING, **more: Any) -> Any:
+    """A field of real numbers, which `jit` traces and `grad` differentiates."""
+    return eqx.field(default=default, converter=as_leaves, **more)
+
+
+def fixed(default: Any = dataclasses.MISSING, **more: Any) -> Any:
+    """A field that decides a shape or a branch, and so is part of the compiled program."""
+    return eqx.field(default=default, converter=_as_static, static=True, **more)
+
+
+def as_leaves(numbers: Any) -> Any:
+    """Numbers as `numpy.float64`, which is both a float and, to Equinox's filters, an array."""
+    if isinstance(numbers, tuple | list):
+        return tuple(map(as_leaves, numbers))
+    real = isinstance(numbers, Real) and not isinstance(numbers, bool)
+    return np.float64(numbers) if real else numbers
+
+
+def _as_static(value: Any) -> Any:
+    if isinstance(value, jax.core.Tracer):
+        raise GradientError("an option that decides a shape, such as a size, cannot be traced")
+    if isinstance(value, np.ndarray | np.generic | jax.Array):
+        value = value.tolist()
+    return tuple(map(_as_static, value)) if isinstance(value, list | tuple | range) else value
 
 
 def inner_parts(module: eqx.Module) -> Iterator[Any]:

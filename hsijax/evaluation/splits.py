@@ -22,6 +22,7 @@ __all__ = [
     "Split",
     "clustered",
     "counts",
+    "fixed",
     "fraction",
     "maps",
     "per_class",
@@ -162,6 +163,13 @@ def maps(train: Labels, test: Labels) -> Split:
     if test.max() >= pixels.num_classes:
         raise InputError(f"the test map has class {test.max()}, which the training map lacks")
     return FixedSplit(test, pixels)
+
+
+@checked
+def fixed(labels: Labels, train: TrainingSet) -> Split:
+    """One training set that you have drawn already, tested on all other labelled pixels."""
+    train.check(labels.shape if labels.ndim == 2 else (1, labels.size))
+    return FixedSplit(labels, train)
 
 
 def split_keys(seed: int | Array, repeats: int) -> tuple[Keys, Keys]:

@@ -11,11 +11,13 @@ from hsijax.features.mrelbp import MRELBP, CodeHistograms, centre_levels, mrelbp
 from hsijax.features.scaling import Scaling, min_max, rescale
 from hsijax.features.spectra import Spectra, WindowMeans
 from hsijax.features.subset_bilateral import Bilateral, range_sigmas
+from hsijax.features.weighting import BandWeights, Weighted
 from hsijax.features.windows import window_histograms, window_mean
 
 __all__ = [
     "LBP",
     "MRELBP",
+    "BandWeights",
     "Bilateral",
     "CodeHistograms",
     "Conductance",
@@ -27,6 +29,7 @@ __all__ = [
     "ScaleSpace",
     "Scaling",
     "Spectra",
+    "Weighted",
     "WindowMeans",
     "bilateral_filter",
     "centre_levels",

@@ -1,5 +1,6 @@
 """The vector bilateral filter (Shang et al. 2019, eqs. 9 and 10)."""
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -12,9 +13,10 @@ from jaxtyping import Array, Float, Int
 from hsijax.bands.base import Cube
 from hsijax.core import checks, options
 from hsijax.core.arrays import add_all, as_float
+from hsijax.core.derivatives import differentiated_as
 from hsijax.core.shapes import checked
 from hsijax.errors import OptionError
-from hsijax.features.windows import mirror
+from hsijax.features.windows import mirror, pad
 
 STRIP_PIXELS = 3500
 BANDS_AT_ONCE = 8
@@ -38,18 +40,59 @@ def bilateral_filter(
         sigma_r: one value, or one for each band, of which a subset uses that of its first band.
         sigma_d: in pixels.
         size: the window's side.
-        subsets: each band's subset, ascending from 0. Subsets are filtered separately. Reverse-mode
-            gradients need the default, which is one subset.
+        subsets: each band's subset, ascending from 0. Subsets are filtered separately.
     """
     cube = as_float(cube)
-    rows, cols, bands = cube.shape
-    half = options.odd("size", size) // 2
+    bands, half = cube.shape[2], options.odd("size", size) // 2
     if np.shape(sigma_r) not in ((), (1,), (bands,)):
         raise OptionError("sigma_r", f"needs one value, or {bands}; got shape {np.shape(sigma_r)}")
     sigma_r, sigma_d = checks.positive("sigma_r", sigma_r), checks.scalar("sigma_d", sigma_d)
     sound = True if subsets is None else _ascending(subsets)
     if half == 0:
         return cube
+    sharpness = jnp.broadcast_to(0.5 / jnp.square(sigma_r), bands).astype(cube.dtype)
+    plain, fast = (functools.partial(own, half=half) for own in (_by_offsets, _by_strips))
+    return differentiated_as(lambda _, *given: plain(*given))(lambda *given: fast(*given))(
+        cube, checks.or_nan(sound, sharpness), jnp.asarray(sigma_d, cube.dtype), subsets
+    )
+
+
+def _by_offsets(
+    cube: Float[Array, "rows cols bands"],
+    sharpness: Float[Array, " bands"],
+    sigma_d: Float[Array, "..."],
+    subsets: Int[Array, " bands"] | None,
+    half: int,
+) -> Float[Array, "rows cols bands"]:
+    """The filter as its equation has it. It is slower, but has a reverse mode."""
+    subsets = jnp.zeros(len(sharpness), int) if subsets is None else subsets
+    sharpness, padded = sharpness[jnp.searchsorted(subsets, subsets)], pad(cube, half)
+
+    @jax.checkpoint
+    def terms(corner: Int[Array, " 2"]) -> tuple[Array, Array]:
+        other = jax.lax.dynamic_slice(padded, (*corner, jnp.zeros_like(corner[0])), cube.shape)
+        apart = jnp.zeros_like(cube).at[:, :, subsets].add((other - cube) ** 2)[:, :, subsets]
+        far = jnp.sum((corner - half) ** 2).astype(cube.dtype) / (2 * jnp.square(sigma_d))
+        weight = jnp.exp(-far - sharpness[None, None, :] * apart)
+        return weight * other, weight
+
+    corners = jnp.indices((2 * half + 1,) * 2).reshape(2, -1).T
+    (total, weights), _ = jax.lax.scan(
+        lambda sums, corner: (jax.tree.map(jnp.add, sums, terms(corner)), None),
+        (jnp.zeros_like(cube),) * 2,
+        corners,
+    )
+    return total / weights
+
+
+def _by_strips(
+    cube: Float[Array, "rows cols bands"],
+    sharpness: Float[Array, " bands"],
+    sigma_d: Float[Array, "..."],
+    subsets: Int[Array, " bands"] | None,
+    half: int,
+) -> Float[Array, "rows cols bands"]:
+    (rows, cols, bands), size = cube.shape, 2 * half + 1
     # Strips keep the weights in cache. In a flattened strip, each neighbour is a fixed offset.
     width = cols + 2 * half
     height = min(rows, max(2 * half, STRIP_PIXELS // width))
@@ -57,8 +100,6 @@ def bilateral_filter(
     down, across = np.indices((size, size)).reshape(2, -1)[:, size**2 // 2 + 1 :] - half
     offsets = (down * width + across).astype(np.int32)
     closeness = -jnp.asarray(down**2 + across**2, cube.dtype)[:, None] / (2 * jnp.square(sigma_d))
-    sharpness = jnp.broadcast_to(0.5 / jnp.square(sigma_r), bands).astype(cube.dtype)
-    sharpness = checks.or_nan(sound, sharpness)
     length, columns = height * width, mirror(jnp.arange(-half, cols + half), cols)
 
     def filter_strip(top: Int[Array, ""]) -> Float[Array, "height cols bands"]:

@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
@@ -11,6 +10,7 @@ from jaxtyping import Array, Float, Int
 from hsijax.bands import MNF, Reduction
 from hsijax.bands.base import Cube, Valid
 from hsijax.core import checks, median, options
+from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
 from hsijax.features.base import Dense, Feature, FeatureMap
 
@@ -27,7 +27,7 @@ class Conductance(NamedTuple):
 @checked
 def conductance(guide: Float[Array, "rows cols dims"], *, contrast: ArrayLike = 1.0) -> Conductance:
     """g = (1 + contrast |guide_p - guide_q|^2)^-2 between neighbours p and q."""
-    contrast = checks.scalar("contrast", contrast, zero=True)
+    contrast = jnp.asarray(checks.scalar("contrast", contrast, zero=True), guide.dtype)
     steps = (jnp.sum(jnp.diff(guide, axis=axis) ** 2, axis=2) for axis in (0, 1))
     return Conductance(*((1 + contrast * squared) ** -2 for squared in steps))
 
@@ -101,8 +101,8 @@ class ScaleSpace(Feature):
     """
 
     bands: Reduction = MNF()
-    rounds: tuple[int, ...] = eqx.field(default=(3, 6, 12, 24, 40), converter=tuple)
-    contrast: float = 12.0
+    rounds: tuple[int, ...] = fixed((3, 6, 12, 24, 40))
+    contrast: float = continuous(12.0)
 
     def __check_init__(self) -> None:
         options.instance("bands", self.bands, Reduction)

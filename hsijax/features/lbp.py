@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Real, UInt
 
@@ -11,7 +10,9 @@ from hsijax.bands import LPE, Reduction
 from hsijax.bands.base import Cube, Valid
 from hsijax.core import checks, options
 from hsijax.core.arrays import as_float
+from hsijax.core.modules import fixed
 from hsijax.core.shapes import checked
+from hsijax.errors import GradientError
 from hsijax.features.base import Dense, Feature
 from hsijax.features.circle import circle_differences, code_bins, uniform_codes
 from hsijax.features.scaling import Scaling
@@ -34,6 +35,8 @@ def lbp_codes(
     `code_bins(points, mapping)`, which no pattern has.
     """
     sound, bins = checks.finite("images", images), code_bins(points, mapping)
+    if checks.is_traced(radius):
+        raise GradientError("radius: decides which pixels are compared, and cannot be traced")
     radius = options.number("radius", radius)
     differences = circle_differences(as_float(images), points=points, radius=radius)
     codes = uniform_codes([d > 0 if strict else d >= 0 for d in differences], mapping=mapping)
@@ -44,11 +47,11 @@ class LBP(Feature):
     """For each image of `bands`, the share of each code in the `patch` x `patch` window."""
 
     bands: Reduction = LPE(7)
-    patch: int = 17
-    points: int = 8
-    radius: float = eqx.field(default=2.0, static=True)
-    mapping: str = "u2"
-    strict: bool = False
+    patch: int = fixed(17)
+    points: int = fixed(8)
+    radius: float = fixed(2.0)
+    mapping: str = fixed("u2")
+    strict: bool = fixed(False)
 
     def __check_init__(self) -> None:
         options.instance("bands", self.bands, Reduction)

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, Int, UInt
 from hsijax.bands import Reduction, SuperPCA
 from hsijax.bands.base import Cube, Valid
 from hsijax.core import checks, options
+from hsijax.core.modules import fixed
 from hsijax.core.shapes import checked
 from hsijax.features.base import Feature, FeatureMap
 from hsijax.features.circle import circle_differences, uniform_codes
@@ -106,7 +107,7 @@ class MRELBP(Feature):
     """For each image of `bands` and each scale, the share of each joint code in the patch."""
 
     bands: Reduction = SuperPCA(10)
-    patch: int = 17
+    patch: int = fixed(17)
 
     def __check_init__(self) -> None:
         options.instance("bands", self.bands, Reduction)

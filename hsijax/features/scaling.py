@@ -8,6 +8,7 @@ from jaxtyping import Array, Float, Real
 from hsijax.bands.base import Valid
 from hsijax.core import checks
 from hsijax.core.arrays import as_float
+from hsijax.core.derivatives import largest, smallest
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
 
@@ -28,15 +29,21 @@ def min_max(
     Each dimension has its own range, unless `jointly`, which keeps the shape of a spectrum.
     """
     checks.some_valid(valid)
-    values = as_float(values)
-    used = None if valid is None else valid[:, :, None]
-    low = jnp.min(values, axis=(0, 1), where=used, initial=jnp.inf)
-    high = jnp.max(values, axis=(0, 1), where=used, initial=-jnp.inf)
+    low, high = _ends(as_float(values), valid)
     span = high - low
     checks.finite("values", span)
     if jointly:
-        low, span = jnp.full_like(low, low.min()), jnp.full_like(span, high.max() - low.min())
+        least = smallest(low, 0)
+        low, span = jnp.full_like(low, least), jnp.full_like(span, largest(high, 0) - least)
     return Scaling(low, checks.or_nan(jnp.isfinite(span), 1 / jnp.where(span > 0, span, jnp.inf)))
+
+
+def _ends(values: Float[Array, "rows cols dims"], valid: Valid) -> tuple[Array, Array]:
+    def counted(other: float) -> Float[Array, "pixels dims"]:
+        own = values if valid is None else jnp.where(valid[:, :, None], values, other)
+        return own.reshape(-1, values.shape[2])
+
+    return smallest(counted(jnp.inf), 0), largest(counted(-jnp.inf), 0)
 
 
 def rescale(scaling: Scaling, values: Real[Array, "*batch dims"]) -> Float[Array, "*batch dims"]:

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 
 from hsijax.bands.base import Cube, Valid
 from hsijax.core import options
+from hsijax.core.modules import fixed
 from hsijax.core.shapes import checked
 from hsijax.features.base import Dense, Feature
 from hsijax.features.scaling import Scaling, check_scaling, min_max, rescale
@@ -30,7 +31,7 @@ class Spectra(Feature):
 class WindowMeans(Feature):
     """The mean of the scaled spectra in the `window` x `window` pixels around each pixel."""
 
-    window: int = 9
+    window: int = fixed(9)
 
     def __check_init__(self) -> None:
         options.odd("window", self.window)

@@ -10,6 +10,7 @@ from hsijax.bands.base import Cube, Valid
 from hsijax.bands.subsets import MOST_SUBSETS, band_subsets, neighbour_ssim
 from hsijax.core import checks, median, options
 from hsijax.core.arrays import matmul
+from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
 from hsijax.features.base import Dense, Feature
 from hsijax.features.bilateral import bilateral_filter
@@ -47,9 +48,9 @@ class Bilateral(Feature):
     `sigma_r` is adapted to each subset, unless it is given, on that scale.
     """
 
-    size: int
-    sigma_d: float
-    sigma_r: float | None
+    size: int = fixed()
+    sigma_d: float = continuous()
+    sigma_r: float | None = continuous()
 
     def __init__(self, size: int = 9, sigma_d: float = 3.0, sigma_r: float | None = None) -> None:
         self.size = options.odd("size", size)

@@ -8,6 +8,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers import Classifier, Fit
 from hsijax.core import TrainingSet, options
+from hsijax.core.modules import continuous
 from hsijax.features import FeatureMap
 from hsijax.fusion.wrapper import Wrapper
 
@@ -28,7 +29,7 @@ class Fallback(Wrapper):
     """
 
     fallback: Classifier
-    handicap: float = 1.3
+    handicap: float = continuous(1.3)
 
     def __check_init__(self) -> None:
         options.instance("fallback", self.fallback, Classifier)
@@ -41,7 +42,9 @@ class Fallback(Wrapper):
         error, other = (
             jnp.mean((fit.held_out - targets) ** 2, where=where) + 1e-12 for fit in (rich, simple)
         )
-        trust = jax.nn.sigmoid(STEEPNESS * jnp.log(other / (self.handicap * error)))
+        trust = jax.nn.sigmoid(
+            STEEPNESS * jnp.log(other / (jnp.asarray(self.handicap, error.dtype) * error))
+        )
         return Fit(
             FallbackState((rich.state, simple.state), trust),
             trust * rich.held_out + (1 - trust) * simple.held_out,

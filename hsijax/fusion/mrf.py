@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from hsijax.classifiers import Classifier, Fit
 from hsijax.classifiers.temperature import fit_sharpness
 from hsijax.core import TrainingSet, checks, options
+from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
 from hsijax.errors import OptionError
 from hsijax.features import FeatureMap
@@ -29,7 +30,7 @@ def potts_mean_field(
     """
     if np.size(beta) != 1:
         raise OptionError("beta", f"must be one number, got shape {np.shape(beta)}")
-    iterations = options.repeats("iterations", iterations)
+    iterations, beta = options.repeats("iterations", iterations), jnp.asarray(beta, log_probs.dtype)
 
     def update(_: int, logits: Float[Array, "rows cols classes"]) -> Array:
         beliefs = jax.nn.softmax(logits)
@@ -48,8 +49,8 @@ class MarkovState(NamedTuple):
 class MarkovSmoothing(Wrapper):
     """Smooths the calibrated probabilities of any classifier over the whole scene."""
 
-    beta: float
-    iterations: int
+    beta: float = continuous()
+    iterations: int = fixed()
 
     def __init__(self, classifier: Classifier, *, beta: float = 2.0, iterations: int = 20) -> None:
         self.classifier = classifier

@@ -7,6 +7,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers import Fit
 from hsijax.core import TrainingSet, checks, map_blocks, options, squared_distances
+from hsijax.core.modules import continuous, fixed
 from hsijax.features import FeatureMap
 from hsijax.features.diffusion import conductance, diffuse
 from hsijax.fusion.wrapper import Wrapper
@@ -36,11 +37,11 @@ class Propagation(Wrapper):
         weight: of the log of the heat.
     """
 
-    identity: str
-    guide: str
-    contrast: float = 12.0
-    steps: int = 48
-    weight: float = 0.12
+    identity: str = fixed()
+    guide: str = fixed()
+    contrast: float = continuous(12.0)
+    steps: int = fixed(48)
+    weight: float = continuous(0.12)
 
     def __check_init__(self) -> None:
         options.integer("steps", self.steps)
@@ -72,7 +73,8 @@ class Propagation(Wrapper):
         start = map_blocks(sources, everywhere).reshape(rows, cols, -1)
         heat = diffuse(start, conductance(guide, contrast=self.contrast), steps=self.steps)
         evidence = jnp.log1p(jnp.maximum(checks.at_pixels(heat, pixels), 0) / FAINTEST)
-        return self.classifier.predict(state.inner, features, pixels) + self.weight * evidence
+        scores = self.classifier.predict(state.inner, features, pixels)
+        return scores + jnp.asarray(self.weight, scores.dtype) * evidence
 
     @property
     def reach(self) -> int:

@@ -14,6 +14,8 @@ from hsijax.classifiers.representation import residual_scores
 from hsijax.classifiers.temperature import held_out_loss
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import einsum
+from hsijax.core.derivatives import smallest
+from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
 from hsijax.errors import OptionError
 from hsijax.features import FeatureMap
@@ -51,8 +53,8 @@ class ResidualFusion(Wrapper):
             training pixels. The paper does not.
     """
 
-    weights: tuple[float, ...] | None
-    normalise: bool
+    weights: tuple[float, ...] | None = continuous()
+    normalise: bool = fixed()
 
     def __init__(
         self,
@@ -74,8 +76,8 @@ class ResidualFusion(Wrapper):
             raise OptionError("weights", f"needs one value for each of {', '.join(features.parts)}")
         fit = self.fit_parts(key, features, train)
         residuals = jnp.exp(-fit.held_out)
-        smallest = jnp.mean(jnp.min(residuals, axis=2), axis=1, where=train.present)
-        scales = smallest if self.normalise else jnp.ones_like(smallest)
+        typical = jnp.mean(smallest(residuals, 2), axis=1, where=train.present)
+        scales = typical if self.normalise else jnp.ones_like(typical)
         grid = weight_grid(parts) if self.weights is None else [self.weights]
         candidates = jnp.asarray(grid, scales.dtype)
         scores = residual_scores(fuse_residuals(residuals / scales[:, None, None], candidates))

@@ -13,8 +13,10 @@ import numpy as np
 from hsijax import bands, classifiers, features, fusion, kernels, methods
 from hsijax.classifiers.elm import ELMState, HiddenLayer
 from hsijax.classifiers.kelm import KELMState
+from hsijax.classifiers.relevance import ARDState
 from hsijax.classifiers.representation import Dictionary
 from hsijax.classifiers.svm import SVMState
+from hsijax.core.modules import as_leaves
 from hsijax.errors import InputError
 from hsijax.features.base import ScaledStats
 from hsijax.features.diffusion import ScaleSpaceStats
@@ -41,14 +43,19 @@ TYPES: dict[str, type] = {
         *(fusion.Platt, PoolState, ResidualState, MarkovState),
         *(bands.MNF, features.ScaleSpace, fusion.Fallback, fusion.Propagation),
         *(ScaleSpaceStats, FallbackState, PropagationState),
+        *(features.BandWeights, classifiers.ARD, ARDState),
         *(methods.Method, methods.Model),
     )
 }
+# Version 1 lacks these, and the constructors supply them.
+ADDED_FIELDS = {"Gabor": {"size", "side"}, "DecisionFusion": {"weights"}}
 
 
 def encode(tree: Any, arrays: list[np.ndarray]) -> Any:
     """Describe `tree` in JSON's types, and append its arrays to `arrays`."""
     kind = type(tree)
+    if kind is np.float64:  # an option
+        return float(tree)
     if isinstance(tree, jax.Array | np.ndarray | np.generic):
         arrays.append(np.asarray(tree))
         return {"array": len(arrays) - 1}
@@ -83,15 +90,18 @@ def decode(node: Any, arrays: list[np.ndarray]) -> Any:
     if "dict" in node:
         return {key: decode(item, arrays) for key, item in node["dict"].items()}
     kind = TYPES.get(node["type"])
-    if kind is None or set(node["fields"]) != set(_fields(kind)):
+    added = ADDED_FIELDS.get(node["type"], set())
+    if kind is None or set(node["fields"]) | added != set(_fields(kind)):
         raise ValueError(f"it holds an unknown kind of part, {node['type']!r}")
     fields = {name: decode(item, arrays) for name, item in node["fields"].items()}
-    if issubclass(kind, tuple):
+    if issubclass(kind, tuple) or added - set(fields):
         return kind(**fields)
     # Constructors take options, which need not be the stored fields.
     module: Any = object.__new__(kind)
-    for name, value in fields.items():
-        object.__setattr__(module, name, value)
+    for field in dataclasses.fields(module):
+        value = fields[field.name]
+        is_number = field.metadata.get("converter") is as_leaves
+        object.__setattr__(module, field.name, as_leaves(value) if is_number else value)
     return module
 
 

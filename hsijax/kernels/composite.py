@@ -4,12 +4,11 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from hsijax.core import options
-from hsijax.core.modules import shortcut
+from hsijax.core.modules import continuous, fixed, shortcut
 from hsijax.errors import OptionError
 from hsijax.features import FeatureMap
 from hsijax.kernels.base import Grams, Params, SceneKernel
@@ -22,8 +21,8 @@ class Composite(SceneKernel):
     """
 
     base: SceneKernel
-    shares: tuple[float, ...]
-    names: tuple[str, ...] = eqx.field(static=True)
+    shares: tuple[float, ...] = continuous()
+    names: tuple[str, ...] = fixed()
 
     def __init__(self, base: SceneKernel, shares: Mapping[str, float]) -> None:
         self.base = options.instance("kernel", base, SceneKernel)

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from hsijax.core import checks, options
 from hsijax.core.arrays import matmul
-from hsijax.core.modules import shortcut
+from hsijax.core.modules import fixed, shortcut
 from hsijax.core.shapes import checked
 from hsijax.features import FeatureMap
 from hsijax.features.windows import window_mean, window_pixels
@@ -81,7 +81,7 @@ class MeanFilter(SceneKernel):
     """
 
     base: Kernel
-    window: int = 11
+    window: int = fixed(11)
 
     def __check_init__(self) -> None:
         options.instance("kernel", self.base, Kernel)

@@ -6,7 +6,7 @@ from jaxtyping import Array, Bool, Float, Int, Real
 
 from hsijax.core import checks, options
 from hsijax.core.arrays import as_float, einsum
-from hsijax.core.modules import shortcut
+from hsijax.core.modules import continuous, fixed, shortcut
 from hsijax.core.shapes import checked
 from hsijax.features import FeatureMap
 from hsijax.kernels.base import Grams, Kernel, Params, candidate_grams
@@ -30,8 +30,8 @@ def polynomial(
 class Polynomial(Kernel):
     """The polynomial kernel with one of `offsets`, scaled so that k(x, x) is about 1."""
 
-    degree: int
-    offsets: tuple[float, ...]
+    degree: int = fixed()
+    offsets: tuple[float, ...] = continuous()
 
     def __init__(self, degree: int = 3, offsets: options.Grid = (0.0, 1.0)) -> None:
         self.degree = options.integer("degree", degree)

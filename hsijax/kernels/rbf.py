@@ -6,7 +6,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from hsijax.core import checks, options
 from hsijax.core.arrays import distances_from, median_of_numbers, squared_distances
-from hsijax.core.modules import shortcut
+from hsijax.core.modules import continuous, shortcut
 from hsijax.core.shapes import checked
 from hsijax.features import FeatureMap
 from hsijax.kernels.base import Columns, Grams, Kernel, Params, candidate_grams
@@ -36,7 +36,7 @@ def median_distance(
 class RBF(Kernel):
     """The Gaussian kernel. Sigma is one of `widths` times the median training distance."""
 
-    widths: tuple[float, ...]
+    widths: tuple[float, ...] = continuous()
 
     def __init__(self, widths: options.Grid = (0.25, 0.5, 1.0, 2.0)) -> None:
         self.widths = options.grid("widths", widths)

@@ -32,11 +32,17 @@ from hsijax.methods.peng2015 import (
     spec_nrs,
     spec_src,
 )
+from hsijax.methods.relevance import ard_elm
 from hsijax.methods.shang2019 import bilateral_kelm, bilateral_mf_kelm, ck_kelm, mf_kelm
+from hsijax.methods.tuning import Tuned
+from hsijax.methods.tuning import tune as tune
 
+# Every lower-case name here is a named method, so `tune` is exported as `hsijax.tune`.
 __all__ = [
     "Method",
     "Model",
+    "Tuned",
+    "ard_elm",
     "auto",
     "bilateral_kelm",
     "bilateral_mf_kelm",

@@ -41,8 +41,9 @@ class Method(eqx.Module):
         model = method.fit(key, features, train)  # vmap over splits here
         scores = method.predict(model, features, pixels)
 
-    A method is a pytree whose float leaves are its continuous hyperparameters. Its classifier may
-    be one of scikit-learn, with which `fit` and `predict` cannot be jitted.
+    A method is a pytree whose leaves are its continuous hyperparameters, so it can be an argument
+    of `jax.jit` and `jax.grad`. Its classifier may be one of scikit-learn, with which `fit` and
+    `predict` cannot be jitted.
     """
 
     feature: Feature

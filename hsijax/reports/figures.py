@@ -8,8 +8,9 @@ import numpy as np
 from jaxtyping import Float, Integer, Real
 
 from hsijax.errors import InputError
-from hsijax.io import Legend
+from hsijax.io import Legend, Sensor
 from hsijax.io.cube import CubeSource
+from hsijax.io.wavelengths import in_nanometres
 from hsijax.reports.tables import printable
 
 if TYPE_CHECKING:
@@ -86,6 +87,30 @@ def curves_figure(key: str, lines: Mapping[str, Sequence[tuple[float, float, flo
         axes.grid(alpha=0.3)
         axes.legend(frameon=False)
     return figure
+
+
+def band_weights_figure(weights: Real[np.ndarray, "splits bands"], sensor: Sensor) -> "Figure":
+    """Weights against wavelength, or else band number, as the splits' median and range."""
+    weights = np.atleast_2d(weights)
+    if weights.shape[1:] != (len(sensor.used),):
+        raise InputError(f"weights: has shape {weights.shape}, for {len(sensor.used)} bands")
+    with _figure(8, 3.5) as figure:
+        axes, places = figure.subplots(), band_places(sensor)
+        every = np.full((len(weights), sensor.bands), np.nan)  # so that unused bands leave gaps
+        every[:, sensor.used] = weights
+        every = every[:, np.argsort(places)]
+        axes.fill_between(np.sort(places), every.min(axis=0), every.max(axis=0), alpha=0.25)
+        axes.plot(np.sort(places), np.median(every, axis=0), marker=".", markersize=3)
+        axes.axhline(1, color="grey", linewidth=0.8)
+        spread = f", median and range of {len(weights)} splits" * (len(weights) > 1)
+        xlabel = "Wavelength (nm)" if sensor.wavelengths else "Band"
+        axes.set(title=f"Learnt weights{spread}", xlabel=xlabel, ylabel="Weight", ylim=(0, None))
+    return figure
+
+
+def band_places(sensor: Sensor) -> Real[np.ndarray, " bands"]:
+    known = sensor.wavelengths
+    return in_nanometres(known) if known else np.arange(1, sensor.bands + 1)
 
 
 @contextlib.contextmanager

@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Float, Int, UInt
 
 from hsijax import reports
-from hsijax.io import Scene, runs
+from hsijax.errors import InputError
+from hsijax.io import Scene, Sensor, runs
 from hsijax.io.formats import FilePath
 from hsijax.io.staging import staged
 
@@ -86,6 +87,18 @@ class Results:
         """Where each class's test pixels went."""
         return reports.confusion_figure(self.confusion, self.scene.legend)
 
+    @property
+    def band_weights(self) -> Float[np.ndarray, "splits bands"] | None:
+        """The weights that `ard_elm` learnt for the scene's usable bands, or else None."""
+        found = np.array([own.get("band_weights", ()) for own in self.record["hyperparameters"]])
+        return found.astype(float) if found.shape[1:] == (len(self.scene.source.bands),) else None
+
+    def plot_band_weights(self) -> "Figure":
+        """`band_weights` against wavelength."""
+        if (weights := self.band_weights) is None:
+            raise InputError(f"{self.record['method']} learns no weights for bands; ard_elm does")
+        return reports.band_weights_figure(weights, Sensor.of(self.scene.source))
+
     def save(self, folder: FilePath) -> None:
         """Write the files of a run, as the command does. `hsijax report` reads them."""
         folder, start = Path(folder).expanduser(), time.perf_counter()
@@ -93,7 +106,9 @@ class Results:
         maps = {"train": self.train, "test": self.test, "predicted": self.predicted}
         runs.write_predictions(folder, maps)
         if self.record["config"]["figures"]:
-            for name, plot in zip(runs.FIGURES, (self.plot_map, self.plot_confusion), strict=True):
+            plots = [self.plot_map, self.plot_confusion]
+            plots += [] if self.band_weights is None else [self.plot_band_weights]
+            for name, plot in zip(runs.FIGURES, plots, strict=False):
                 with staged(folder / name) as draft:
                     plot().savefig(draft, dpi="figure")
         seconds = self.record["seconds"] | {"write": round(time.perf_counter() - start, 3)}

@@ -141,6 +141,7 @@ EXAMPLES = {
         ),
         host(splits.counts, {"counts": [1, 2, 3]}, labels=MAP),
         host(splits.maps, train=MAP, test=np.where(MAP < 0, 1, -1)),
+        host(splits.fixed, {"train": core.training_set(MAP)}, labels=MAP),
         host(splits.split_keys, {"seed": 0, "repeats": 2}),
     )
 }
