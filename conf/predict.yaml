@@ -17,6 +17,13 @@ nodata: null
 scale: null
 # Map a scene whose wavelengths or values are unlike the training scene's.
 force: false
+# For many cubes, `output` and `probabilities` are folders, and the maps have this format.
+format: tif
+# Leave a map that is newer than its cube and the model.
+skip_finished: false
+# Map only one share of the cubes. With -m and a launcher, each job takes one.
+part: 1
+parts: 1
 # The side of a tile, in pixels, without its halo.
 tile: 384
 

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import h5py
 import numpy as np
 import rasterio
 
@@ -60,3 +61,16 @@ def write_envi(path, image, interleave="bsq", order="<", offset=0, extra=""):
 def read_first_band(path):
     with rasterio.open(path) as file:
         return file.read(1)
+
+
+def write_netcdf(path, coordinates, **variables):
+    """HDF5 as netCDF-4 lays it out. Coordinates are (values, attrs), variables have dims too."""
+    with h5py.File(path, "w") as file:
+        for name, (values, attrs) in coordinates.items():
+            file.create_dataset(name, data=values).attrs.update(attrs)
+            file[name].make_scale(name)
+        for name, (values, dims, attrs) in variables.items():
+            file.create_dataset(name, data=values).attrs.update(attrs)
+            for axis, dim in zip(file[name].dims, dims, strict=True):
+                axis.attach_scale(file[dim])
+    return path

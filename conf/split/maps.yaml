@@ -5,3 +5,6 @@ defaults:
 name: maps
 train: ???
 test: ???
+# The arrays or layers, where a file holds several.
+train_variable: null
+test_variable: null

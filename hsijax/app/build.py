@@ -5,6 +5,7 @@ import functools
 import json
 import os
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
@@ -18,12 +19,13 @@ from hsijax.errors import HsijaxError, OptionError, options_under
 from hsijax.evaluation import splits
 from hsijax.io import Scene, load_scene, read_scene
 from hsijax.methods import Method
+from hsijax.workflow import named_split
 
 _FILE_KEYS = ("cube", "labels", "test_labels")
 _READING_KEYS = (
     *("cube", "cube_variable", "band_axis"),
     *("labels", "labels_variable", "class_field", "name_field", "colour_field"),
-    *("nodata", "bands", "unlabelled"),
+    *("nodata", "bands", "unlabelled", "coordinates", "encoding", "exact_names"),
 )
 
 
@@ -61,10 +63,15 @@ def method_name(config: DictConfig) -> str:
 
 def build_scene(config: DictConfig) -> Scene:
     """Read the scene, or reuse the last one if neither its keys nor its files have changed."""
-    dataset, split = settings(config.dataset), config.split
+    dataset, split = settings(config.dataset), settings(config.split)
     given = {key: dataset[key] for key in _READING_KEYS if dataset.get(key) is not None}
-    if split.name == "maps":
-        given |= {"labels": split.train, "test_labels": split.test}
+    if split["name"] == "maps":
+        given |= {"labels": split["train"], "test_labels": split["test"]}
+        for key, own in (
+            ("labels_variable", "train_variable"),
+            ("test_labels_variable", "test_variable"),
+        ):
+            given |= {key: split[own]} if split.get(own) else {}
     for key in ("cube", "labels"):
         if dataset["name"] == "file" and key not in given:
             raise OptionError(f"dataset.{key}", "needs a file's path")
@@ -75,12 +82,24 @@ def build_scene(config: DictConfig) -> Scene:
     elsewhere = (
         contextlib.chdir(started) if HydraConfig.get().job.chdir else contextlib.nullcontext()
     )
-    with options_under("dataset"), elsewhere:
+    with _as_keys(split["name"] == "maps"), elsewhere:
         scene, stamp = _read_scene(request)
         if stamp != _stamp(scene):
             _read_scene.cache_clear()
             scene, _ = _read_scene(request)
     return scene
+
+
+@contextlib.contextmanager
+def _as_keys(maps: bool) -> Iterator[None]:
+    try:
+        yield
+    except OptionError as error:
+        if maps and error.option == "labels_variable":
+            raise OptionError(
+                "split.train_variable and split.test_variable", error.problem
+            ) from error
+        raise error.under("dataset") from error
 
 
 @functools.lru_cache(maxsize=1)
@@ -99,6 +118,4 @@ def build_split(config: DictConfig, scene: Scene) -> splits.Split:
     given = settings(config.split)
     name = given.pop("name")
     with options_under("split"):
-        if scene.test_labels is not None:
-            return splits.maps(scene.labels, scene.test_labels)
-        return getattr(splits, name)(scene.labels, **given)
+        return named_split(name, scene, **({} if name == "maps" else given))

@@ -11,9 +11,7 @@ from typing import Any
 from hsijax.app.usage import usage
 from hsijax.errors import HsijaxError, InputError
 
-# Commands that take Hydra overrides, and those that take a path, with their modules.
 _HYDRA_COMMANDS = ("train", "predict")
-_PATH_COMMANDS = {"inspect": "inspection", "report": "report"}
 _INTERRUPTED = 130
 
 
@@ -76,7 +74,9 @@ def _dispatch(arguments: list[str]) -> None:
     command, *rest = arguments or [""]
     if command in _HYDRA_COMMANDS:
         launch(command, rest)
-    elif command in (*_PATH_COMMANDS, "resume"):
+    elif command == "inspect" and rest:
+        _module("inspection").main(*rest)
+    elif command in ("inspect", "report", "resume"):
         if len(rest) != 1:
             raise InputError(f"`hsijax {command}` takes one path; see `hsijax --help`")
         path = Path(rest[0]).expanduser()
@@ -85,7 +85,7 @@ def _dispatch(arguments: list[str]) -> None:
             os.chdir(folder)
             launch("run", overrides)
         else:
-            _module(_PATH_COMMANDS[command]).main(path)
+            _module(command).main(path)
     elif command.isalpha():
         raise InputError(f"{command!r} is neither a command nor key=value; see `hsijax --help`")
     else:

@@ -54,7 +54,9 @@ def _prune(folder: Path) -> None:
     # A folder that the user named may be shared, and there only our programs' entries count.
     own = folder == cache_folder() / "compiled"
     pattern = re.compile(
-        r".*-cache" if own else r"jit__(draw|survey|extract|run_batch|fit|predict)-"
+        r".*-cache"
+        if own
+        else r"jit__(draw|survey|extract|run_batch|predict)-|jit_fit_and_validate-"
     )
     entries = []
     with contextlib.suppress(OSError):  # another job may be pruning too

@@ -22,11 +22,13 @@ EARLIER = ".earlier"  # which reports pass over
 BEST_TRIAL = "optimization_results.yaml"
 
 
-def input_path(path: str) -> str:
+def input_path(path: Any) -> Any:
     """With `hydra.job.chdir`, a file that is not in the job's folder is where the user stood."""
-    hydra, given = HydraConfig.get(), Path(path).expanduser()
+    if isinstance(path, list):
+        return [input_path(own) for own in path]
+    hydra, given = HydraConfig.get(), Path(str(path)).expanduser()
     if not hydra.job.chdir:
-        return path
+        return str(path)
     return str(given.absolute() if given.exists() else hydra.runtime.cwd / given)
 
 

@@ -1,40 +1,134 @@
 """`hsijax inspect`: say what a file holds."""
 
+import inspect
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import yaml
 
 from hsijax.app.console import show
-from hsijax.errors import InputError
-from hsijax.io import formats
-from hsijax.io.band_choice import band_ranges
-from hsijax.io.cube import scan_cube
+from hsijax.errors import InputError, OptionError
+from hsijax.evaluation.groups import find_regions
+from hsijax.io import Scene, formats, read_scene
+from hsijax.io.cube import CubeSource, scan_cube
+from hsijax.io.cube.band_choice import band_ranges
 from hsijax.io.formats import ArrayFile, size_text
-from hsijax.io.labels import MOST_CLASSES, read_label_raster
-from hsijax.io.models import is_model_file, load_model
+from hsijax.io.formats.opening import list_cubes
+from hsijax.io.labels.legend import MOST_CLASSES, LabelOptions
+from hsijax.io.labels.opening import open_labels
+from hsijax.io.labels.rasters import read_label_raster
+from hsijax.io.labels.shapes import Shapes
+from hsijax.io.labels.vectors import describe_layers, is_vector
+from hsijax.io.paths import FilePaths, existing_file, expand, reading
 from hsijax.io.raster import Raster
-from hsijax.io.vectors import describe_layers, is_vector
-from hsijax.reports import Table
+from hsijax.io.stored.models import is_model_file, load_model
+from hsijax.io.stored.staging import check_outputs, staged
+from hsijax.reports import Table, quick_look
+from hsijax.reports.tables import printable
 
 Facts = Iterator[tuple[str, str]]
 
 
-def main(path: Path) -> None:
-    formats.existing_file(path)
-    with formats.reading(path):
-        if is_vector(path):
-            facts = _vectors(path)
-        elif is_model_file(path):
-            facts = _model(path)
+_KEYS = {"picture", *inspect.signature(read_scene).parameters} - {"cube", "few_labels"}
+_NUMERIC_KEYS = ("band_axis", "nodata", "unlabelled", "exact_names")
+
+
+def main(name: str, *arguments: str) -> None:
+    given = dict(map(_parse, arguments))
+    picture, labels = given.pop("picture", None), given.pop("labels", None)
+    paths = expand(name)
+    if picture is None and labels is None and (len(paths) > 1 or paths[0].is_dir()):
+        for cube in list_cubes(name):
+            show(Table("", ("", ""), list(_file(cube, given)), left=2))
+    elif picture is None and labels is None:
+        show(Table("", ("", ""), list(_file(paths[0], given)), left=2))
+    else:
+        scene = read_scene(name, labels, few_labels=True, **given)
+        show(Table("", ("", ""), [("file", name), *_scene(scene)], left=2))
+        if picture is not None:
+            _draw(scene, Path(picture).expanduser())
+
+
+def _parse(argument: str) -> tuple[str, Any]:
+    key, equals, value = argument.partition("=")
+    key = key.removeprefix("dataset.")
+    if not equals:
+        raise InputError("`hsijax inspect` takes one path, then key=value; put a pattern in quotes")
+    if key not in _KEYS:
+        raise OptionError(key, f"no such key here; there are {', '.join(sorted(_KEYS))}")
+    try:
+        return key, yaml.safe_load(value) if key in _NUMERIC_KEYS else value.strip(
+            "[]"
+        ) if key == "bands" else value
+    except yaml.YAMLError:
+        raise OptionError(key, f"cannot read {value!r}") from None
+
+
+def _draw(scene: Scene, path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg"):
+        raise OptionError("picture", "the name must end in .png, .pdf, .svg or .jpg")
+    check_outputs([path], inputs=scene.files)
+    with staged(path) as draft:
+        quick_look(scene).savefig(draft, dpi="figure")
+    print(f"Wrote {printable(str(path))}")
+
+
+def _file(cube: FilePaths, given: dict[str, Any]) -> Facts:
+    path = existing_file((paths := expand(cube))[0], or_folder=True)
+    yield "file", str(path) + f" and {len(paths) - 1} more" * (len(paths) > 1)
+    options = LabelOptions(
+        *(given.get(key) for key in ("labels_variable", *LabelOptions._fields[1:]))
+    )
+    with reading(path):
+        if path.is_file() and is_model_file(path):
+            yield from _model(path)
+            return
+        try:
+            file = formats.open_file(cube) if len(paths) > 1 else open_labels(path, options)
+        except OptionError as error:  # a vector file, whose fields the user needs to see
+            yield from _vectors(path) if is_vector(path) else ()
+            yield "to use it", f"set dataset.{error}"
+            return
+        if isinstance(file, Shapes):
+            yield from _shapes(file)
         else:
-            file = formats.open_file(path)
-            facts = _raster(file) if isinstance(file, Raster) else _arrays(file)
-        rows = [("file", str(path)), *facts]
-    show(Table("", ("", ""), rows, left=2))
+            yield from _raster(file, given) if isinstance(file, Raster) else _arrays(file, given)
 
 
-def _raster(raster: Raster) -> Facts:
+def _scene(scene: Scene) -> Facts:
+    if len(scene.members) > 1:
+        yield "scenes", str(len(scene.members))
+    yield from _description(scene.members[0].source.raster)
+    yield from _usable(scene.members[0].source)
+    regions = find_regions(scene.all_labels, scene.regions)
+    for k, (i, name) in enumerate(zip(scene.legend.ids, scene.legend.names, strict=True)):
+        own = regions[scene.all_labels == k]
+        yield f"class {i}", f"{len(own):,} pixels in {len(np.unique(own))} region(s)  {name}"
+
+
+def _raster(raster: Raster, given: dict[str, Any]) -> Facts:
+    yield from _description(raster)
+    if raster.shape[2] == 1 or raster.format == "PNG":
+        yield from _classes(raster)
+    if raster.shape[2] > 1:
+        try:
+            yield from _usable(
+                scan_cube(raster, bands=given.get("bands"), nodata=given.get("nodata"))
+            )
+        except InputError as error:
+            yield "not usable", str(error)
+
+
+def _usable(source: CubeSource) -> Facts:
+    yield "usable bands", f"{len(source.bands)}: {band_ranges(source.bands)}"
+    yield "valid pixels", f"{source.valid.sum():,} of {source.valid.size:,}"
+    yield "usual values", f"{min(source.ranges.low):.4g} to {max(source.ranges.high):.4g}"
+
+
+def _description(raster: Raster) -> Facts:
     rows, cols, bands = raster.shape
     yield "format", raster.format
     yield "size", f"{rows} rows x {cols} columns x {bands} band(s), {raster.dtype.name}"
@@ -54,16 +148,13 @@ def _raster(raster: Raster) -> Facts:
         yield "grid", f"corner ({grid.c:.10g}, {grid.f:.10g}), pixel {np.hypot(grid.a, grid.d):.6g}"
     if raster.nodata is not None:
         yield "no-data value", f"{raster.nodata:g}"
-    if bands == 1:
-        yield from _classes(raster)
-        return
-    try:
-        source = scan_cube(raster)
-    except InputError as error:
-        yield "not usable", str(error)
-        return
-    yield "usable bands", f"{len(source.bands)}: {band_ranges(source.bands)}"
-    yield "valid pixels", f"{source.valid.sum():,} of {source.valid.size:,}"
+    if raster.bad_bands:
+        yield "marked bad", band_ranges(raster.bad_bands)
+    if len(raster.files) > 1:
+        yield (
+            "read from",
+            ", ".join(own.name for own in raster.files[:4]) + ", ..." * (len(raster.files) > 4),
+        )
 
 
 def _classes(raster: Raster) -> Facts:
@@ -79,15 +170,33 @@ def _classes(raster: Raster) -> Facts:
             yield f"class {i}", f"{count:,} pixels  {labels.names.get(i, '')}".rstrip()
 
 
-def _arrays(file: ArrayFile) -> Facts:
-    yield "format", file.format
+def _arrays(file: ArrayFile, given: dict[str, Any]) -> Facts:
     for name, variable in file.variables.items():
-        kind = "not numbers" if variable.dtype is None else variable.dtype.name
-        yield name, f"{size_text(variable.shape)}, {kind}"
-    if formats.cube_shapes(file):
-        yield "axes", "as stored; the labels' shape, or band_axis, says which holds the bands"
-    elif [len(variable.shape) for variable in file.variables.values()] == [2]:
+        if variable.shape and not variable.spare:
+            kind = "not numbers" if variable.dtype is None else variable.dtype.name
+            yield name, f"{size_text(variable.shape)}, {kind}"
+    try:
+        if formats.cube_shapes(file):
+            keys = {"variable": given.get("cube_variable"), "band_axis": given.get("band_axis")}
+            yield from _raster(formats.as_cube(file, **keys), given)
+            return
+    except OptionError as error:
+        unsettled = "as stored; the labels' shape, or band_axis, says which holds the bands"
+        yield ("axes", unsettled) if error.option == "band_axis" else ("to use it", f"set {error}")
+    yield "format", file.format
+    if [len(variable.shape) for variable in file.variables.values()] == [2]:
         yield from _classes(formats.as_label_map(file, grids=set()))
+
+
+def _shapes(shapes: Shapes) -> Facts:
+    if len(shapes.files) > 1:
+        yield from _vectors(shapes.path)
+    else:
+        yield "coordinates", str(shapes.space or "unknown")[:70]
+    kinds = Counter(part.kind for parts in shapes.parts for part in parts)
+    yield "shapes", ", ".join(f"{count:,} {kind}" for kind, count in kinds.items())
+    for i, count in sorted(Counter(shapes.ids[shapes.ids != 0].tolist()).items()):
+        yield f"class {max(i, 0)}", f"{count:,} feature(s)  {shapes.names.get(i, '')}".rstrip()
 
 
 def _vectors(path: Path) -> Facts:

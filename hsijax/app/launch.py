@@ -18,7 +18,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from hsijax.app import schema
-from hsijax.app.overrides import hydra_arguments
+from hsijax.app.overrides import hydra_arguments, spread_cubes
 from hsijax.errors import HsijaxError, InputError, MissingExtraError, OptionError
 
 
@@ -29,6 +29,7 @@ class Refusal(BaseException):
 def launch(command: str, arguments: list[str]) -> None:
     """Compose `conf/<command>.yaml`, or the user's config, with the arguments, and run its jobs."""
     schema.register()
+    arguments = spread_cubes(arguments) if command == "predict" else arguments
 
     def task(config: DictConfig) -> float | None:
         return job(command, config)

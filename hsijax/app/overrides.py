@@ -13,13 +13,16 @@ TEXT_KEYS = frozenset(
         *("cube", "model", "output", "probabilities", "cube_variable"),
         *("dataset.cube", "dataset.labels", "dataset.cube_variable", "dataset.labels_variable"),
         *("dataset.class_field", "dataset.name_field", "dataset.colour_field"),
-        *("split.train", "split.test"),
+        *("split.train", "split.test", "split.train_variable", "split.test_variable"),
     }
 )
 # These keep their interpolations, such as ${now:%H}.
 FOLDER_KEYS = frozenset({"hydra.run.dir", "hydra.sweep.dir"})
 # Outside a sweep, these need no brackets around their lists.
 _LIST_KEYS = ("dataset.bands", "dataset.nodata", "dataset.unlabelled", "nodata")
+_FILE_LISTS = ("cube", "dataset.cube", "dataset.labels", "split.train", "split.test")
+MAP_SUFFIXES = (".tif", ".tiff", ".img", ".dat", ".bsq", ".hdr", ".npy", ".png")
+PARTS = 8
 _FOLDER_FLAGS = ("--config-dir", "-cd", "--config-path", "-cp")
 _VALUE_FLAGS = (
     *_FOLDER_FLAGS,
@@ -69,9 +72,26 @@ def _quote_override(argument: str, sweeping: bool) -> str:
         return argument
     if name in FOLDER_KEYS:
         return f"{key}={quote(expand_home(value))}"
-    values = value.split(",") if sweeping and not exists else [value]
-    escaped = (re.sub(r"(\\*)\$\{", r"\1\1\\${", text) for text in values)
-    return f"{key}={','.join(map(quote, escaped))}"
+    if listed := name in _FILE_LISTS and not exists and re.fullmatch(r"\[(.+)\]", value):
+        values = [own.strip().strip("'\"") for own in listed[1].split(",")]
+    else:
+        values = value.split(",") if sweeping and not exists else [value]
+    joined = ",".join(quote(re.sub(r"(\\*)\$\{", r"\1\1\\${", text)) for text in values)
+    return f"{key}=[{joined}]" if listed else f"{key}={joined}"
+
+
+def spread_cubes(arguments: list[str]) -> list[str]:
+    """With `-m` and a launcher, make each job of `predict` take a share of the cubes."""
+    given = dict(own.lstrip("+").split("=", 1) for own in arguments if "=" in own)
+    launched = {"-m", "--multirun"} & set(arguments) and "hydra/launcher" in given
+    if (
+        not launched
+        or "part" in given
+        or Path(given.get("output", "a.tif")).suffix.lower() in MAP_SUFFIXES
+    ):
+        return arguments
+    parts = int(given["parts"]) if given.get("parts", "").isdecimal() else PARTS
+    return [*arguments, *[f"parts={parts}"] * ("parts" not in given), f"part=range(1,{parts + 1})"]
 
 
 def _exists(value: str) -> bool:

@@ -1,29 +1,38 @@
 """`hsijax predict`: map a scene with a saved model."""
 
+import os
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
 import numpy as np
 from omegaconf import DictConfig
 
 from hsijax.app import build
 from hsijax.app.console import show, track
 from hsijax.app.folders import input_path
+from hsijax.errors import InputError, OptionError
+from hsijax.io.formats.opening import list_cubes
 from hsijax.reports.tables import Table, printable
-from hsijax.workflow import load
+from hsijax.workflow import Outcome, load
+
+_OPTIONS = ("cube_variable", "band_axis", "nodata", "scale", "force", "tile", "probabilities")
+_BATCH_OPTIONS = ("format", "skip_finished", "part", "parts")
 
 
 def main(config: DictConfig) -> None:
     model, settings = load(input_path(config.model)), build.settings(config)
-    ids = model.write_map(
-        input_path(config.cube),
-        config.output,
-        probabilities=config.probabilities,
-        cube_variable=config.cube_variable,
-        band_axis=config.band_axis,
-        nodata=settings["nodata"],
-        scale=config.scale,
-        force=config.force,
-        tile=config.tile,
-        progress=track,
-    )
+    cube, output = input_path(settings["cube"]), Path(config.output).expanduser()
+    given: dict[str, Any] = {key: settings[key] for key in _OPTIONS} | {"progress": track}
+    if output.is_dir() or not output.suffix or config.output.endswith(("/", os.sep)):
+        given |= {key: settings[key] for key in _BATCH_OPTIONS}
+        _report(model.write_maps(cube, output, **given), config.output)
+        return
+    if (count := len(list_cubes(cube))) > 1:
+        raise OptionError("output", f"must be a folder, as there are {count} cubes")
+    if config.skip_finished or config.parts != 1:
+        raise OptionError("output", "must be a folder, for skip_finished and parts")
+    ids = model.write_map(cube, output, **given)
     counts = [np.count_nonzero(ids == i) for i in model.legend.ids]
     rows = [
         (str(i), name, f"{count:,}", f"{100 * count / sum(counts):.1f}")
@@ -31,3 +40,14 @@ def main(config: DictConfig) -> None:
     ]
     show(Table("", ("id", "class", "pixels", "%"), rows, left=2))
     print(f"Wrote {printable(', '.join(filter(None, (config.output, config.probabilities))))}")
+
+
+def _report(outcomes: list[Outcome], folder: str) -> None:
+    rows = [(str(own.cube), own.status, own.reason or str(own.output)) for own in outcomes]
+    show(Table("", ("cube", "outcome", "map"), rows, left=3))
+    counts = Counter(own.status for own in outcomes)
+    print(
+        f"Wrote {counts['written']} map(s) to {printable(folder)}, and skipped {counts['skipped']}"
+    )
+    if counts["failed"]:
+        raise InputError(f"{counts['failed']} of {len(outcomes)} cubes got no map")

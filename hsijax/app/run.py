@@ -15,7 +15,7 @@ from hsijax.app import build
 from hsijax.app.console import show, track
 from hsijax.app.resume import is_resuming
 from hsijax.errors import HsijaxError
-from hsijax.io import runs
+from hsijax.io.stored import runs
 from hsijax.reports.tables import printable
 from hsijax.workflow import Results, evaluate
 

@@ -10,7 +10,7 @@ from omegaconf import MISSING
 @dataclass
 class Dataset:
     name: str = MISSING
-    labels: str | None = None
+    labels: Any = None
     labels_variable: str | None = None
     class_field: str | None = None
     name_field: str | None = None
@@ -18,6 +18,9 @@ class Dataset:
     nodata: Any = None
     bands: Any = None
     unlabelled: Any = None
+    coordinates: str | None = None
+    encoding: str | None = None
+    exact_names: bool | None = None
     # The papers' settings for the scene. Methods read them by interpolation.
     patch: int = 17
     lbp_bands: int = 7
@@ -28,7 +31,7 @@ class Dataset:
 
 @dataclass
 class FileDataset(Dataset):
-    cube: str | None = None
+    cube: Any = None
     cube_variable: str | None = None
     band_axis: int | None = None
 
@@ -64,9 +67,16 @@ class ClusteredSplit(PerClassSplit):
 
 
 @dataclass
+class RegionsSplit(PerClassSplit):
+    regions: int = MISSING
+
+
+@dataclass
 class MapsSplit(Split):
-    train: str = MISSING
-    test: str = MISSING
+    train: Any = MISSING
+    test: Any = MISSING
+    train_variable: str | None = None
+    test_variable: str | None = None
 
 
 @dataclass
@@ -95,7 +105,7 @@ class Train(Fitting):
 @dataclass
 class Predict:
     model: str = MISSING
-    cube: str = MISSING
+    cube: Any = MISSING
     output: str = MISSING
     probabilities: str | None = None
     cube_variable: str | None = None
@@ -103,6 +113,10 @@ class Predict:
     nodata: Any = None
     scale: float | None = None
     force: bool = False
+    format: str = "tif"
+    skip_finished: bool = False
+    part: int = 1
+    parts: int = 1
     tile: int = MISSING
 
 
@@ -111,6 +125,7 @@ COMMANDS = {"run": Run, "train": Train, "predict": Predict}
 
 def register() -> None:
     """Store each class as `schema/<its name>`, for the YAML files to extend."""
-    splits = (PerClassSplit, FractionSplit, CountsSplit, StratifiedSplit, ClusteredSplit, MapsSplit)
-    for node in (Dataset, FileDataset, *splits, *COMMANDS.values()):
+    splits = (*Split.__subclasses__(), *PerClassSplit.__subclasses__())
+    nodes: tuple[type, ...] = (Dataset, FileDataset, *splits, *COMMANDS.values())
+    for node in nodes:
         ConfigStore.instance().store(group="schema", name=node.__name__, node=node)

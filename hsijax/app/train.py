@@ -8,10 +8,10 @@ from omegaconf import DictConfig
 
 from hsijax.app import build
 from hsijax.app.console import show, track
-from hsijax.io.band_choice import band_ranges
-from hsijax.io.models import check_saveable
-from hsijax.io.runs import plain
-from hsijax.io.staging import check_outputs
+from hsijax.io.cube.band_choice import band_ranges
+from hsijax.io.stored.models import check_saveable
+from hsijax.io.stored.runs import plain
+from hsijax.io.stored.staging import check_outputs
 from hsijax.reports.tables import Table, printable
 from hsijax.workflow import train
 

@@ -12,8 +12,10 @@ Usage
   hsijax resume DIR               finish an interrupted sweep
   hsijax report DIR               gather a run or a sweep into a page and tables
   hsijax inspect FILE             say what a cube, label file or model holds
+  hsijax inspect CUBE labels=FILE picture=look.png      draw the labels on the cube
   hsijax train model=FILE [...]   fit once, and save the model
   hsijax predict model=FILE cube=FILE output=FILE [probabilities=FILE]
+  hsijax predict model=FILE 'cube=*.tif' output=FOLDER [skip_finished=true]
 
 Examples
   hsijax                          Indian Pines, df_elm, 30 per class, 10 splits
@@ -31,6 +33,7 @@ Keys
   split.fraction   share of each class (fraction)
   split.counts     exact numbers, as in split.counts=[6,30,30] (counts)
   split.buffer     gap between training and test pixels (clustered)
+  split.regions    regions of each class that train (regions)
   split.train, split.test   label files (maps)
   dataset.bands    bands to keep or drop, as in [1-100,120], [400-900nm] or [-104-108]
   dataset.nodata, dataset.unlabelled   the values that mean no data, and no class

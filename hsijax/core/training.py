@@ -90,6 +90,18 @@ class TrainingSet(eqx.Module):
         folds = None if self.folds is None else jnp.pad(self.folds, ((0, 0), (0, extra)))
         return dataclasses.replace(train, folds=folds, grid=self.grid)
 
+    def unpadded(self) -> "TrainingSet":
+        """This one set without its empty places. It must be concrete."""
+        if self.present is None:
+            return self
+        self._check_single()
+        labels = np.asarray(self.labels)
+        counts = np.bincount(labels[labels >= 0], minlength=self.num_classes)
+        pixels, folds = jax.tree.map(
+            lambda own: own[..., : counts.sum()], (self.pixels, self.folds)
+        )
+        return TrainingSet(pixels, tuple(counts.tolist()), folds, grid=self.grid)
+
     def check(self, shape: tuple[int, int]) -> checks.Sound:
         """Whether this is one set of pixels of a scene with that many rows and columns."""
         self._check_single()

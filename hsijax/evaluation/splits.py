@@ -4,7 +4,6 @@ Each function reads a label map (classes from 0, -1 for unlabelled) on the host,
 `Split` whose `draw` is pure.
 """
 
-import abc
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,43 +11,28 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, PRNGKeyArray, Shaped
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hsijax.core import TrainingSet, checks, options, training_set
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError, OptionError
+from hsijax.evaluation.groups import find_regions, regions, scenes
+from hsijax.evaluation.split import Keys, Labels, Split
 
 __all__ = [
     "Split",
     "clustered",
     "counts",
+    "find_regions",
     "fixed",
     "fraction",
     "maps",
     "per_class",
+    "regions",
+    "scenes",
     "split_keys",
     "stratified",
 ]
-
-Keys = Shaped[PRNGKeyArray, " splits"]
-Labels = Int[np.ndarray, "*grid"]
-
-
-class Split(eqx.Module):
-    """A distribution over training sets, and the test pixels that go with each."""
-
-    labels: Labels
-
-    @abc.abstractmethod
-    def draw(self, key: PRNGKeyArray) -> TrainingSet:
-        """One training set. `jax.vmap(split.draw)(keys)` gives many."""
-
-    def test_labels(self, train_pixels: Int[np.ndarray, " n"]) -> Labels:
-        """The label map of the test pixels, with -1 elsewhere. Runs on the host."""
-        checks.pixels(train_pixels, (1, self.labels.size))
-        labels = np.array(self.labels)
-        labels.flat[np.asarray(train_pixels)] = -1
-        return labels
 
 
 class RandomSplit(Split):

@@ -50,6 +50,7 @@ def run_trials(
     """Yield the trial of each split in turn, as NumPy arrays.
 
     A classifier that runs on the host, such as one of scikit-learn, takes the splits one by one.
+    So does one that takes no padding, if they are padded.
 
     Args:
         method: what to fit.
@@ -90,8 +91,12 @@ def assessed_trials(
     for indices in (pixels, splits[1].pixels):
         checks.pixels(indices, features.shape)
     pixels = np.asarray(pixels, np.int32)
-    if method.classifier.runs_on_host:
-        each = (_trial(method, features, pixels, *select(splits, i)) for i in range(len(keys)))
+    if method.classifier.runs_on_host or not (
+        train.present is None or method.classifier.takes_padding
+    ):
+        run: Any = _trial if method.classifier.runs_on_host else _run_one
+        singles = (select(splits, i) for i in range(len(keys)))
+        each = (run(method, features, pixels, key, own.unpadded()) for key, own in singles)
         results: Iterator[Any] = map(jax.device_get, each)
     else:
         results = _in_batches(method, features, pixels, splits, batch, devices)
@@ -177,6 +182,7 @@ def _trial(
     return Trial(model, jnp.argmax(scores, axis=1), jnp.exp(jnp.max(scores, axis=1)), control), loss
 
 
+_run_one = eqx.filter_jit(_trial)
 _control = jax.jit(nearest_neighbour, static_argnames="cols")
 
 

@@ -1,11 +1,13 @@
 """Scenes, models, maps and run files. This is host code: none of it runs under `jit`."""
 
+from hsijax.io.cube.sensor import Sensor
 from hsijax.io.datasets import find_file, has_scene, load_scene
-from hsijax.io.labels import Legend
-from hsijax.io.models import SavedModel, load_model, save_model
-from hsijax.io.runs import read_predictions, read_results
-from hsijax.io.scene import Scene, read_scene
-from hsijax.io.sensor import Sensor
+from hsijax.io.labels.legend import Legend
+from hsijax.io.mosaic import join_scenes
+from hsijax.io.reading import read_scene
+from hsijax.io.scene import Scene
+from hsijax.io.stored.models import SavedModel, load_model, save_model
+from hsijax.io.stored.runs import read_predictions, read_results
 
 __all__ = [
     "Legend",
@@ -14,6 +16,7 @@ __all__ = [
     "Sensor",
     "find_file",
     "has_scene",
+    "join_scenes",
     "load_model",
     "load_scene",
     "read_predictions",

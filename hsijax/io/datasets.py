@@ -12,8 +12,10 @@ import platformdirs
 from hsijax.core import options
 from hsijax.errors import InputError
 from hsijax.io.catalogue import SCENES, Download
-from hsijax.io.formats import FilePath, size_text
-from hsijax.io.scene import Scene, read_scene
+from hsijax.io.formats import size_text
+from hsijax.io.paths import FilePath
+from hsijax.io.reading import read_scene
+from hsijax.io.scene import Scene
 
 logger = logging.getLogger(__name__)
 

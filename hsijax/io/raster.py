@@ -47,7 +47,8 @@ class Gains(NamedTuple):
 class Raster:
     """An image on disk. `read(rows, cols)` takes two slices and gives (rows, cols, bands).
 
-    Those are the stored values, to which `nodata` refers. Whatever a mask hides is NaN.
+    Those are the stored values, to which `nodata` refers. Whatever a mask hides is NaN. If the
+    file's array was turned to lie north up, `turn` does the same to another.
     """
 
     path: Path
@@ -63,6 +64,7 @@ class Raster:
     names: Mapping[int, str] = field(default_factory=dict)
     colours: Mapping[int, str] = field(default_factory=dict)
     scaling: Gains | None = None
+    turn: Callable[[np.ndarray], np.ndarray] | None = None
 
     def __post_init__(self) -> None:
         rows, cols, bands = self.shape

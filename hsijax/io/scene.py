@@ -11,15 +11,14 @@ from jaxtyping import Int
 
 from hsijax.errors import InputError, OptionError
 from hsijax.io import formats
-from hsijax.io.band_choice import BandChoice
 from hsijax.io.cube import CubeSource, scan_cube
-from hsijax.io.fill import NoData
-from hsijax.io.formats import FilePath
-from hsijax.io.in_memory import cube_raster, label_raster
-from hsijax.io.labels import LabelMap, Legend, make_legend, number_class_zero, read_label_raster
-from hsijax.io.raster import Raster
-from hsijax.io.unlabelled import Unlabelled
-from hsijax.io.vectors import is_vector, read_vector_labels
+from hsijax.io.cube.band_choice import BandChoice
+from hsijax.io.cube.fill import NoData
+from hsijax.io.formats.in_memory import cube_raster, label_raster
+from hsijax.io.labels.legend import LabelMap, Legend, make_legend
+from hsijax.io.labels.matching import match_classes
+from hsijax.io.labels.rasters import read_label_raster
+from hsijax.io.labels.unlabelled import Unlabelled
 
 logger = logging.getLogger(__name__)
 
@@ -30,6 +29,7 @@ class Scene:
 
     `test_labels` is a second map, where the test pixels are given apart from the training pixels.
     `settings` are the papers' options for a named scene, which methods that are given by name take.
+    `regions` numbers the polygons that the labels came from, and is 0 elsewhere.
     """
 
     source: CubeSource
@@ -39,6 +39,7 @@ class Scene:
     test_labels: Int[np.ndarray, "rows cols"] | None = None
     name: str = "scene"
     settings: Mapping[str, Any] = field(default_factory=dict)
+    regions: Int[np.ndarray, "rows cols"] | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_arrays(
@@ -79,8 +80,26 @@ class Scene:
             copy=True,
         )
         maps = [read_label_raster(own, raster, unlabelled) for own in rasters]
-        scene = _assemble(raster, maps, bands, nodata)
+        source = scan_cube(raster, bands=bands, nodata=nodata)
+        scene = assemble(source, match_classes(maps), fewest=0)
         return scene.with_names({i: str(name) for i, name in (names or {}).items()})
+
+    @property
+    def members(self) -> tuple["Scene", ...]:
+        """The scenes that this one is made of: itself, unless it joins several."""
+        return (self,)
+
+    @property
+    def corners(self) -> tuple[tuple[int, int], ...]:
+        """The row and the column at which each member starts."""
+        return ((0, 0),)
+
+    def member_map(self) -> Int[np.ndarray, "rows cols"]:
+        """The number of the member that each pixel lies in, or -1 between them."""
+        numbers = np.full(self.labels.shape, -1, np.int32)
+        for index, (member, (top, left)) in enumerate(zip(self.members, self.corners, strict=True)):
+            numbers[top:, left:][: member.labels.shape[0], : member.labels.shape[1]] = index
+        return numbers
 
     @property
     def all_labels(self) -> Int[np.ndarray, "rows cols"]:
@@ -106,77 +125,16 @@ class Scene:
         )
 
 
-def read_scene(
-    cube: FilePath,
-    labels: FilePath,
-    *,
-    test_labels: FilePath | None = None,
-    cube_variable: str | None = None,
-    labels_variable: str | None = None,
-    band_axis: int | None = None,
-    class_field: str | None = None,
-    name_field: str | None = None,
-    colour_field: str | None = None,
-    nodata: NoData = None,
-    bands: BandChoice = None,
-    unlabelled: Unlabelled = None,
-) -> Scene:
-    """Read a cube and its labels, in any supported format.
-
-    Args:
-        cube: the image file.
-        labels: a label raster, or polygons and points.
-        test_labels: a second such file, holding the test pixels.
-        cube_variable: the cube's name, in a file of several arrays.
-        labels_variable: the label array's or the vector layer's name, where there are several.
-        band_axis: which axis of a bare array holds the bands, where the labels do not tell.
-        class_field: the vector field with class ids or names.
-        name_field: the vector field with class names.
-        colour_field: the vector field with class colours.
-        nodata: the stored values that mark no-data, in place of the file's and of any guess. With
-            "none", the file's stand and nothing is guessed.
-        bands: those to keep, by number from 1 or by wavelength, as in "1-100, 120" or "400-900nm".
-            Those after a minus sign are dropped, as in "-104-108".
-        unlabelled: the label values that mean no class. If 0 is not among them, it is a class.
-    """
-    cube_file = formats.open_file(cube)
-    paths = [formats.existing_file(path) for path in (labels, test_labels) if path is not None]
-    grids = formats.cube_shapes(cube_file)
-    rasters = {
-        path: formats.as_label_map(formats.open_file(path), variable=labels_variable, grids=grids)
-        for path in paths
-        if not is_vector(path)
-    }
-    if not rasters and not isinstance(cube_file, Raster):
-        raise InputError(f"{cube}: has no coordinate system, so {labels} cannot be placed on it")
-    grid = next((raster.shape[:2] for raster in rasters.values()), None)
-    raster = formats.as_cube(cube_file, variable=cube_variable, band_axis=band_axis, grid=grid)
-    maps = [
-        read_label_raster(rasters[path], raster, unlabelled)
-        if path in rasters
-        else read_vector_labels(
-            path,
-            raster,
-            layer=labels_variable,
-            class_field=class_field,
-            name_field=name_field,
-            colour_field=colour_field,
-            unlabelled=unlabelled,
-        )
-        for path in paths
-    ]
-    return _assemble(raster, maps, bands, nodata)
-
-
-def _assemble(raster: Raster, maps: list[LabelMap], bands: BandChoice, nodata: NoData) -> Scene:
-    source = scan_cube(raster, bands=bands, nodata=nodata)
-    maps = [_on_valid_pixels(found, source) for found in number_class_zero(maps)]
-    legend = make_legend(*maps)
-    if len(maps) > 1:
-        _check_pair(*maps)
-    files = raster.files + tuple(path for found in maps for path in found.files)
+def assemble(source: CubeSource, maps: Sequence[LabelMap], *, fewest: int) -> Scene:
+    """A scene from its labels and any test labels, whose classes are matched."""
+    maps = [_on_valid_pixels(found, source) for found in maps]
+    legend = make_legend(*maps, fewest=fewest)
+    if len(maps) > 1 and (overlap := np.count_nonzero((maps[0].ids > 0) & (maps[1].ids > 0))):
+        raise InputError(f"{maps[0].path} and {maps[1].path} overlap in {overlap} labelled pixels")
+    files = source.raster.files + tuple(path for found in maps for path in found.files)
     first, *second = (legend.encode(found.ids) for found in maps)
-    return Scene(source, first, legend, files, next(iter(second), None), raster.path.name)
+    name, test = source.raster.path.name, next(iter(second), None)
+    return Scene(source, first, legend, files, test, name, regions=maps[0].regions)
 
 
 def _on_valid_pixels(labels: LabelMap, source: CubeSource) -> LabelMap:
@@ -185,14 +143,15 @@ def _on_valid_pixels(labels: LabelMap, source: CubeSource) -> LabelMap:
     return labels._replace(ids=np.where(source.valid, labels.ids, 0))
 
 
-def _check_pair(train: LabelMap, test: LabelMap) -> None:
-    if overlap := np.count_nonzero((train.ids > 0) & (test.ids > 0)):
-        raise InputError(f"{train.path} and {test.path} overlap in {overlap} labelled pixels")
-    if untrained := sorted(set(np.unique(test.ids).tolist()) - {0, *np.unique(train.ids).tolist()}):
-        raise InputError(f"{test.path}: has class ids {untrained}, which {train.path} lacks")
-    for i in train.names.keys() & test.names.keys():
-        if train.names[i] != test.names[i]:
-            raise InputError(
-                f"class {i} is {train.names[i]!r} in {train.path}, "
-                f"but {test.names[i]!r} in {test.path}"
-            )
+def check_classes(scene: Scene, train: object = "labels", test: object = "test_labels") -> None:
+    """Refuse a scene on which nothing can be learnt, or whose test classes never train."""
+    legend = scene.legend
+    if len(legend.ids) < 2:
+        raise InputError(
+            f"{train}: has {len(legend.ids)} class(es) on the cube's valid pixels; "
+            "at least two classes are needed"
+        )
+    trained = set(np.unique(scene.labels).tolist()) if scene.test_labels is not None else None
+    if trained and (lacking := [k for k in range(len(legend.ids)) if k not in trained]):
+        ids, names = [legend.ids[k] for k in lacking], [legend.names[k] for k in lacking]
+        raise InputError(f"{test}: has class ids {ids} ({', '.join(names)}), which {train} lacks")

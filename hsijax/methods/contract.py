@@ -134,6 +134,17 @@ def assess(
     return model, _log_probs(model, scores, inside), loss
 
 
+def fit_and_validate(
+    method: Method, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet
+) -> tuple[Model, Float[Array, "n classes"], Float[Array, ""]]:
+    """`fit`, each training pixel's log-probabilities while it is held out, and `held_out_loss`."""
+    sound = method._check(features, train)
+    fit = method.classifier.fit(key, features, train)
+    model, loss = _calibrate(fit, train, sound)
+    held_out = _log_probs(model, fit.held_out, True)
+    return model if type(method) is Method else method.fit(key, features, train), held_out, loss
+
+
 def _in_scene(
     features: FeatureMap, pixels: Int[Array, " pixels"]
 ) -> tuple[checks.Sound, Int[Array, " pixels"]]:

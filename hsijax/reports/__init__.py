@@ -2,6 +2,7 @@
 
 from hsijax.reports.figures import band_weights_figure, confusion_figure, curves_figure, map_figure
 from hsijax.reports.page import Report, write_report
+from hsijax.reports.quick_look import quick_look
 from hsijax.reports.run_table import run_table, spread
 from hsijax.reports.tables import Table, write_table
 
@@ -12,6 +13,7 @@ __all__ = [
     "confusion_figure",
     "curves_figure",
     "map_figure",
+    "quick_look",
     "run_table",
     "spread",
     "write_report",

@@ -26,22 +26,20 @@ def map_figure(
     """Maps of class ids side by side, by title, after a false-colour view of a scene's `source`."""
     from matplotlib.patches import Patch
 
-    panels = [] if source is None else [("False colour", _false_colour(source))]
+    panels = [] if source is None else [("False colour", false_colour(source))]
     panels += [(title, legend.paint(legend.encode(ids))) for title, ids in maps.items()]
     if len({image.shape[:-1] for _, image in panels}) != 1 or panels[0][1].ndim != 3:
         raise InputError("maps: needs one or more arrays of (rows, cols), all on one grid")
     rows, cols = panels[0][1].shape[:2]
     width = 3.3 * 3 / max(len(panels), 2)
     height = np.clip(width * rows / cols, 1.5, 7) + 0.6 + 0.2 * -(-len(legend.ids) // 4)
-    with _figure(10, height) as figure:
+    with new_figure(10, height) as figure:
         row = figure.subplots(1, len(panels), squeeze=False)[0]
         for axes, (title, image) in zip(row, panels, strict=True):
             axes.imshow(image, interpolation="nearest")
             axes.set(title=printable(title), xticks=[], yticks=[])
         handles = [Patch(color=colour) for colour in legend.colours]
-        figure.legend(
-            handles, _captions(legend), loc="outside lower center", ncols=4, frameon=False
-        )
+        figure.legend(handles, captions(legend), loc="outside lower center", ncols=4, frameon=False)
     return figure
 
 
@@ -55,11 +53,11 @@ def confusion_figure(confusion: Real[np.ndarray, "classes classes"], legend: Leg
     totals = confusion.sum(axis=1, keepdims=True)
     shares = 100 * confusion / np.where(totals > 0, totals, 1)
     side = min(2.5 + 0.32 * len(shares), 20)
-    with _figure(side + 2, side) as figure:
+    with new_figure(side + 2, side) as figure:
         axes = figure.subplots()
         axes.imshow(shares, cmap="Blues", vmin=0, vmax=100)
         axes.set_xticks(range(len(shares)), [str(i) for i in legend.ids])
-        axes.set_yticks(range(len(shares)), _captions(legend))
+        axes.set_yticks(range(len(shares)), captions(legend))
         title = "Test pixels of all splits (% of each row)"
         axes.set(xlabel="Predicted", ylabel="True", title=title)
         for row, col in zip(*np.nonzero(shares > 0.5), strict=True):
@@ -73,7 +71,7 @@ def curves_figure(key: str, lines: Mapping[str, Sequence[tuple[float, float, flo
     values = sorted({point[0] for points in lines.values() for point in points})
     if not values:
         raise InputError("lines: has no point to draw")
-    with _figure(7, 4) as figure:
+    with new_figure(7, 4) as figure:
         axes = figure.subplots()
         for index, (name, points) in enumerate(lines.items()):
             marker = "os^D"[index // 10 % 4]
@@ -94,7 +92,7 @@ def band_weights_figure(weights: Real[np.ndarray, "splits bands"], sensor: Senso
     weights = np.atleast_2d(weights)
     if weights.shape[1:] != (len(sensor.used),):
         raise InputError(f"weights: has shape {weights.shape}, for {len(sensor.used)} bands")
-    with _figure(8, 3.5) as figure:
+    with new_figure(8, 3.5) as figure:
         axes, places = figure.subplots(), band_places(sensor)
         every = np.full((len(weights), sensor.bands), np.nan)  # so that unused bands leave gaps
         every[:, sensor.used] = weights
@@ -114,21 +112,28 @@ def band_places(sensor: Sensor) -> Real[np.ndarray, " bands"]:
 
 
 @contextlib.contextmanager
-def _figure(width: float, height: float) -> Iterator["Figure"]:
+def new_figure(width: float, height: float) -> Iterator["Figure"]:
     from hsijax.reports.canvas import Canvas, style
 
     with style():
         yield Canvas((width, height), dpi=130, layout="constrained")
 
 
-def _false_colour(source: CubeSource) -> Float[np.ndarray, "rows cols 3"]:
-    """Three bands from across the spectrum, each stretched from its 2nd to its 98th percentile."""
-    cube, valid = source.read(), source.valid
-    bands = np.round((cube.shape[2] - 1) * np.array([0.75, 0.25, 0.1])).astype(int)
-    image = cube[:, :, bands if cube.shape[2] != 3 else [0, 1, 2]].astype(np.float32)
-    low, high = np.percentile(image[valid], (2, 98), axis=0)
-    return np.clip((image - low) / np.where(high > low, high - low, 1), 0, 1) * valid[..., None]
+def false_colour(source: CubeSource, step: int = 1) -> Float[np.ndarray, "rows cols 3"]:
+    """Three bands from across the spectrum, each stretched from its 2nd to its 98th percentile.
+
+    Only every `step`-th row and column is kept.
+    """
+    raster, count = source.raster, len(source.bands)
+    picked = np.round((count - 1) * np.array([0.75, 0.25, 0.1])).astype(int)
+    bands = tuple(np.take(source.bands, picked if count != 3 else [0, 1, 2]).tolist())
+    strips = (own[-rows.start % step :: step, ::step][:, :, bands] for rows, own in raster.strips())
+    image = raster.physical(np.vstack(list(strips)), bands).astype(np.float32)
+    valid = source.valid[::step, ::step]
+    low, high = np.percentile(image[valid], (2, 98), axis=0) if valid.any() else (0, 1)
+    image = np.where(valid[..., None], image, low)
+    return np.clip((image - low) / np.where(high > low, high - low, 1), 0, 1)
 
 
-def _captions(legend: Legend) -> list[str]:
+def captions(legend: Legend) -> list[str]:
     return [f"{i} {printable(name)[:40]}" for i, name in zip(legend.ids, legend.names, strict=True)]

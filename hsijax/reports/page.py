@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hsijax.io import Legend, read_predictions
-from hsijax.io.formats import FilePath
-from hsijax.io.staging import staged
+from hsijax.io.paths import FilePath
+from hsijax.io.stored.staging import staged
 from hsijax.reports import comparison
 from hsijax.reports.figures import curves_figure
 from hsijax.reports.sweep import Run, gather

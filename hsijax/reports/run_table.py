@@ -16,7 +16,12 @@ def spread(figure: Mapping[str, Any], digits: int = 2) -> str:
 
 
 def scene_name(config: Mapping[str, Any]) -> str:
-    return Path(config["dataset"].get("cube") or config["dataset"]["name"]).name
+    cube = config["dataset"].get("cube") or config["dataset"]["name"]
+    return (
+        f"{Path(cube[0]).name} and {len(cube) - 1} more"
+        if isinstance(cube, list)
+        else Path(cube).name
+    )
 
 
 def run_table(results: Mapping[str, Any]) -> Table:

@@ -13,8 +13,9 @@ import numpy as np
 import yaml
 
 from hsijax.errors import HsijaxError, InputError
-from hsijax.io import Legend, runs
-from hsijax.io.formats import reading
+from hsijax.io import Legend
+from hsijax.io.paths import reading
+from hsijax.io.stored import runs
 from hsijax.reports.run_table import run_table, scene_name, spread
 
 

@@ -12,8 +12,8 @@ from rich import box
 from rich.console import Console, JustifyMethod
 from rich.text import Text
 
-from hsijax.io.formats import FilePath
-from hsijax.io.staging import staged
+from hsijax.io.paths import FilePath
+from hsijax.io.stored.staging import staged
 from hsijax.reports.templates import render
 
 _LATEX = str.maketrans(

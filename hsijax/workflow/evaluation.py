@@ -5,7 +5,7 @@ import importlib
 import logging
 import platform
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
 from typing import Any
@@ -14,14 +14,17 @@ import jax
 import numpy as np
 
 from hsijax.core import options
-from hsijax.errors import options_under
+from hsijax.errors import OptionError, options_under
+from hsijax.evaluation.groups import SceneSplit
 from hsijax.evaluation.trials import assessed_trials
 from hsijax.features import FeatureMap
-from hsijax.io import Scene, runs
+from hsijax.io import Scene
 from hsijax.io.memory import check_memory
+from hsijax.io.stored import runs
 from hsijax.methods import Method, Model
 from hsijax.workflow.extraction import scene_features
-from hsijax.workflow.naming import resolve_method
+from hsijax.workflow.joined import JoinedTrials
+from hsijax.workflow.naming import resolve_method, resolve_scene
 from hsijax.workflow.programs import limit_loaded_programs
 from hsijax.workflow.progress import Progress, silent
 from hsijax.workflow.results import Results
@@ -35,7 +38,7 @@ _BYTES_PER_PIXEL = 5000  # the cube, its features and their intermediates
 
 
 def evaluate(
-    scene: Scene,
+    scene: Scene | Sequence[Scene],
     method: str | Method = "df_elm",
     *,
     split: SplitLike | None = None,
@@ -53,7 +56,7 @@ def evaluate(
     The defaults, the splits of a seed and the numbers are those of the `hsijax` command.
 
     Args:
-        scene: the cube and its labels.
+        scene: the cube and its labels, or several such scenes.
         method: a name, such as "auto", or a `Method`.
         split: a name such as "clustered", a `Split` of `scene.labels`, or a function from those to
             one. By default 30 pixels a class train, unless the scene has its own `test_labels`.
@@ -71,17 +74,21 @@ def evaluate(
         OptionError: if an argument is wrong, or the work cannot fit in memory.
         SolverError: if a solver fails on any split.
     """
+    scene = resolve_scene(scene)
     method, name = resolve_method(method, scene, name)
+    joined = len(scene.members) > 1
     repeats = options.integer("repeats", repeats)
     batch = None if batch is None else options.integer("batch", batch)
     check_memory(
         "dataset",
-        scene.labels.size * (_BYTES_PER_PIXEL + 3 * repeats),
+        scene.labels.size * ((50 if joined else _BYTES_PER_PIXEL) + 3 * repeats),
         "scoring a scene of this size",
         "crop it, or use train and predict, which work in tiles",
     )
     default = "per_class" if scene.test_labels is None else "maps"
     divide, kind = resolve_split(default if split is None else split, scene)
+    if isinstance(divide, SceneSplit):
+        repeats = _turns(divide.count, repeats)
     limit_loaded_programs()
     inputs, seconds = runs.file_stamps(scene.files), dict[str, float]()
 
@@ -95,7 +102,9 @@ def evaluate(
     # settings, such as x64, belong to a thread, so the features stay on the caller's.
     with ThreadPoolExecutor(1) as pool:
         start, drawn = time.perf_counter(), pool.submit(draw)
-        features = scene_features(method.feature, scene)
+        features: Any = (
+            JoinedTrials(method, scene) if joined else scene_features(method.feature, scene)
+        )
         extracted = pool.submit(_seconds_until_ready, features, start)
         keys, train = drawn.result()
         card = Scorecard(
@@ -103,7 +112,10 @@ def evaluate(
         )
         # Some options can be checked only against the features.
         with _timed(seconds, "trials"), options_under("method"):
-            trials = assessed_trials(method, features, keys, train, card.pixels, batch=batch)
+            if joined:
+                trials = features(divide, keys, train, card.pixels, everywhere=score_training)
+            else:
+                trials = assessed_trials(method, features, keys, train, card.pixels, batch=batch)
             for index, (trial, loss) in enumerate(progress(trials, "Splits", repeats)):
                 card.add(index, trial, loss)
                 if index == 0:
@@ -116,7 +128,7 @@ def evaluate(
     config = {
         "dataset": {"name": scene.name},
         "method": {"_target_": name},
-        "split": {"name": kind, "pixels": sum(train.counts)},
+        "split": {"name": kind, "pixels": train.pixels.shape[-1]},
         "repeats": repeats,
         "seed": seed,
         "validation": validation,
@@ -130,12 +142,29 @@ def evaluate(
 
 
 def _complete_map(
-    ids: np.ndarray, method: Method, model: Model, features: FeatureMap, scene: Scene
+    ids: np.ndarray, method: Method, model: Model, features: Any, scene: Scene
 ) -> None:
     pixels = np.flatnonzero(scene.source.valid).astype(np.int32)
-    found = scene.legend.decode(classify(method, model, features, pixels).argmax(axis=1))
+    if isinstance(features, JoinedTrials):
+        labels = features.classify(model, scene.source.valid)[0].flat[pixels]
+    else:
+        labels = classify(method, model, features, pixels).argmax(axis=1)
+    found = scene.legend.decode(labels)
     # The scored labels stand, so the map agrees with the accuracy even at a near tie.
     ids.flat[pixels] = np.where(ids.flat[pixels], ids.flat[pixels], found)
+
+
+def _turns(scenes: int, repeats: int) -> int:
+    """How many splits test every scene once."""
+    if repeats < 2:
+        raise OptionError("repeats", "must be at least 2, to hold out scenes in turn")
+    if repeats < scenes:
+        logger.warning(
+            "each of the %d splits holds out several of the %d labelled scenes; "
+            "repeats=%d holds them out one at a time",
+            *(repeats, scenes, scenes),
+        )
+    return min(repeats, scenes)
 
 
 def _note_untested(record: dict[str, Any]) -> None:

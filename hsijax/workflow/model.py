@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,13 +15,14 @@ from hsijax.core import options
 from hsijax.errors import OptionError
 from hsijax.io import SavedModel, Scene, Sensor, formats, load_model, save_model
 from hsijax.io.cube import CubeSource
-from hsijax.io.drift import check_drift
-from hsijax.io.fill import NoData
-from hsijax.io.formats import FilePath
-from hsijax.io.in_memory import cube_raster
-from hsijax.io.models import is_model_file
+from hsijax.io.cube.drift import check_drift
+from hsijax.io.cube.fill import NoData
+from hsijax.io.formats.in_memory import cube_raster
+from hsijax.io.paths import FilePath, FilePaths, existing_file, is_paths
 from hsijax.io.raster import Gains, Raster
-from hsijax.io.staging import check_outputs, scratch_array, staged, writing
+from hsijax.io.stored.models import is_model_file
+from hsijax.io.stored.staging import check_outputs, scratch_array, staged, writing
+from hsijax.workflow import batch
 from hsijax.workflow.programs import limit_loaded_programs
 from hsijax.workflow.progress import Progress, silent
 from hsijax.workflow.tiling import TILE, classify_tiles
@@ -96,7 +96,7 @@ class TrainedModel(SavedModel):
 
         The suffix of `output`, and of `probabilities` if given, chooses the format.
         """
-        from hsijax.io import maps, outputs  # which load GDAL
+        from hsijax.io.stored import maps, outputs  # which load GDAL
 
         output = Path(output).expanduser()
         extra = Path(probabilities).expanduser() if probabilities else None
@@ -118,6 +118,38 @@ class TrainedModel(SavedModel):
                 maps.write_map(map_draft, labels, self.legend, raster.georeference)
         return self.legend.decode(labels)
 
+    def write_maps(
+        self,
+        cubes: FilePaths,
+        folder: FilePath,
+        *,
+        format: str = "tif",
+        probabilities: FilePath | None = None,
+        skip_finished: bool = False,
+        part: int = 1,
+        parts: int = 1,
+        **given: Unpack[MapOptions],
+    ) -> list[batch.Outcome]:
+        """`write_map` for each of many cubes, under its own name. A bad file stops no other.
+
+        Args:
+            cubes: a folder, a list or a pattern.
+            folder: for the maps.
+            format: "tif", "img", "npy" or "png".
+            probabilities: a folder for those, which may be the same.
+            skip_finished: leave a map that is newer than its cube and the model's files.
+            part: map only every `parts`-th cube from this one on, where processes share the work.
+            parts: how many shares there are.
+        """
+        jobs = batch.share(batch.plan(cubes, folder, format, probabilities), part, parts)
+        progress = given.pop("progress", silent)
+
+        def write(job: batch.Job) -> None:
+            self.write_map(job.cube, job.output, probabilities=job.probabilities, **given)
+
+        newer_than = self.files if skip_finished else None
+        return batch.run(jobs, write, newer_than=newer_than, progress=progress)
+
     def plot_map(self, ids: Integer[np.ndarray, "rows cols"]) -> "Figure":
         """Draw a map that `predict` gave, with its legend."""
         return reports.map_figure({str(self.notes.get("method", "Map")): ids}, self.legend)
@@ -137,7 +169,9 @@ class TrainedModel(SavedModel):
             raise OptionError(
                 key, f"no such option; there are {', '.join(MapOptions.__annotations__)}"
             )
-        is_path = isinstance(cube, str | os.PathLike)
+        is_path = is_paths(cube)
+        if isinstance(cube, Scene) and len(cube.members) > 1:
+            raise OptionError("cube", "joins several scenes; map each of its `members`")
         for key, fits in (("cube_variable", is_path), ("wavelengths", not is_path)):
             if given.get(key) is not None and (not fits or isinstance(cube, Scene)):
                 raise OptionError(key, f"is for {'a file' if key[0] == 'c' else 'an array'} only")
@@ -188,4 +222,4 @@ class TrainedModel(SavedModel):
 
 def load(path: FilePath) -> TrainedModel:
     """Read a model that any release saved. Nothing that the file names is imported or run."""
-    return TrainedModel(**vars(load_model(path)), files=(formats.existing_file(path),))
+    return TrainedModel(**vars(load_model(path)), files=(existing_file(path),))

@@ -1,12 +1,14 @@
-"""Methods by name."""
+"""Methods by name, and scenes from lists."""
 
 import inspect
+from collections.abc import Sequence
 from typing import Any
 
 from hsijax import methods
 from hsijax.core.options import choice
 from hsijax.errors import OptionError
-from hsijax.io import Scene
+from hsijax.io import Scene, join_scenes
+from hsijax.io.scene import check_classes
 from hsijax.methods import Method
 
 NAMES = tuple(name for name in methods.__all__ if name.islower())
@@ -27,14 +29,16 @@ def named_method(name: str, scene: Scene | None = None, **options: Any) -> Metho
     return build(**settings | options)
 
 
+def resolve_scene(scene: Scene | Sequence[Scene]) -> Scene:
+    """One scene that has classes to learn, from one or from several."""
+    given: Any = scene if isinstance(scene, list | tuple) else [scene]
+    joined = scene if isinstance(scene, Scene) else join_scenes(given)
+    check_classes(joined)
+    return joined
+
+
 def resolve_method(method: str | Method, scene: Scene, name: str | None) -> tuple[Method, str]:
     """The method, and what to call it."""
-    if not isinstance(scene, Scene):
-        raise OptionError(
-            "scene",
-            f"must be a Scene, got {type(scene).__name__}; "
-            "hsijax.Scene.from_arrays(cube, labels) makes one",
-        )
     if isinstance(method, str):
         return named_method(method, scene), name or method
     if not isinstance(method, Method):

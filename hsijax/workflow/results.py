@@ -10,9 +10,10 @@ from jaxtyping import Float, Int, UInt
 
 from hsijax import reports
 from hsijax.errors import InputError
-from hsijax.io import Scene, Sensor, runs
-from hsijax.io.formats import FilePath
-from hsijax.io.staging import staged
+from hsijax.io import Scene, Sensor
+from hsijax.io.paths import FilePath
+from hsijax.io.stored import runs
+from hsijax.io.stored.staging import staged
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,6 +8,7 @@ from jaxtyping import Float, Int
 
 from hsijax import evaluation
 from hsijax.core import TrainingSet
+from hsijax.core.arrays import select
 from hsijax.errors import InputError
 from hsijax.evaluation import Trial
 from hsijax.evaluation.splits import Split
@@ -46,14 +47,17 @@ class Scorecard:
         self.columns: dict[str, list[Any]] = defaultdict(list)
 
     def add(self, index: int, trial: Trial, loss: Float[np.ndarray, ""]) -> None:
-        train_pixels = np.asarray(self.train.pixels[index])
+        train = select(self.train, index).unpadded()
+        train_pixels = np.asarray(train.pixels)
         truth = self.split.test_labels(train_pixels).ravel()[self.pixels]
         tested = truth >= 0
         if not tested.any():
-            raise InputError("split: leaves no test pixel; train on fewer, or lower the buffer")
+            raise InputError(
+                "split: leaves no test pixel; train on fewer, lower the buffer, or label more"
+            )
         predicted, confidence = np.asarray(trial.predicted), np.asarray(trial.confidence)
         seen = np.searchsorted(self.pixels, train_pixels)
-        self._draw("train", index, seen, self.train.labels)
+        self._draw("train", index, seen, train.labels)
         self._draw("test", index, tested, truth[tested])
         self._draw("predicted", index, tested, predicted[tested])
         row = {
@@ -64,11 +68,12 @@ class Scorecard:
                 confidence[tested], (predicted == truth)[tested]
             ),
             "loss": loss,
+            "counts": train.counts,
             "chosen": trial.model.chosen,
         }
         if self.with_training:
             self._draw("predicted", index, seen, predicted[seen])
-            row["training"] = self._confusion(self.train.labels, predicted[seen])
+            row["training"] = self._confusion(train.labels, predicted[seen])
         for name, value in row.items():
             self.columns[name].append(value)
 
@@ -95,12 +100,13 @@ class Scorecard:
             "user_accuracy": evaluation.user_accuracy(confusion),
             "f1": evaluation.f1_score(confusion),
         }
+        counts = np.mean(self.columns["counts"], axis=0).round().astype(int)
         return {
             "oa": percent(evaluation.overall_accuracy(confusion)),
             "aa": percent(evaluation.average_accuracy(confusion)),
             "kappa": summary(np.asarray(evaluation.kappa(confusion))),
             "per_class": [
-                {**entry, "train": self.train.counts[k], "test": confusion[:, k].sum(axis=1)}
+                {**entry, "train": counts[k], "test": confusion[:, k].sum(axis=1)}
                 | {name: percent(shares[:, k]) for name, shares in by_class.items()}
                 for k, entry in enumerate(self.legend.entries())
             ],

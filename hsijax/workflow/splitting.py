@@ -1,6 +1,7 @@
 """A scene's training sets: which kind, drawn with which keys, and validated how."""
 
 from collections.abc import Callable
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -10,7 +11,8 @@ from jaxtyping import Array
 from hsijax.core import TrainingSet, options
 from hsijax.errors import OptionError
 from hsijax.evaluation import is_clustered, splits, with_spatial_folds
-from hsijax.evaluation.splits import Keys, Split
+from hsijax.evaluation.groups import GroupSplit, RegionSplit, SceneSplit
+from hsijax.evaluation.split import Keys, Split
 from hsijax.evaluation.trials import training_bytes
 from hsijax.io import Scene
 from hsijax.io.memory import check_memory
@@ -18,22 +20,34 @@ from hsijax.io.memory import check_memory
 SplitLike = str | Split | Callable[[np.ndarray], Split]
 """The name of a split with its defaults, a `Split`, or a function from `scene.labels` to one."""
 
-_NAMES = ("per_class", "fraction", "stratified", "clustered", "maps")
+_NAMES = ("per_class", "fraction", "stratified", "clustered", "regions", "scenes", "maps")
 _KINDS = {
     splits.ClusteredSplit: "clustered",
     splits.FixedSplit: "maps",
     splits.RandomSplit: "random",
+    RegionSplit: "regions",
+    SceneSplit: "scenes",
 }
+
+
+def named_split(name: str, scene: Scene, **given: Any) -> Split:
+    """The split that `split=name` makes on the command line, with any of its keys changed."""
+    if name == "maps":
+        if scene.test_labels is None:
+            raise OptionError("split", "maps needs a scene that has test_labels")
+        return splits.maps(scene.labels, scene.test_labels)
+    if name == "scenes":
+        return splits.scenes(scene.labels, scene.member_map(), **given)
+    own = {"polygons": scene.regions} if name == "regions" else {}
+    return getattr(splits, options.choice("split", name, (*_NAMES, "counts")))(
+        scene.labels, **own, **given
+    )
 
 
 def resolve_split(split: SplitLike, scene: Scene) -> tuple[Split, str]:
     """The split, and the name of its kind."""
     if isinstance(split, str):
-        if options.choice("split", split, _NAMES) != "maps":
-            return getattr(splits, split)(scene.labels), split
-        if scene.test_labels is None:
-            raise OptionError("split", "maps needs a scene that has test_labels")
-        return splits.maps(scene.labels, scene.test_labels), split
+        return named_split(options.choice("split", split, _NAMES), scene), split
     made = split(scene.labels) if callable(split) else split
     if not isinstance(made, Split):
         problem = (
@@ -54,32 +68,33 @@ def draw_splits(
     keys, train = _draw(split, jax.device_put(np.uint32(splits.check_seed(seed))), repeats)
     train = jax.device_get(train)
     _check_labels(split, train, scene)
-    size = sum(train.counts)
+    size = train.pixels.shape[-1]
     check_memory(
         "split",
         training_bytes(size),
         f"fitting on {size:,} pixels",
         "take fewer, for example with split=stratified split.total=2000",
     )
-    compact = isinstance(split, splits.ClusteredSplit)
+    many = isinstance(split, SceneSplit) or (not scored and len(scene.members) > 3)
+    compact = many or isinstance(split, splits.ClusteredSplit | GroupSplit)
     if validation == "auto":
-        regional = not scored or isinstance(split, splits.FixedSplit)
+        apart = isinstance(split, splits.FixedSplit) and split.labels.flat[train.pixels].max() < 0
+        regional = not scored or apart
         validation = "groups" if compact or (regional and is_clustered(scene.labels)) else "pixels"
     if validation == "groups":
-        train = with_spatial_folds(train, scene.source.shape, regions=scene.labels)
+        regions = scene.member_map() if many else scene.labels
+        train = with_spatial_folds(train, scene.source.shape, regions=regions)
     return keys, train
 
 
 def _check_labels(split: Split, train: TrainingSet, scene: Scene) -> None:
     """A split made from the user's ids, or from another scene, would score the wrong classes."""
-    if train.present is not None:
-        raise OptionError("split", "draws padded training sets, which only run_trials takes")
     known = scene.all_labels
     if not (
         split.labels.shape == known.shape
         and train.num_classes == len(scene.legend.ids)
         and ((split.labels < 0) | (split.labels == known)).all()
-        and (known.flat[np.asarray(train.pixels)] == train.labels).all()
+        and ((known.flat[np.asarray(train.pixels)] == train.labels) | (train.labels < 0)).all()
     ):
         raise OptionError(
             "split", "was not made from this scene's `labels`, which are classes from 0 and not ids"
@@ -90,4 +105,4 @@ def _check_labels(split: Split, train: TrainingSet, scene: Scene) -> None:
 @eqx.filter_jit(compiler_options={"xla_backend_optimization_level": 1})  # type: ignore[call-overload]
 def _draw(split: Split, seed: Array, repeats: int) -> tuple[Keys, TrainingSet]:
     draw_keys, fit_keys = splits.split_keys(seed, repeats)
-    return fit_keys, jax.lax.map(lambda key: split.draw(key), draw_keys)
+    return fit_keys, split.draw_each(draw_keys)

@@ -9,7 +9,8 @@ import pytest
 from markdown_it import MarkdownIt
 from scenes import SYNTHETIC, write_envi
 
-from hsijax.io import read_predictions, read_results, runs
+from hsijax.io import read_predictions, read_results
+from hsijax.io.stored import runs
 from hsijax.reports import tables
 
 QUICK = ["repeats=2", "figures=false", "hydra.sweep.dir=sweep"]

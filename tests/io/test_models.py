@@ -10,7 +10,7 @@ from scenes import SYNTHETIC
 from hsijax import classifiers, features, io, methods
 from hsijax.errors import InputError
 from hsijax.evaluation import splits
-from hsijax.io.models import MANIFEST
+from hsijax.io.stored.models import MANIFEST
 
 
 @pytest.fixture(scope="module")

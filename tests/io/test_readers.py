@@ -148,13 +148,14 @@ def test_a_wrong_header_is_explained(old, new, message, tmp_path):
 @pytest.mark.parametrize(
     ("ids", "place", "message"),
     [
-        (IDS[1:], {}, "29 x 36, but the cube"),
-        (IDS, {"transform": TRANSFORM @ rasterio.Affine.translation(1, 0)}, "another grid"),
-        (IDS, {"crs": CRS.replace("33", "32")}, "another grid"),
+        (IDS[1:], {"transform": None, "crs": None}, "29 x 36, but the cube"),
+        (IDS, {"transform": TRANSFORM @ rasterio.Affine.translation(99, 0)}, "no label lies on"),
+        (IDS, {"crs": CRS.replace("33", "32")}, "no label lies on"),
         (np.minimum(IDS, 1), {}, "at least two classes"),
         (IDS / 2, {}, "whole numbers"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 def test_wrong_labels_are_explained(ids, place, message, tmp_path):
     cube = write_geotiff(tmp_path / "cube.tif", CUBE)
     with pytest.raises(InputError, match=f"gt.tif: .*{message}"):

@@ -15,7 +15,8 @@ from scenes import CRS, SYNTHETIC, TRANSFORM, write_envi, write_geotiff
 import hsijax
 from hsijax.errors import InputError
 from hsijax.evaluation import splits
-from hsijax.io import Legend, maps
+from hsijax.io import Legend
+from hsijax.io.stored import maps
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 CUBE = SYNTHETIC.cube

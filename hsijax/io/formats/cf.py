@@ -1,0 +1,201 @@
+"""What an array's metadata says of it, by the CF conventions and the usual names around them."""
+
+import contextlib
+import dataclasses
+import functools
+import logging
+import posixpath
+import re
+from typing import Any
+
+import numpy as np
+
+from hsijax.io.formats.variables import ArrayFile, Variable
+from hsijax.io.raster import Georeference, Raster, declared_scaling
+from hsijax.io.wavelengths import with_unit
+
+logger = logging.getLogger(__name__)
+
+_WAVELENGTH = (
+    r"(cent(er|re|ral)_?)?(wave_?lengths?|wvls?|wl|waves?|lambda)(_\w+)?|radiation_wavelength"
+)
+_ROLES = {
+    "band": rf"(n_?|num_|number_of_|spectral_)?(bands?|channels?)|{_WAVELENGTH}",
+    "x": r"x|xc|lon|longitude|eastings?|projection_x_coordinate|cols?|columns?|samples?",
+    "y": r"y|yc|lat|latitude|northings?|projection_y_coordinate|rows?|lines?",
+}
+_GOOD_BANDS = r"good_wavelengths|good_bands|bbl"
+_NODATA = ("_fillvalue", "missing_value", "data_ignore_value", "nodata")
+
+
+def band_axis(file: ArrayFile, name: str) -> int | None:
+    """The axis that the metadata names as the bands', if it does."""
+    roles, shape = _roles(file, name), file.variables[name].shape
+    if roles.count("band") == 1:
+        return roles.index("band")
+    if roles.count("") == 1 and {"x", "y"} <= set(roles):
+        return roles.index("")
+    listed = [axis for axis, size in enumerate(shape) if _per_band(file, _WAVELENGTH, size)]
+    return listed[0] if len(listed) == 1 else None
+
+
+def described(raster: Raster, file: ArrayFile, name: str, bands: int | None) -> Raster:
+    """The raster with its no-data, scale, wavelengths and place. `bands` is the bands' axis."""
+    attrs, count = file.variables[name].attrs, raster.shape[2]
+    gains, offsets = (
+        np.resize(np.array(attrs.get(key, default), float), count)
+        for key, default in (("scale_factor", 1), ("add_offset", 0))
+    )
+    if (gains >= 100).all() and raster.dtype.kind in "iu":
+        logger.warning("%s: its scale factor, %g, is taken for a divisor", file.path, gains[0])
+        gains = 1 / gains
+    good = _per_band(file, _GOOD_BANDS, count)
+    raster = dataclasses.replace(
+        raster,
+        nodata=_nodata(attrs),
+        scaling=declared_scaling(file.path, gains, offsets),
+        wavelengths=_wavelengths(file, name, count, bands) if count > 1 else None,
+        bad_bands=tuple(np.flatnonzero(good.whole() == 0).tolist()) if good else (),
+    )
+    axes = [axis for axis in range(len(file.variables[name].dims)) if axis != bands]
+    return _placed(raster, file, name, axes) if len(axes) == 2 else raster
+
+
+def _nodata(attrs: Any) -> float | None:
+    for key in _NODATA:
+        with contextlib.suppress(KeyError, TypeError, ValueError):
+            return float(attrs[key])
+    return None
+
+
+def _last_name(name: str) -> str:
+    return re.split("[./]", name)[-1].lower()
+
+
+def _nearby(file: ArrayFile, name: str, other: str) -> Variable | None:
+    """A variable by its path, or by its name in the group of `name` or one above."""
+    group = name
+    while group:
+        group = posixpath.dirname(group)
+        if (found := file.variables.get(posixpath.join(group, other).lstrip("/"))) is not None:
+            return found
+    return None
+
+
+def _roles(file: ArrayFile, name: str) -> list[str]:
+    def role(dim: str) -> str:
+        attrs = own.attrs if (own := _nearby(file, name, dim)) else {}
+        names = [_last_name(dim), *(str(attrs.get(k)).lower() for k in ("standard_name", "axis"))]
+        fitting = (key for n in names for key, known in _ROLES.items() if re.fullmatch(known, n))
+        return next(fitting, "")
+
+    return [role(dim) for dim in file.variables[name].dims]
+
+
+def _per_band(file: ArrayFile, pattern: str, count: int) -> Variable | None:
+    for name, own in file.variables.items():
+        fits = own.dtype is not None and [size for size in own.shape if size != 1] == [count]
+        if fits and re.fullmatch(pattern, _last_name(name)):
+            return own
+    return None
+
+
+def _wavelengths(file: ArrayFile, name: str, count: int, axis: int | None) -> Any:
+    cube = file.variables[name]
+    own = _nearby(file, name, cube.dims[axis]) if cube.dims and axis is not None else None
+    if not (own and re.match("nm|nano|um|µm|micro", str(own.attrs.get("units")).lower())):
+        own = _per_band(file, _WAVELENGTH, count)
+    if own is not None:
+        return with_unit(own.whole().ravel().tolist(), str(own.attrs.get("units", "")))
+    for attrs in (cube.attrs, file.attrs):
+        with contextlib.suppress(TypeError, ValueError):
+            listed = np.array(attrs.get("wavelength", attrs.get("wavelengths")), float).ravel()
+            if len(listed) == count:
+                return with_unit(listed.tolist(), str(attrs.get("wavelength_units", "")))
+    return None
+
+
+def _placed(raster: Raster, file: ArrayFile, name: str, axes: list[int]) -> Raster:
+    """On the grid of its coordinates, turned north up as GDAL and QGIS show it."""
+    roles, variable = _roles(file, name), file.variables[name]
+    if {roles[axis] for axis in axes} != {"x", "y"}:
+        return raster
+    x, y = (_nearby(file, name, variable.dims[roles.index(role)]) for role in "xy")
+    named = str(variable.attrs.get("grid_mapping", "spatial_ref")).partition(":")[0]
+    mapping = own.attrs if (own := _nearby(file, name, named)) else {}
+    facts = {**file.attrs, **variable.attrs, **mapping}
+    degrees = "lon" in variable.dims[roles.index("x")].lower()
+    crs = _crs(file, facts, degrees or (x is not None and "degree" in str(x.attrs.get("units"))))
+    (left, across), (top, down) = _steps(file, x), _steps(file, y)
+    flipped, swapped = down > 0 and crs is not None, roles[axes[0]] == "x"
+    raster = _turned(raster, flipped, swapped) if flipped or swapped else raster
+    if across and down and (crs is not None or (across, down) != (1, 1)):
+        top, down = (top + down * raster.shape[0], -down) if flipped else (top, down)
+        grid = [left, across, 0, top, 0, down]
+    elif "geotransform" in facts:
+        grid = facts["geotransform"]
+    else:
+        return raster
+    return dataclasses.replace(raster, georeference=gdal_place(grid, crs))
+
+
+def gdal_place(grid: Any, crs: Any) -> Georeference:
+    """From GDAL's six numbers, as a list or as text."""
+    from rasterio import Affine
+
+    numbers = grid.replace(",", " ").split() if isinstance(grid, str) else grid
+    return Georeference(Affine.from_gdal(*map(float, numbers)), crs)
+
+
+def parse_crs(text: Any) -> Any:
+    """From WKT, a PROJ string or an EPSG code. Unlike GDAL's parser, it never follows a URL."""
+    from rasterio.crs import CRS
+
+    text = str(text).strip()
+    if code := re.fullmatch(r"(?:epsg:)?(\d+)(?:\.0)?", text, re.IGNORECASE):
+        return CRS.from_epsg(int(code[1]))
+    return CRS.from_proj4(text) if text.startswith("+") else CRS.from_wkt(text)
+
+
+def _crs(file: ArrayFile, facts: dict[str, Any], degrees: bool) -> Any:
+    for key in ("crs_wkt", "spatial_ref", "epsg_code", "crs", "proj4"):
+        with contextlib.suppress(KeyError, ValueError):
+            return parse_crs(facts[key])
+    if "grid_mapping_name" in facts and file.format == "netCDF":
+        from hsijax.io.formats.gdal import gdal_dataset
+
+        # A projection that is spelt out in CF's own parameters, all of which GDAL knows.
+        with contextlib.suppress(OSError), gdal_dataset(file.path, driver="netCDF") as dataset:
+            if dataset.crs:
+                return dataset.crs
+    return parse_crs(4326) if degrees else None
+
+
+def _steps(file: ArrayFile, coordinate: Variable | None) -> tuple[float, float]:
+    """The first pixel's outer edge and the pixels' size, or zeros if they are not evenly spaced."""
+    if coordinate is None or coordinate.dtype is None or len(coordinate.shape) != 1:
+        return 0, 0
+    stored = coordinate.whole()
+    centres = stored.astype(float) * (1e3 if coordinate.attrs.get("units") == "km" else 1)
+    step = (centres[-1] - centres[0]) / max(len(centres) - 1, 1)
+    slack = 0.05 * abs(step) + 2 * float(np.spacing(np.abs(stored).max()))
+    if not np.abs(centres - centres[0] - step * np.arange(len(centres))).max() <= slack:
+        logger.warning("%s: its coordinates are unevenly spaced, and are ignored", file.path)
+        return 0, 0
+    return centres[0] - step / 2, step
+
+
+def _turned(raster: Raster, flipped: bool, swapped: bool) -> Raster:
+    turn = functools.partial(_turn, flipped, swapped)
+    rows, cols = raster.shape[1::-1] if swapped else raster.shape[:2]
+
+    def read(down: slice, across: slice) -> np.ndarray:
+        start, stop, _ = down.indices(rows)
+        down = slice(rows - stop, rows - start) if flipped else down
+        return turn(raster.read(across, down) if swapped else raster.read(down, across))
+
+    return dataclasses.replace(raster, shape=(rows, cols, raster.shape[2]), read=read, turn=turn)
+
+
+def _turn(flipped: bool, swapped: bool, stored: np.ndarray) -> np.ndarray:
+    return (stored.swapaxes(0, 1) if swapped else stored)[:: -1 if flipped else 1]

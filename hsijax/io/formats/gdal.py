@@ -1,0 +1,273 @@
+"""GeoTIFF, and any other image that GDAL reads, through rasterio."""
+
+import contextlib
+import json
+import logging
+import struct
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import rasterio
+from rasterio.enums import ColorInterp, MaskFlags
+from rasterio.windows import Window
+
+from hsijax.errors import InputError
+from hsijax.io.formats import offline
+from hsijax.io.raster import Georeference, Raster, check_size, declared_scaling, hex_colour
+from hsijax.io.wavelengths import from_names, with_unit
+
+logger = logging.getLogger(__name__)
+
+LEGEND_TAG = "HSIJAX_CLASSES"
+_FORMATS = {"GTiff": "GeoTIFF", "LAN": "ERDAS LAN"}
+
+
+@contextlib.contextmanager
+def gdal_dataset(path: Path, mode: str = "r", page: int = 0, **profile: Any) -> Iterator[Any]:
+    """`rasterio.open`, offline, with a small block cache and no warning about plain images.
+
+    For reading, `driver` may be a list of those that are allowed.
+    """
+    with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=2**27, **offline.SETTINGS):
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        # An absolute path cannot be taken for a URL or a driver prefix.
+        name = f"GTIFF_DIR:{page}:{path.absolute()}" if page else path.absolute()
+        if isinstance(profile.get("driver"), list):
+            dataset = rasterio.DatasetReader(str(name), **profile)
+        else:
+            dataset = rasterio.open(name, mode, **profile)
+        with dataset:
+            yield dataset
+
+
+def _local_driver(path: Path, without: tuple[str, ...] = ()) -> str | None:
+    """The driver that knows the file, among those that read local data."""
+    with rasterio.Env() as env:
+        allowed = sorted(set(env.drivers()) - offline.REMOTE_DRIVERS - set(without))
+    try:
+        with gdal_dataset(path, driver=allowed) as dataset:
+            return dataset.driver
+    except rasterio.errors.RasterioIOError as error:
+        if "not recognized as" in str(error):
+            return None
+        raise InputError(f"{path}: is damaged ({error})") from error
+
+
+def _check_source(path: Path) -> None:
+    if _local_driver(path) is None:
+        raise offline.refusal(path, "is named by a VRT, but is not a local image")
+
+
+def open_gdal(path: Path, *, beside_envi: bool = False) -> Raster | None:
+    """Open a file with any of GDAL's local drivers, or None. The pages of a TIFF are its bands."""
+    sources = offline.local_sources(path, _check_source)
+    # Some take any file for their own that has a header beside it, or that is a table of numbers.
+    driver = _local_driver(path, ("ENVI", "XYZ", *(("EHdr", "GenBin") * beside_envi)))
+    if driver is None:
+        return None
+    with gdal_dataset(path, driver=driver) as first:
+        if not first.count:
+            parts = ", ".join(first.subdatasets[:4]) or "no image"
+            raise InputError(
+                f"{path}: is a {driver} file of {parts}; extract one with gdal_translate"
+            )
+        pages = _pages(path, first) if driver == "GTiff" else [0]
+        bands: list[dict[str, Any]] = []
+        readers = []
+        for page in pages:
+            with gdal_dataset(path, page=page, driver=driver) as dataset:
+                if check := {"LAN": _check_lan, "GTiff": _check_tiff, "EHdr": _check_raw}.get(
+                    driver
+                ):
+                    check(path, dataset)
+                bands += band_facts(dataset)
+                readers.append(_reader(path, page, dataset, first.nodata))
+
+        def read(rows: slice, cols: slice) -> np.ndarray:
+            parts = [reader(rows, cols) for reader in readers]
+            return np.dstack(parts) if len(parts) > 1 else parts[0]
+
+        names, colours = _legend(path, first)
+        # A LAN file names no coordinate system, although GDAL reports one.
+        place = georeference(first, None if driver == "LAN" else first.crs)
+        return Raster(
+            path,
+            _FORMATS.get(driver, driver),
+            (first.height, first.width, len(bands)),
+            np.result_type(*(band["dtype"] for band in bands)),
+            read,
+            files=tuple(dict.fromkeys([*map(Path, first.files), *sources])),
+            nodata=first.nodata,
+            bad_bands=tuple(
+                i for i, b in enumerate(bands) if b["alpha"] or not float(b.get("bbl", 1))
+            ),
+            wavelengths=wavelengths(bands, first),
+            georeference=place,
+            names=names,
+            colours=colours,
+            scaling=declared_scaling(path, *([b[key] for b in bands] for key in ("gain", "bias"))),
+        )
+
+
+def band_facts(dataset: Any) -> list[dict[str, Any]]:
+    """Each band's tags by lower-case key, with its `dtype`, `alpha`, `gain`, `bias` and `name`."""
+    columns = (dataset.dtypes, dataset.colorinterp, dataset.scales, dataset.offsets)
+    return [
+        {key.lower(): tag for key, tag in (dataset.tags(i, "IMAGERY") | dataset.tags(i)).items()}
+        | {
+            "dtype": dtype,
+            "alpha": kind == ColorInterp.alpha,
+            "gain": gain,
+            "bias": bias,
+            "name": name,
+        }
+        for i, name, dtype, kind, gain, bias in zip(
+            dataset.indexes, dataset.descriptions, *columns, strict=True
+        )
+    ]
+
+
+def wavelengths(bands: list[dict[str, Any]], dataset: Any) -> tuple[float, ...] | None:
+    """From the bands' tags, a list among the file's, or the bands' names. An alpha band gets 0."""
+    spectral = [band for band in bands if not band["alpha"]]
+    tags = {key.lower(): tag for key, tag in (dataset.tags(ns="ENVI") | dataset.tags()).items()}
+    unit = (spectral or bands)[0].get("wavelength_units") or tags.get("wavelength_units", "")
+    listed = tags.get("wavelength") or tags.get("wavelengths", "")
+    sources = (
+        ([band.get("wavelength") for band in spectral], unit),
+        ([band.get("central_wavelength_um") for band in spectral], "um"),
+        (listed.strip("{}[] ").split(","), unit),
+    )
+    found = None
+    for texts, own_unit in sources:
+        with contextlib.suppress(TypeError, ValueError):
+            found = found or with_unit(map(float, texts), own_unit)  # type: ignore[arg-type]
+    found = found or from_names(band["name"] for band in spectral)
+    if not found or len(found) != len(spectral):
+        return None
+    centres = iter(found)
+    return tuple(0.0 if band["alpha"] else next(centres) for band in bands)
+
+
+def georeference(dataset: Any, crs: Any) -> Georeference | None:
+    gcps, gcp_crs = dataset.gcps
+    # An ESRI header with no coordinates still gets a grid of unit pixels.
+    invented = (
+        dataset.driver == "EHdr"
+        and not crs
+        and dataset.transform.a == 1
+        and abs(dataset.transform.c) == 0.5
+    )
+    place = Georeference(
+        rasterio.Affine.identity() if invented else dataset.transform,
+        crs,
+        None,
+        tuple(gcps),
+        gcp_crs,
+        dataset.rpcs,
+    )
+    return place if place.has_grid or gcps or dataset.rpcs else None
+
+
+def hidden_values(dataset: Any, nodata: float | None) -> Callable[[Any, Window], np.ndarray] | None:
+    """The function that finds what masks and alpha bands hide, unless `nodata` says it all."""
+    alpha = [i for i in dataset.indexes if dataset.colorinterp[i - 1] == ColorInterp.alpha]
+    flags = [set(own) for own in dataset.mask_flag_enums]
+    same = all(str(own) == str(nodata) for own in dataset.nodatavals)
+    masked = any(
+        own != {MaskFlags.all_valid} and not (own == {MaskFlags.nodata} and same) for own in flags
+    )
+    if not masked and not alpha:
+        return None
+
+    def hidden(source: Any, window: Window) -> np.ndarray:
+        shared = all(MaskFlags.per_dataset in own for own in flags)
+        found = source.read_masks([1] if shared or not masked else None, window=window) == 0
+        found = found if masked else np.zeros_like(found)
+        # GDAL itself heeds an alpha band only as the second of two, or the fourth of four.
+        for band in alpha:
+            found = found | (source.read([band], window=window) == 0)
+        return np.moveaxis(found, 0, -1)
+
+    return hidden
+
+
+def _reader(
+    path: Path, page: int, dataset: Any, nodata: float | None
+) -> Callable[[slice, slice], np.ndarray]:
+    driver, hidden = dataset.driver, hidden_values(dataset, nodata)
+
+    def read(rows: slice, cols: slice) -> np.ndarray:
+        window = Window.from_slices(rows, cols)
+        try:
+            with gdal_dataset(path, page=page, driver=driver) as source:
+                values = np.moveaxis(source.read(window=window), 0, -1)
+                return (
+                    np.where(hidden(source, window), np.float32("nan"), values)
+                    if hidden
+                    else values
+                )
+        except rasterio.errors.RasterioError as error:
+            raise InputError(f"{path}: is damaged ({error.__cause__ or error})") from error
+
+    return read
+
+
+def _pages(path: Path, first: Any) -> list[int]:
+    """The pages that are as large as the first, which is 0 so that its sidecars count."""
+    numbers = sorted(int(name.split(":")[1]) for name in first.subdatasets)[1:]
+    pages = [0]
+    for page in numbers:
+        with gdal_dataset(path, page=page, driver="GTiff") as dataset:
+            pages += [page] if dataset.shape == first.shape else []
+    if others := len(numbers) + 1 - len(pages):
+        logger.warning("%s: %d page(s) of another size than the first are left out", path, others)
+    return pages
+
+
+def _check_lan(path: Path, dataset: Any) -> None:
+    with path.open("rb") as file:
+        (packing,) = struct.unpack_from("<H", file.read(8), 6)
+    bits = 4 if packing in (1, 256) else 8 * np.dtype(dataset.dtypes[0]).itemsize
+    needed = 128 + dataset.height * dataset.count * dataset.width * bits // 8
+    check_size(path, found=path.stat().st_size, needed=needed, layout=_layout(dataset))
+
+
+def _check_raw(path: Path, dataset: Any) -> None:
+    item = np.dtype(dataset.dtypes[0]).itemsize
+    bits = int(dataset.tags(1, "IMAGE_STRUCTURE").get("NBITS", 8 * item))
+    needed = dataset.height * dataset.width * dataset.count * bits // 8
+    check_size(path, found=path.stat().st_size, needed=needed, layout=_layout(dataset))
+
+
+def _check_tiff(path: Path, dataset: Any) -> None:
+    height, width = dataset.block_shapes[-1]
+    last = f"{(dataset.width - 1) // width}_{(dataset.height - 1) // height}"
+    needed = sum(
+        int(dataset.get_tag_item(f"BLOCK_{item}_{last}", "TIFF", bidx=dataset.count) or 0)
+        for item in ("OFFSET", "SIZE")
+    )
+    check_size(path, found=path.stat().st_size, needed=needed, layout=_layout(dataset))
+
+
+def _layout(dataset: Any) -> str:
+    return f"{dataset.height} x {dataset.width} x {dataset.count} {dataset.dtypes[0]}"
+
+
+def _legend(path: Path, dataset: Any) -> tuple[dict[int, str], dict[int, str]]:
+    names, colours = {}, {}
+    if dataset.colorinterp[0] == ColorInterp.palette:
+        colours = {key: hex_colour(*rgba[:3]) for key, rgba in dataset.colormap(1).items()}
+    # rasterio does not expose GDAL's category names, which live in this sidecar.
+    sidecar = path.with_name(path.name + ".aux.xml")
+    if sidecar.is_file() and sidecar.read_bytes().strip():
+        categories = ElementTree.parse(sidecar).findall("PAMRasterBand/CategoryNames/Category")
+        names = {key: category.text or "" for key, category in enumerate(categories)}
+    for entry in json.loads(dataset.tags().get(LEGEND_TAG, "[]")):
+        names.setdefault(entry["id"], entry["name"])
+        colours.setdefault(entry["id"], entry["colour"])
+    return names, colours

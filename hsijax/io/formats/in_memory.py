@@ -1,0 +1,93 @@
+"""Arrays in hand, as the rasters that files are read into."""
+
+import functools
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hsijax.errors import InputError, OptionError
+from hsijax.io.formats import bare
+from hsijax.io.formats.variables import size_text
+from hsijax.io.raster import Raster
+from hsijax.io.wavelengths import with_unit
+
+logger = logging.getLogger(__name__)
+
+
+def cube_raster(
+    cube: Any,
+    *,
+    band_axis: int | None = None,
+    grid: tuple[int, ...] | None = None,
+    bands: int | None = None,
+    wavelengths: Sequence[float] | None = None,
+    copy: bool = False,
+) -> Raster:
+    """An array of (rows, cols, bands), unless the `grid` or the number of `bands` says not."""
+    values = _array("cube", cube, copy)
+    if values.ndim != 3:
+        raise InputError(
+            f"cube: has shape {values.shape}, but needs (rows, cols, bands); "
+            "for a table of spectra, see hsijax.sklearn"
+        )
+    if band_axis is None:
+        band_axis = _infer_band_axis(values.shape, grid, bands)
+    values = np.moveaxis(values, bare.check_band_axis(band_axis), -1)
+    known = (
+        None if wavelengths is None else with_unit(np.ravel(wavelengths).astype(float).tolist(), "")
+    )
+    if wavelengths is not None and len(known or ()) != values.shape[2]:
+        raise OptionError(
+            "wavelengths", f"has {len(known or ())} values for {values.shape[2]} bands"
+        )
+    return _raster("cube", values, wavelengths=known)
+
+
+def label_raster(name: str, labels: Any) -> Raster:
+    """An array of (rows, cols) class ids."""
+    values = _array(name, labels, copy=False)
+    if values.ndim == 3 and 1 in values.shape:
+        values = values.squeeze(2 if values.shape[2] == 1 else values.shape.index(1))
+    if values.ndim != 2:
+        raise InputError(f"{name}: has shape {values.shape}, but needs (rows, cols)")
+    return _raster(name, values[:, :, None])
+
+
+def _array(name: str, value: Any, copy: bool) -> np.ndarray:
+    if isinstance(value, str | Path):
+        raise InputError(f"{name}: is a path, not an array; hsijax.io.read_scene reads files")
+    if isinstance(value, np.memmap):  # which stands for a file, and may not fit in memory
+        return value
+    try:
+        array = value if isinstance(value, np.ma.MaskedArray) else np.asarray(value)
+    except ValueError as error:
+        raise InputError(f"{name}: is not an array ({error})") from error
+    return array.copy() if copy else array
+
+
+def _infer_band_axis(
+    shape: tuple[int, ...], grid: tuple[int, ...] | None, bands: int | None
+) -> int:
+    axes = bare.band_axes(Path("cube"), shape, grid=grid, bands=bands)
+    axis = 2 if 2 in axes else bare.only_axis(Path("cube"), shape, axes)
+    if axes != [2]:
+        logger.warning(
+            "cube: is %s, and its bands are taken to lie along axis %d; band_axis sets another",
+            *(size_text(shape), axis),
+        )
+    return axis
+
+
+def _raster(name: str, values: np.ndarray, **facts: Any) -> Raster:
+    rows, cols, bands = values.shape
+    read = functools.partial(_window, values, np.ma.is_masked(values))  # which can be pickled
+    return Raster(Path(name), "array", (rows, cols, bands), values.dtype, read, **facts)
+
+
+def _window(values: np.ndarray, masked: bool, rows: slice, cols: slice) -> np.ndarray:
+    window = values[rows, cols]
+    data = np.array(np.ma.getdata(window), order="C")
+    return np.where(np.ma.getmaskarray(window), np.float32("nan"), data) if masked else data

@@ -1,0 +1,141 @@
+"""Label maps: the user's class ids in files, and classes 0..C-1 inside."""
+
+import colorsys
+import logging
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Int, Integer, Real, UInt
+
+from hsijax.core import checks
+from hsijax.errors import InputError
+from hsijax.io.labels.unlabelled import ZERO, Unlabelled
+from hsijax.io.raster import hex_colour
+
+logger = logging.getLogger(__name__)
+
+LARGEST_ID = 2**32 - 1
+MOST_CLASSES = 1000
+
+
+class LabelMap(NamedTuple):
+    """A file's labels on a cube's grid, with 0 for unlabelled, and what it says of their classes.
+
+    Attributes:
+        by_name: whether the file gives only names, so that its ids mean nothing.
+        regions: the polygon that labels each pixel, from 1, or 0 where none does.
+    """
+
+    path: Path
+    ids: Integer[np.ndarray, "rows cols"]
+    names: Mapping[int, str]
+    colours: Mapping[int, str]
+    files: tuple[Path, ...]
+    by_name: bool = False
+    regions: Integer[np.ndarray, "rows cols"] | None = None
+
+
+class LabelOptions(NamedTuple):
+    """How to read a label file. `read_scene` describes them."""
+
+    variable: str | None = None
+    class_field: str | None = None
+    name_field: str | None = None
+    colour_field: str | None = None
+    unlabelled: Unlabelled = None
+    coordinates: str | None = None
+    encoding: str | None = None
+
+
+def compact(ids: Integer[np.ndarray, "*shape"]) -> Int[np.ndarray, "*shape"]:
+    """In the smallest signed type that fits, as many scenes' labels are held at once."""
+    return ids.astype(np.min_scalar_type(-int(ids.max(initial=0)) - 1))
+
+
+class Legend(NamedTuple):
+    """The id, name and colour (#rrggbb) of each class, in the order of the ids."""
+
+    ids: tuple[int, ...]
+    names: tuple[str, ...]
+    colours: tuple[str, ...]
+
+    def encode(self, ids: Real[np.ndarray, "*shape"]) -> Int[np.ndarray, "*shape"]:
+        """From the user's ids to classes from 0, with -1 for unlabelled."""
+        known, ids = np.array((0, *self.ids)), np.asarray(ids)
+        order = np.argsort(known)
+        found = order[np.searchsorted(known, ids, sorter=order).clip(max=len(known) - 1)]
+        if (unknown := ids[known[found] != ids]).size:
+            raise InputError(f"{unknown[0]} is not one of the class ids {list(self.ids)}, or 0")
+        return np.asarray(found - 1, np.int16)
+
+    def decode(self, labels: Integer[np.ndarray, "*shape"]) -> UInt[np.ndarray, "*shape"]:
+        """The reverse of `encode`, in the smallest type that fits."""
+        return np.array((*self.ids, 0), np.min_scalar_type(max(self.ids, default=0)))[
+            self._classes(labels)
+        ]
+
+    def paint(self, labels: Integer[np.ndarray, "*shape"]) -> UInt[np.ndarray, "*shape 4"]:
+        """RGBA colours of classes from 0. Unlabelled pixels are transparent."""
+        table = [[*bytes.fromhex(colour[1:]), 255] for colour in self.colours]
+        return np.array([*table, [0, 0, 0, 0]], np.uint8)[self._classes(labels)]
+
+    def _classes(self, labels: Any) -> Integer[np.ndarray, "*shape"]:
+        labels = np.asarray(labels)
+        if labels.dtype.kind not in "iu":
+            raise InputError(f"labels: must be integers, got {labels.dtype}")
+        checks.within("labels, which are classes and not ids,", labels, -1, len(self.ids))
+        return labels
+
+    def entries(self) -> list[dict]:
+        return [{"id": i, "name": n, "colour": c} for i, n, c in zip(*self, strict=True)]
+
+    @classmethod
+    def from_entries(cls, entries: Sequence[Mapping]) -> "Legend":
+        """The reverse of `entries`, which checks them, as they come from a file."""
+        legend = cls(*(tuple(entry[key] for entry in entries) for key in ("id", "name", "colour")))
+        for i, name, colour in zip(*legend, strict=True):
+            numbered = type(i) is int and 1 <= i <= LARGEST_ID and legend.ids.count(i) == 1
+            if not (
+                numbered and isinstance(name, str) and re.fullmatch("#[0-9a-fA-F]{6}", str(colour))
+            ):
+                raise ValueError(f"its class {i!r} has no id of its own, or no name or colour")
+        return legend
+
+
+def make_legend(*maps: LabelMap, fewest: int = 2) -> Legend:
+    """The legend of all classes that occur in the maps."""
+    ids = sorted({int(i) for labels in maps for i in np.unique(labels.ids[labels.ids > 0])})
+    if not fewest <= len(ids) <= MOST_CLASSES:
+        problem = "at least two classes are needed" if len(ids) < 2 else "is it a label map?"
+        raise InputError(
+            f"{maps[0].path}: has {len(ids)} class(es) on the cube's valid pixels; {problem}"
+        )
+    names = {i: name for labels in maps for i, name in labels.names.items() if name}
+    colours = {i: colour for labels in maps for i, colour in labels.colours.items()}
+    return Legend(
+        tuple(ids),
+        tuple(names.get(i, f"Class {i}") for i in ids),
+        tuple(colours.get(i, _default_colour(rank)) for rank, i in enumerate(ids)),
+    )
+
+
+def whole_ids(path: Path, values: Real[np.ndarray, "*shape"]) -> Int[np.ndarray, "*shape"]:
+    """Class ids as integers, however they are stored. 0 becomes `ZERO`, as it is a class here."""
+    numbers = values.astype(np.float64)
+    wrong = (numbers < 0) | (numbers > LARGEST_ID) | (numbers != np.round(numbers))
+    if wrong.any():
+        raise InputError(
+            f"{path}: class ids must be whole numbers from 1, with 0 for unlabelled; "
+            f"found {numbers[wrong][0]:g}"
+        )
+    return np.where(numbers == 0, ZERO, numbers).astype(np.int64)
+
+
+def _default_colour(rank: int) -> str:
+    # Golden-ratio hues keep any number of classes apart.
+    saturation, value = ((0.75, 0.92), (0.85, 0.62), (0.42, 0.98))[rank % 3]
+    rgb = colorsys.hsv_to_rgb((0.58 + rank * 0.618034) % 1, saturation, value)
+    return hex_colour(*(round(255 * channel) for channel in rgb))

@@ -1,0 +1,150 @@
+"""Give the classes of several label maps one set of ids, by their names where they have any."""
+
+import itertools
+import logging
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from hsijax.io.labels.legend import LabelMap, compact
+from hsijax.io.labels.unlabelled import ZERO
+
+logger = logging.getLogger(__name__)
+
+
+def match_classes(maps: Sequence[LabelMap], *, exact_names: bool = False) -> list[LabelMap]:
+    """The first file's ids stand. Classes that have only names follow, in alphabetical order."""
+    classes = [_classes(own) for own in maps]
+    registry = _Registry(exact_names)
+    registry.taken = {
+        i for own, ids in zip(maps, classes, strict=True) if not own.by_name for i in ids
+    }
+    tables: list[dict[int, int]] = [{} for _ in maps]
+    for own, ids, table in zip(maps, classes, tables, strict=True):
+        if not own.by_name:
+            table |= registry.add_numbered(own, ids)
+    named = (
+        (own.names[i], index, i)
+        for index, (own, ids) in enumerate(zip(maps, classes, strict=True))
+        for i in ids
+        if own.by_name
+    )
+    for name, index, i in sorted(named):
+        tables[index][i] = registry.add_named(maps[index], name)
+    return [
+        _renumbered(own, table, registry.names) for own, table in zip(maps, tables, strict=True)
+    ]
+
+
+def merge(maps: Sequence[LabelMap]) -> LabelMap:
+    """One map from several of one cube, whose classes are matched."""
+    first, *others = maps
+    if not others:
+        return first
+    ids, disputed = np.zeros(first.ids.shape, np.int64), np.zeros(first.ids.shape, bool)
+    regions = np.zeros(first.ids.shape, np.int64)
+    for own in maps:
+        disputed |= (ids != 0) & (own.ids != 0) & (ids != own.ids)
+        ids = np.where(own.ids != 0, own.ids, ids)
+        if own.regions is not None:
+            regions = np.where(own.regions > 0, own.regions + regions.max(), regions)
+    if disputed.any():
+        logger.warning(
+            "%d pixels on which the label files disagree stay unlabelled", disputed.sum()
+        )
+    return first._replace(
+        ids=compact(np.where(disputed, 0, ids)),
+        names={i: name for own in maps for i, name in own.names.items()},
+        colours={i: colour for own in maps[::-1] for i, colour in own.colours.items()},
+        files=tuple(file for own in maps for file in own.files),
+        regions=compact(regions) if regions.any() else None,
+    )
+
+
+def _classes(labels: LabelMap) -> list[int]:
+    # Named classes count even if they miss this cube, so that ids do not depend on the cube.
+    return (
+        sorted(labels.names) if labels.by_name else np.unique(labels.ids[labels.ids != 0]).tolist()
+    )
+
+
+class _Registry:
+    def __init__(self, exact: bool) -> None:
+        self.exact, self.taken, self.texts = exact, set[int](), set[int]()
+        self.names: dict[int, str] = {}
+        self.zero = 0
+        self.said = set[str]()
+
+    def add_numbered(self, labels: LabelMap, ids: list[int]) -> dict[int, int]:
+        earlier, table = dict(self.names), {}
+        for i in ids:
+            name, new = labels.names.get(i, ""), i
+            if i == ZERO:  # 0 marks no-data in every output
+                self.zero = new = self.zero or self._free()
+                self._say(f"the class 0 has the id {new} in maps and results", labels)
+                name = labels.names.get(ZERO, "0")
+            elif name and _loosely(earlier.get(i, "")) != _loosely(name):
+                new = self._find(name, earlier) or (self._free() if i in earlier else i)
+                if new != i:
+                    self._say(f"its class {i}, {name!r}, is matched by name, and is {new}", labels)
+            if name:
+                self._note_alike(labels, name, self.names, merged=new in self.names)
+                self.names.setdefault(new, name)
+            table[i] = new
+        return table
+
+    def add_named(self, labels: LabelMap, name: str) -> int:
+        found = self._find(name, self.names)
+        number = re.fullmatch(r"(?:class\s*)?(\d+)", name, re.IGNORECASE)
+        if not found and number and int(number[1]) in self.taken - self.texts:
+            return int(number[1])  # a class that another file knows by that id
+        self._note_alike(labels, name, self.names, merged=bool(found))
+        if not found:
+            self.names[found := self._free()] = name
+            self.texts.add(found)
+        return found
+
+    def _find(self, name: str, among: dict[int, str]) -> int:
+        same = [i for i, own in among.items() if own == name]
+        alike = [
+            i for i, own in among.items() if _loosely(own) == _loosely(name) and not self.exact
+        ]
+        return next(iter(same + alike), 0)
+
+    def _note_alike(self, labels: LabelMap, name: str, among: dict[int, str], merged: bool) -> None:
+        for other in among.values():
+            if other != name and _loosely(other) == _loosely(name):
+                outcome = (
+                    "one class; dataset.exact_names=true keeps them apart"
+                    if merged
+                    else "two classes"
+                )
+                self._say(
+                    f"{other!r} and {name!r} differ only in spaces or case, and are {outcome}",
+                    labels,
+                )
+
+    def _free(self) -> int:
+        self.taken.add(free := next(i for i in itertools.count(1) if i not in self.taken))
+        return free
+
+    def _say(self, notice: str, labels: LabelMap) -> None:
+        if notice not in self.said:
+            self.said.add(notice)
+            logger.warning("%s: %s", labels.path, notice)
+
+
+def _loosely(name: str) -> str:
+    return "".join(name.casefold().split())
+
+
+def _renumbered(labels: LabelMap, table: dict[int, int], names: dict[int, str]) -> LabelMap:
+    ids = labels.ids
+    if any(old != new for old, new in table.items()):
+        old, new = np.transpose(sorted({0: 0, **table}.items()))
+        ids = compact(new)[np.searchsorted(old, ids)]
+    painted = {ZERO: labels.colours[0]} if 0 in labels.colours else {}
+    colours = {table[i]: own for i, own in {**painted, **labels.colours}.items() if i in table}
+    own_names = {i: names[i] for i in table.values() if i in names}
+    return labels._replace(ids=ids, names=own_names, colours=colours, by_name=False)

@@ -1,0 +1,124 @@
+"""Recognise a label file, and put it on a cube."""
+
+import contextlib
+import json
+import logging
+import re
+from pathlib import Path
+
+import numpy as np
+
+from hsijax.errors import InputError, MissingExtraError
+from hsijax.io import formats
+from hsijax.io.formats.opening import UnknownFormatError
+from hsijax.io.labels import envi_rois, points, vectors
+from hsijax.io.labels.burning import burn
+from hsijax.io.labels.labelme import read_labelme
+from hsijax.io.labels.legend import LabelMap, LabelOptions
+from hsijax.io.labels.rasters import read_label_raster
+from hsijax.io.labels.shapes import Shapes
+from hsijax.io.paths import FilePath, existing_file, reading
+from hsijax.io.raster import Raster
+from hsijax.io.text import first_text, read_text
+
+logger = logging.getLogger(__name__)
+
+# Only to choose which reader goes first, and so whose error is shown. Others are tried as well.
+_VECTORS = (".gpkg", ".shp", ".geojson", ".json", ".kml", ".kmz", ".zip", ".gdb", ".gml", ".fgb")
+_TABLES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".ods")
+
+
+class LabelFile:
+    """A file's labels, read once however many cubes they are put on."""
+
+    def __init__(self, path: FilePath, options: LabelOptions, grids: set[tuple[int, ...]]) -> None:
+        self.path, self.options = existing_file(path, or_folder=True), options
+        with reading(self.path):
+            found = open_labels(self.path, options)
+        if isinstance(found, formats.ArrayFile):
+            found = formats.as_label_map(found, variable=options.variable, grids=grids)
+        self.content: Raster | Shapes = found
+        self.used = np.zeros(len(found.ids) if isinstance(found, Shapes) else 1, bool)
+
+    @property
+    def grid(self) -> tuple[int, int] | None:
+        """The rows and columns of the image that it belongs to, if it tells."""
+        return self.content.size if isinstance(self.content, Shapes) else self.content.shape[:2]
+
+    @property
+    def has_place(self) -> bool:
+        """Whether it says where its labels lie, so that it can serve several cubes."""
+        if isinstance(self.content, Shapes):
+            return self.content.space != "pixels" and "pixels" not in str(self.options.coordinates)
+        return self.content.georeference is not None
+
+    def on(self, cube: Raster) -> LabelMap:
+        with reading(self.path):
+            if isinstance(self.content, Shapes):
+                labels, used = burn(self.content, cube, self.options.coordinates)
+            else:
+                labels = read_label_raster(self.content, cube, self.options.unlabelled)
+                used = np.array([labels.ids.any()])
+        self.used |= used
+        return labels
+
+    def note_unused(self, cube: str) -> None:
+        """Say what labelled nothing on any cube. A file of which all did is refused."""
+        if not isinstance(self.content, Shapes):
+            if not self.used.any() and self.content.georeference:
+                raise InputError(f"{self.path}: no label lies on the cube {cube}")
+            return
+        classed = self.content.ids != 0
+        if classed.any() and not self.used.any():
+            raise InputError(
+                f"{self.path}: no feature lies on the cube {cube}; "
+                "if its coordinates are not what it says, set dataset.coordinates"
+            )
+        if len(unused := np.flatnonzero(classed & ~self.used)):
+            logger.warning(
+                "%s: %d of %d features label no pixel, as they lie elsewhere, have no geometry or "
+                "cannot be projected; the first is number %d",
+                *(self.path, len(unused), len(classed), unused[0] + 1),
+            )
+        for lost in sorted(set(self.content.ids[classed]) - set(self.content.ids[self.used])):
+            name = self.content.names.get(lost, max(lost, 0))
+            logger.warning("%s: class %s covers no pixel of the cube", self.path, name)
+
+
+def open_labels(path: Path, options: LabelOptions) -> Shapes | Raster | formats.ArrayFile:
+    """Whatever the file holds, by its content."""
+    start, suffix = first_text(path) if path.is_file() else "", path.suffix.lower()
+    if re.search(r"(?im)^\s*;\s*(ENVI Output of ROIs|ROI name)", start):
+        return envi_rois.read_roi_text(path, options.encoding)
+    if "<RegionsOfInterest" in start:
+        return envi_rois.read_roi_xml(path)
+    if start.startswith("{") and '"shapes"' in start:
+        document = json.loads(read_text(path, options.encoding))
+        if "shapes" in document:
+            return read_labelme(path, document, options)
+    if suffix in _TABLES and (shapes := _table(path, options, start)):
+        return shapes
+    if (suffix in _VECTORS or "<OGRVRT" in start) and vectors.is_vector(path):
+        return vectors.read_vectors(path, options)
+    try:
+        return formats.open_file(path)
+    except InputError as error:
+        if not isinstance(error, UnknownFormatError) and not path.is_dir():
+            raise
+        with contextlib.suppress(MissingExtraError):
+            if vectors.is_vector(path):
+                return vectors.read_vectors(path, options)
+        if suffix in _TABLES and (suffix != ".txt" or re.search(r"\d[,;\t ]+-?\d", start)):
+            raise InputError(
+                f"{path}: is a table, but no row names its coordinates; head two columns x and y, "
+                "longitude and latitude, or col and row"
+            ) from None
+        raise
+
+
+def _table(path: Path, options: LabelOptions, start: str) -> Shapes | None:
+    if start.startswith("PK"):
+        sheet = points.find_sheet(vectors.sheet_rows(path, options.variable))
+    else:
+        sheet = points.read_sheet(path, options.encoding)
+    return sheet and points.sheet_points(path, sheet, options)

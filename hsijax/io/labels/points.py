@@ -1,0 +1,110 @@
+"""Points in a table, as spreadsheets really save them."""
+
+import csv
+import io
+import logging
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hsijax.errors import InputError
+from hsijax.io.formats.cf import parse_crs
+from hsijax.io.labels.legend import LabelOptions
+from hsijax.io.labels.shapes import Part, Shapes, from_table, simple_name
+from hsijax.io.text import read_text
+
+logger = logging.getLogger(__name__)
+
+_UNIT = r"(m|deg|degrees|dd|wgs84|px|pixels?)?"
+# The names of the two columns, and what they hold, in order of preference.
+_COORDINATES = (
+    (
+        r"(utm|map)?(eastings?|east)|(utm|map)[xe]",
+        r"(utm|map)?(northings?|north)|(utm|map)[yn]",
+        None,
+    ),
+    (r"(decimal|gps)?(longitude|long|lon|lng)", r"(decimal|gps)?(latitude|lat)", "degrees"),
+    (r"(point|pos|coord)?x(coord|coordinate)?", r"(point|pos|coord)?y(coord|coordinate)?", None),
+    (r"col|column|sample|pixelx|imagex|filex", r"row|line|pixely|imagey|filey", "pixels"),
+)
+_BOOKKEEPING = ("", "id", "fid", "no", "nr", "point", "z")
+
+
+class Sheet(NamedTuple):
+    """A table's `rows` below its `header`, and its columns `x` and `y`, which hold `space`."""
+
+    header: list[str]
+    rows: list[list[str]]
+    x: int
+    y: int
+    space: str | None
+    delimiter: str = ","
+
+
+def find_sheet(rows: list[list[str]]) -> Sheet | None:
+    """The table under the first row that names two coordinates. A title may lie above it."""
+    for index, row in enumerate(rows[:100]):
+        names = [simple_name(cell) for cell in row]
+        for *patterns, space in _COORDINATES:
+            found = [
+                [i for i, n in enumerate(names) if re.fullmatch(f"(?:{own}){_UNIT}", n)]
+                for own in patterns
+            ]
+            if all(found):
+                body = [own for own in rows[index + 1 :] if "".join(own).strip() and own != row]
+                return Sheet([cell.strip() for cell in row], body, found[0][0], found[1][0], space)
+    return None
+
+
+def read_sheet(path: Path, encoding: str | None) -> Sheet | None:
+    text = read_text(path, encoding)
+    for delimiter in ",;\t| ":
+        try:
+            rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            continue
+        if sheet := find_sheet(rows):
+            return sheet._replace(delimiter=delimiter)
+    return None
+
+
+def sheet_points(path: Path, sheet: Sheet, options: LabelOptions) -> Shapes:
+    width = len(sheet.header)
+    for row in sheet.rows:
+        if "".join(row[width:]).strip():
+            raise InputError(
+                f"{path}: the row {sheet.delimiter.join(row)[:60]!r} has more cells than the "
+                "header; quote the values that hold the separator"
+            )
+    rows = [row + [""] * (width - len(row)) for row in sheet.rows]
+    points = np.array([[number(row[sheet.x]), number(row[sheet.y])] for row in rows]).reshape(-1, 2)
+    parts = [[Part("Point", [point[None]])] if np.isfinite(point).all() else [] for point in points]
+    spatial = "|".join(f"(?:{own}){_UNIT}" for *pair, _ in _COORDINATES for own in pair)
+    table = {
+        name: [row[index] for row in rows]
+        for index, name in enumerate(sheet.header)
+        if name == options.class_field
+        or not (simple_name(name) in _BOOKKEEPING or re.fullmatch(spatial, simple_name(name)))
+    }
+    if sheet.space == "pixels" and options.coordinates is None:
+        logger.warning(
+            "%s: rows and columns are taken to count from 0; dataset.coordinates=pixels_from_1 "
+            "counts from 1",
+            path,
+        )
+    space = parse_crs(4326) if sheet.space == "degrees" else sheet.space
+    return from_table(path, parts, table, options)._replace(space=space)
+
+
+def number(text: str) -> float:
+    """With a decimal point or comma, and thousands grouped in any way. Otherwise NaN."""
+    text = re.sub(r"[\s'’°]", "", text).replace("−", "-")  # noqa: RUF001
+    marks = re.findall("[.,]", text)
+    if len(marks) > 1:
+        text = text.replace(marks[0], "")
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return float("nan")

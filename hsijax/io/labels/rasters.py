@@ -1,0 +1,187 @@
+"""Labels as an image: of ids, of palette indices, or of colours."""
+
+import json
+import logging
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jaxtyping import Int, Real
+
+from hsijax.errors import InputError
+from hsijax.io.formats import size_text
+from hsijax.io.labels.legend import LabelMap, Legend, compact, whole_ids
+from hsijax.io.labels.unlabelled import Unlabelled, blank_labels, given_values
+from hsijax.io.memory import check_grid_memory
+from hsijax.io.raster import Georeference, Raster
+
+logger = logging.getLogger(__name__)
+
+MOST_COLOURS = 64
+BLACK, WHITE = 0, 0xFFFFFF
+
+
+def read_label_raster(
+    labels: Raster, cube: Raster | None = None, unlabelled: Unlabelled = None
+) -> LabelMap:
+    """Read a label image onto the grid of `cube`."""
+    window = None if cube is None else _window(labels, cube)
+    if window is None:
+        check_grid_memory(labels)
+        found = _read(labels, slice(0, labels.shape[0]), slice(0, labels.shape[1]), unlabelled)
+        return found._replace(ids=cube.turn(found.ids)) if _stored_alike(labels, cube) else found  # type: ignore[misc, union-attr]
+    assert cube is not None
+    check_grid_memory(cube)
+    if any(span.start >= span.stop for span in window):
+        return LabelMap(labels.path, np.zeros(cube.shape[:2], np.int8), {}, {}, labels.files)
+    found = _read(labels, *window, unlabelled)
+    return found._replace(ids=_resampled(found.ids, labels, window, cube))
+
+
+def _stored_alike(labels: Raster, cube: Raster | None) -> bool:
+    """A bare array lies as the cube's array does, where a picture lies as the cube is shown."""
+    bare = labels.format.startswith(("NumPy", "MATLAB", "HDF5", "netCDF", "Zarr"))
+    return bool(cube and cube.turn and bare and not labels.turn and not labels.georeference)
+
+
+def _read(labels: Raster, rows: slice, cols: slice, unlabelled: Unlabelled) -> LabelMap:
+    bands = [band for band in range(labels.shape[2]) if band not in labels.bad_bands] or [0]
+    if len(bands) != 1 and not (len(bands) == 3 and labels.dtype == np.uint8):
+        raise InputError(
+            f"{labels.path}: labels need one band, or 8-bit colours, but it has {len(bands)} bands "
+            f"of {labels.dtype.name}"
+        )
+    values = labels.read(rows, cols)[:, :, bands]
+    if len(bands) == 3 and not np.array_equal(values[..., :2], values[..., 1:], equal_nan=True):
+        return _from_colours(labels, values, unlabelled)
+    values = values[:, :, 0]
+    classed = ~blank_labels(labels.path, values, unlabelled, labels.nodata)
+    ids = np.zeros(values.shape, np.int64)
+    ids[classed] = whole_ids(labels.path, values[classed])
+    return LabelMap(labels.path, compact(ids), labels.names, labels.colours, labels.files)
+
+
+def _from_colours(
+    labels: Raster, values: Real[np.ndarray, "rows cols 3"], unlabelled: Unlabelled
+) -> LabelMap:
+    packed = np.nan_to_num(values @ np.array([2.0**16, 2**8, 1]), nan=-1).astype(np.int32)
+    found, inverse, counts = np.unique(packed, return_inverse=True, return_counts=True)
+    blank = [BLACK] if unlabelled is None else given_values(unlabelled)
+    if unlabelled is None and found[counts.argmax()] == WHITE:
+        blank = [WHITE]
+    classed = ~np.isin(found, [-1, *blank])
+    if classed.sum() > MOST_COLOURS:
+        raise InputError(
+            f"{labels.path}: has {classed.sum():,} colours, so it is a picture or has smoothed "
+            "edges; save the labels as PNG, with one colour for each class"
+        )
+    colours = [f"#{colour:06x}" for colour in found[classed]]
+    legend = _own_legend(labels.path)
+    if legend is not None and set(colours) <= set(legend.colours):
+        numbers = [legend.ids[legend.colours.index(colour)] for colour in colours]
+        names = dict(zip(legend.ids, legend.names, strict=True))
+    else:
+        numbers = list(range(1, len(colours) + 1))
+        names, legend = dict(zip(numbers, colours, strict=True)), None
+        logger.warning(
+            "%s: each colour is a class (%s), and %s is unlabelled; dataset.unlabelled sets that, "
+            "as 65536 red + 256 green + blue",
+            labels.path,
+            ", ".join(
+                f"{own} in {n:,} pixels" for own, n in zip(colours, counts[classed], strict=True)
+            ),
+            " and ".join(f"#{int(colour):06x}" for colour in blank),
+        )
+    table = np.zeros(len(found), np.int64)
+    table[classed] = numbers
+    ids, painted = compact(table)[inverse].reshape(packed.shape), zip(numbers, colours, strict=True)
+    return LabelMap(labels.path, ids, names, dict(painted), labels.files, by_name=legend is None)
+
+
+def _own_legend(path: Path) -> Legend | None:
+    """That of a map which hsijax drew."""
+    from hsijax.io.formats.gdal import LEGEND_TAG, gdal_dataset
+
+    if path.suffix.lower() != ".png":
+        return None
+    with gdal_dataset(path, driver="PNG") as dataset:
+        entries = dataset.tags().get(LEGEND_TAG)
+    return Legend.from_entries(json.loads(entries)) if entries else None
+
+
+def _grids(labels: Raster, cube: Raster) -> tuple[Georeference, Georeference] | None:
+    own, other = labels.georeference, cube.georeference
+    if own is None or other is None or not (own.has_grid and other.has_grid):
+        return None
+    if all(crs and (crs.is_projected or crs.is_geographic) for crs in (own.crs, other.crs)):
+        return own, other
+    return own._replace(crs="EPSG:3857"), other._replace(crs="EPSG:3857")  # any, but the same
+
+
+def _window(labels: Raster, cube: Raster) -> tuple[slice, slice] | None:
+    """The part of the labels that the cube covers, or None if they are on its grid."""
+    rows, cols = cube.shape[:2]
+    if (grids := _grids(labels, cube)) is None:
+        stored = np.empty((*labels.shape[:2], 0))
+        if (cube.turn(stored) if _stored_alike(labels, cube) else stored).shape[:2] != (rows, cols):  # type: ignore[misc]
+            raise InputError(
+                f"{labels.path}: the labels are {size_text(labels.shape[:2])}, but the cube "
+                f"{cube.path} is {size_text((rows, cols))}, and they are not both georeferenced"
+            )
+        return None
+    from rasterio import transform, warp
+
+    own, other = grids
+    places = np.mgrid[0:rows:9j, 0:cols:9j].reshape(2, -1)
+    try:  # formats spell one coordinate system differently, so compare positions
+        x, y = warp.transform(
+            other.crs, own.crs, *transform.xy(other.transform, *places, offset="ul")
+        )
+        found = np.array(transform.rowcol(own.transform, x, y, op=float))
+    except Exception as error:  # rasterio's class for this is private
+        raise InputError(f"{labels.path}: cannot be projected onto {cube.path}") from error
+    if not np.isfinite(found).all():
+        return slice(0, 0), slice(0, 0)
+    if labels.shape[:2] == (rows, cols) and np.abs(found - places).max() <= 0.1:
+        return None
+    down, across = (
+        slice(max(math.floor(at.min()) - 2, 0), min(math.ceil(at.max()) + 2, size))
+        for at, size in zip(found, labels.shape, strict=False)
+    )
+    return down, across
+
+
+def _resampled(
+    ids: Int[np.ndarray, "_ _"], labels: Raster, window: tuple[slice, slice], cube: Raster
+) -> Int[np.ndarray, "rows cols"]:
+    from rasterio import Affine, warp
+
+    own, other = _grids(labels, cube)  # type: ignore[misc]
+    matrix = np.reshape(own.transform, (3, 3)) @ [
+        [1, 0, window[1].start],
+        [0, 1, window[0].start],
+        [0, 0, 1],
+    ]
+    # How many label pixels a cube's pixel covers.
+    x, y = (np.reshape(other.transform, (3, 3)) @ [[0, 1, 0], [0, 0, 1], [1, 1, 1]])[:2]
+    corners = np.linalg.solve(matrix, [*warp.transform(other.crs, own.crs, x, y), np.ones(3)])
+    finer = abs(np.linalg.det(corners)) > 2
+    found, ranks = np.unique(np.append(ids, 0), return_inverse=True)
+    blank: Any = ranks[-1]
+    placed = np.full(cube.shape[:2], blank, np.uint16)
+    warp.reproject(
+        ranks[:-1].reshape(ids.shape).astype(np.uint16),
+        placed,
+        src_transform=Affine(*matrix[:2].ravel()),
+        src_crs=own.crs,
+        dst_transform=other.transform,
+        dst_crs=other.crs,
+        resampling=warp.Resampling.mode if finer else warp.Resampling.nearest,
+        init_dest_nodata=False,
+    )
+    logger.warning(
+        "%s: is on another grid than %s, so each pixel takes the %s",
+        *(labels.path, cube.path, "commonest label in it" if finer else "label at its centre"),
+    )
+    return compact(found)[placed]

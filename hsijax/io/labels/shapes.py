@@ -1,0 +1,132 @@
+"""Polygons, lines and points with their classes, whatever file they came from."""
+
+import logging
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from hsijax.errors import InputError, OptionError
+from hsijax.io.labels.legend import LabelOptions, whole_ids
+from hsijax.io.labels.unlabelled import blank_labels
+
+logger = logging.getLogger(__name__)
+
+CLASS_FIELDS = ("class", "label", "classname", "classid", "category", "cover", "landcover")
+UNKNOWN = "?"
+
+
+class Part(NamedTuple):
+    """A "Polygon" with its outer ring first, a "LineString", or a "Point" with any number."""
+
+    kind: str
+    rings: Sequence[Float[np.ndarray, "vertices 2"]]
+
+
+class Shapes(NamedTuple):
+    """A file's features.
+
+    Attributes:
+        parts: those of each feature, which has none if it has no geometry.
+        ids: its class, as in a `LabelMap`, or 0 for none.
+        space: the coordinates' CRS, or "pixels", or None where the file does not say.
+        size: the rows and columns of the image that they were drawn on, if known.
+        unknown: the features that were marked as of unknown class.
+    """
+
+    path: Path
+    parts: Sequence[Sequence[Part]]
+    ids: Int[np.ndarray, " features"]
+    names: Mapping[int, str]
+    colours: Mapping[int, str]
+    by_name: bool
+    space: Any = None
+    files: tuple[Path, ...] = ()
+    size: tuple[int, int] | None = None
+    unknown: Sequence[int] = ()
+
+
+def simple_name(text: str) -> str:
+    return re.sub(r"[\W_]+", "", text.casefold())
+
+
+def from_table(
+    path: Path,
+    parts: Sequence[Sequence[Part]],
+    table: Mapping[str, Sequence[Any]],
+    options: LabelOptions,
+    *,
+    usual: Sequence[str] = (),
+) -> Shapes:
+    """Features whose classes are in one of the `table`'s fields. Names are numbered from 1."""
+    field = _class_field(path, list(table), options.class_field, (*CLASS_FIELDS, *usual))
+    texts = [_text(value) for value in table[field]]
+    unknown = [i for i, text in enumerate(texts) if text == UNKNOWN]
+    texts = ["" if text == UNKNOWN else text for text in texts]
+    if blank := texts.count("") - len(unknown):
+        logger.warning(
+            "%s: %d feature(s) have no value in %r, and are not used", path, blank, field
+        )
+    if all(re.fullmatch(r"-?\d+([.,]\d*)?|", text) for text in texts):
+        ids, names = _numbered(path, texts, options), {}
+    else:
+        names = dict(enumerate(sorted(set(texts) - {""}), start=1))
+        numbers = {name: i for i, name in names.items()}
+        ids = np.array([numbers.get(text, 0) for text in texts], np.int64)
+        if any(str(value) != str(value).strip() for value in table[field]):
+            logger.warning("%s: spaces around class names are ignored", path)
+
+    def by_class(option: str, name: str | None) -> dict[int, str]:
+        column = table[pick(path, option, name, list(table), "fields")] if name else ()
+        return {int(i): _text(own) for i, own in zip(ids, column, strict=False) if i and _text(own)}
+
+    colours = {
+        i: _colour(path, c) for i, c in by_class("colour_field", options.colour_field).items()
+    }
+    renamed = names | by_class("name_field", options.name_field)
+    return Shapes(path, parts, ids, renamed, colours, bool(names), files=(path,), unknown=unknown)
+
+
+def pick(path: Path, option: str, given: str | None, present: list[str], what: str) -> str:
+    if given is None and len(present) == 1:
+        return present[0]
+    if not present:
+        raise InputError(f"{path}: has no {what}")
+    if given not in present:
+        raise OptionError(option, f"{path} has the {what} {', '.join(present)}; name one of them")
+    return given
+
+
+def _class_field(path: Path, fields: list[str], given: str | None, usual: Sequence[str]) -> str:
+    named = [field for name in usual for field in fields if simple_name(field) == name]
+    if given is not None or not named or len(fields) == 1:
+        return pick(path, "class_field", given, fields, "fields")
+    logger.warning(
+        "%s: classes are taken from the field %r; dataset.class_field names another", path, named[0]
+    )
+    return named[0]
+
+
+def _text(value: Any) -> str:
+    return "" if value is None or value != value else str(value).strip()
+
+
+def _numbered(path: Path, texts: list[str], options: LabelOptions) -> Int[np.ndarray, " features"]:
+    """A feature with the class 0 was drawn, so that is a class unless it is `unlabelled`."""
+    values = np.array([text.replace(",", ".") or "nan" for text in texts], float)
+    if options.unlabelled is None and 0 in values:
+        logger.warning("%s: 0 is taken for a class; dataset.unlabelled=0 leaves it out", path)
+    blank = blank_labels(path, values, () if options.unlabelled is None else options.unlabelled)
+    return np.where(blank, 0, whole_ids(path, np.where(blank, 1, values)))
+
+
+def _colour(path: Path, text: str) -> str:
+    from matplotlib.colors import to_hex
+
+    try:
+        return to_hex(text)
+    except ValueError:
+        raise InputError(f"{path}: {text!r} is not a colour such as #1f77b4") from None

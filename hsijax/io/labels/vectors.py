@@ -1,0 +1,160 @@
+"""Labels in any vector format that GDAL reads, through pyogrio."""
+
+import contextlib
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hsijax.errors import InputError, needs_extra
+from hsijax.io.formats import offline
+from hsijax.io.formats.cf import parse_crs
+from hsijax.io.labels.legend import LabelOptions
+from hsijax.io.labels.shapes import Part, Shapes, from_table, pick
+from hsijax.io.paths import reading
+from hsijax.io.text import decode
+
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+_IN_ARCHIVES = (
+    ".shp",
+    ".gpkg",
+    ".geojson",
+    ".json",
+    ".kml",
+    ".gml",
+    ".fgb",
+    ".tab",
+    ".mif",
+    ".gdb",
+)
+_LINKED_CRS = re.compile(rb'"crs"\s*:\s*\{[^}]*\}?[^}]*"type"\s*:\s*"(link|url)', re.IGNORECASE)
+
+
+@contextlib.contextmanager
+def _pyogrio(path: Path) -> Iterator[tuple[Any, str]]:
+    """The library, kept offline, and its name for the file."""
+    with needs_extra("vector"):
+        import pyogrio.raw
+        import shapely  # noqa: F401
+    before = {key: pyogrio.get_gdal_config_option(key) for key in offline.SETTINGS}
+    pyogrio.set_gdal_config_options(offline.SETTINGS)
+    try:
+        with reading(path), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of measures, odd fields and open rings
+            yield pyogrio, _local_name(path)
+    finally:
+        pyogrio.set_gdal_config_options(before)
+
+
+def _local_name(path: Path) -> str:
+    if path.is_dir() or not zipfile.is_zipfile(path) or path.suffix.lower() in (".xlsx", ".ods"):
+        for own in (path, *offline.local_sources(path, lambda _: None)):
+            if own.suffix.lower().endswith("json"):
+                _check_crs(own, own.read_bytes())
+        return str(path.absolute())
+    with zipfile.ZipFile(path) as archive:
+        names = [own for own in archive.namelist() if "__MACOSX" not in own]
+        for name in names:
+            with archive.open(name) as file:
+                start = file.read(-1 if name.lower().endswith("json") else 8192)
+            _check_crs(path, start)
+            if offline.check_start(path, decode(start[:8192])[0]):
+                raise offline.refusal(path, "holds a VRT")
+    if path.suffix.lower() == ".kmz":
+        return str(path.absolute())
+    parts = {own for name in names for own in (Path(name), *Path(name).parents)}
+    found = sorted(own for own in parts if own.suffix.lower() in _IN_ARCHIVES)
+    if len(found) > 1 and {(own.parent, own.suffix.lower()) for own in found} == {
+        (found[0].parent, ".shp")
+    }:
+        found = [found[0].parent]  # whose Shapefiles are its layers
+    if len(found) != 1:
+        held = ", ".join(map(str, found)) or "no vector file"
+        raise InputError(f"{path}: is an archive that holds {held}; unpack it, and name one file")
+    return f"/vsizip/{{{path.absolute()}}}/{found[0].as_posix()}".removesuffix("/.")
+
+
+def _check_crs(path: Path, content: bytes) -> None:
+    if _LINKED_CRS.search(content):
+        raise offline.refusal(path, "links to its coordinate system")
+
+
+def is_vector(path: Path) -> bool:
+    """Whether GDAL finds a layer with geometry in it."""
+    try:
+        return bool(describe_layers(path))
+    except InputError as error:
+        if "not recognized as" in str(error):
+            return False
+        raise
+
+
+def describe_layers(path: Path) -> dict[str, dict[str, Any]]:
+    """pyogrio's description of each layer that has geometry."""
+    with _pyogrio(path) as (pyogrio, name):
+        layers = [layer for layer, kind in pyogrio.list_layers(name) if kind]
+        return {layer: pyogrio.read_info(name, layer=layer) for layer in layers}
+
+
+def read_vectors(path: Path, options: LabelOptions) -> Shapes:
+    """One layer's features, or all those of a KML file, whose folders are its layers."""
+    layers = describe_layers(path)
+    kml = any("KML" in str(own["driver"]) for own in layers.values())
+    everything = kml and options.variable is None
+    chosen = (
+        list(layers)
+        if everything
+        else [pick(path, "labels_variable", options.variable, list(layers), "layers")]
+    )
+    table: dict[str, list[Any]] = {}
+    parts: list[list[Part]] = []
+    with _pyogrio(path) as (pyogrio, name):
+        import shapely
+
+        for layer in chosen:
+            more = {"encoding": options.encoding, "force_2d": True}
+            meta, _, geometries, columns = pyogrio.raw.read(name, layer=layer, **more)
+            fields = dict(zip(meta["fields"], columns, strict=True))
+            for field, column in (
+                fields | ({"folder": [layer] * len(geometries)} if kml else {})
+            ).items():
+                table.setdefault(field, [])
+                table[field] += [None] * (len(parts) - len(table[field])) + list(column)
+            parts += [
+                list(_parts(own)) for own in shapely.from_wkb(geometries, on_invalid="ignore")
+            ]
+        space = parse_crs(meta["crs"]) if meta["crs"] else None
+    table = {field: own + [None] * (len(parts) - len(own)) for field, own in table.items()}
+    shapes = from_table(path, parts, table, options, usual=["name"] * kml)
+    files = (path, *(path.with_suffix(suffix) for suffix in _SHAPEFILE_PARTS))
+    # A GeoPackage with no CRS has a made-up one.
+    known = space and (space.is_projected or space.is_geographic) and "Undefined" not in meta["crs"]
+    return shapes._replace(space=space if known else None, files=files)
+
+
+def sheet_rows(path: Path, sheet: str | None) -> list[list[str]]:
+    """The cells of a spreadsheet, as text."""
+    with _pyogrio(path) as (pyogrio, name):
+        sheets = [own for own, _ in pyogrio.list_layers(name)]
+        plainly = {"HEADERS": "DISABLE", "FIELD_TYPES": "STRING"}
+        layer = pick(path, "labels_variable", sheet, sheets, "sheets")
+        columns = pyogrio.raw.read(name, layer=layer, **plainly)[3]
+    return [[cell or "" for cell in row] for row in zip(*columns, strict=True)]
+
+
+def _parts(shape: Any) -> Iterator[Part]:
+    if shape is None or shape.is_empty:
+        return
+    if hasattr(shape, "geoms"):
+        for own in shape.geoms:
+            yield from _parts(own)
+    elif shape.geom_type == "Polygon":
+        rings = (shape.exterior, *shape.interiors)
+        yield Part("Polygon", [np.array(ring.coords)[:, :2] for ring in rings])
+    else:
+        kind = "Point" if shape.geom_type == "Point" else "LineString"
+        yield Part(kind, [np.array(shape.coords)[:, :2]])

@@ -1,0 +1,185 @@
+"""Several scenes as one, side by side, so that their labels can be split like any other's."""
+
+import functools
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hsijax.errors import InputError, OptionError
+from hsijax.io.cube import CubeSource, Ranges
+from hsijax.io.cube.band_choice import band_ranges
+from hsijax.io.cube.drift import other_units
+from hsijax.io.labels.legend import LabelMap, Legend, compact, make_legend
+from hsijax.io.labels.matching import match_classes
+from hsijax.io.raster import Raster
+from hsijax.io.scene import Scene
+from hsijax.io.wavelengths import match_bands
+
+logger = logging.getLogger(__name__)
+
+Corners = tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True, repr=False)
+class Mosaic(Scene):
+    """Its `members` share bands and classes. No feature ever looks from one into another."""
+
+    scenes: tuple[Scene, ...] = field(kw_only=True)
+    places: Corners = field(kw_only=True)
+
+    @property
+    def members(self) -> tuple[Scene, ...]:
+        return tuple(replace(own, legend=self.legend) for own in self.scenes)
+
+    @property
+    def corners(self) -> Corners:
+        return self.places
+
+
+def join_scenes(scenes: Sequence[Scene]) -> Scene:
+    """Join scenes of one sensor, for `train` and `evaluate`, which also take the list itself.
+
+    Classes are matched by name, or else by id, and the bands are those that all scenes can use.
+    """
+    scenes = [member for own in scenes for member in _checked(own).members]
+    if len(scenes) < 2:
+        return _checked(next(iter(scenes), None))
+    sources = _on_common_bands([own.source for own in scenes])
+    ids = match_classes([_as_label_map(own) for own in scenes], exact_names=True)
+    legend = make_legend(*ids, fewest=0)
+    corners, shape = lay_out([own.shape for own in sources], gap=1)
+    labels, tests = np.full((2, *shape), -1, np.int16)
+    valid, regions, members = np.zeros(shape, bool), np.zeros(shape, np.int32), []
+    for scene, source, own, corner in zip(scenes, sources, ids, corners, strict=True):
+        cell, classes = window(corner, source.shape), legend.encode(own.ids)
+        labels[cell], valid[cell] = np.where(scene.labels >= 0, classes, -1), source.valid
+        tests[cell] = np.where(scene.labels >= 0, -1, classes)
+        if scene.regions is not None:
+            regions[cell] = np.where(scene.regions > 0, scene.regions + regions.max(), 0)
+        held = None if scene.test_labels is None else tests[cell]
+        members.append(replace(scene, source=source, labels=labels[cell], test_labels=held))
+    read, bands = functools.partial(_paste, sources, corners), len(sources[0].bands)
+    name, centres = f"{len(scenes)} scenes", sources[0].raster.wavelengths
+    known = centres and tuple(centres[band] for band in sources[0].bands)
+    raster = Raster(Path(name), "mosaic", (*shape, bands), np.dtype("f4"), read, wavelengths=known)
+    return Mosaic(
+        CubeSource(raster, tuple(range(bands)), valid, _ranges(sources), nodata=sources[0].nodata),
+        labels,
+        legend,
+        tuple(dict.fromkeys(file for own in scenes for file in own.files)),
+        tests if (tests >= 0).any() else None,
+        name,
+        scenes[0].settings,
+        regions=compact(regions) if regions.any() else None,
+        scenes=tuple(members),
+        places=corners,
+    )
+
+
+def lay_out(shapes: Sequence[tuple[int, ...]], *, gap: int) -> tuple[Corners, tuple[int, int]]:
+    """Corners for images in rows of a roughly square whole, `gap` apart, and the whole's shape."""
+    area = sum((rows + gap) * (cols + gap) for rows, cols in shapes)
+    width = max(math.isqrt(area) + 1, *(cols + gap for _, cols in shapes))
+    corners, top, left, bottom, right = [], 0, 0, 0, 0
+    for rows, cols in shapes:
+        if left + cols > width:
+            top, left = bottom + gap, 0
+        corners.append((top, left))
+        bottom, right, left = max(bottom, top + rows), max(right, left + cols), left + cols + gap
+    return tuple(corners), (int(bottom), int(right))
+
+
+def window(corner: tuple[int, int], shape: tuple[int, ...]) -> tuple[slice, slice]:
+    return slice(corner[0], corner[0] + shape[0]), slice(corner[1], corner[1] + shape[1])
+
+
+def _checked(scene: Any) -> Scene:
+    if not isinstance(scene, Scene):
+        problem = f"must be a Scene or a list of them, got {type(scene).__name__}"
+        raise OptionError("scene", f"{problem}; hsijax.Scene.from_arrays(cube, labels) makes one")
+    return scene
+
+
+def _as_label_map(scene: Scene) -> LabelMap:
+    legend: Legend = scene.legend
+    names = {i: name for i, name in zip(*legend[:2], strict=True) if name != f"Class {i}"}
+    defaults = make_legend(LabelMap(Path(), np.array([legend.ids], int), {}, {}, ()), fewest=0)
+    colours = {
+        i: c
+        for i, c, usual in zip(legend.ids, legend.colours, defaults.colours, strict=True)
+        if c != usual
+    }
+    return LabelMap(
+        scene.source.raster.path, compact(legend.decode(scene.all_labels)), names, colours, ()
+    )
+
+
+def _on_common_bands(sources: list[CubeSource]) -> list[CubeSource]:
+    first, found = sources[0], []
+    for source in sources:
+        own, other = first.raster, source.raster
+        if own.wavelengths and other.wavelengths:
+            bands = match_bands(own.wavelengths, first.bands, other.wavelengths)
+        elif own.shape[2] == other.shape[2]:
+            bands = np.array(first.bands)
+        else:
+            raise InputError(
+                f"{other.path}: has {other.shape[2]} bands, but {own.path} has {own.shape[2]}, "
+                "and there are no wavelengths to match them by"
+            )
+        found.append(np.where(np.isin(bands, source.bands), bands, -1))
+        if (found[-1] < 0).mean() > 0.5:
+            raise InputError(
+                f"{other.path}: lacks most bands of {own.path}; is it another sensor's?"
+            )
+    common = (np.array(found) >= 0).all(axis=0)
+    if not common.all():
+        lacking = next(own for own, bands in zip(sources, found, strict=True) if (bands < 0).any())
+        logger.warning(
+            "%s: left out bands %s, which %s or another scene cannot use",
+            *(
+                first.raster.path,
+                band_ranges(np.compress(~common, first.bands)),
+                lacking.raster.path,
+            ),
+        )
+    if not common.any():
+        raise InputError(f"{first.raster.path}: no band is usable in all of the scenes")
+    return [
+        _with_bands(own, bands[common].tolist()) for own, bands in zip(sources, found, strict=True)
+    ]
+
+
+def _with_bands(source: CubeSource, bands: list[int]) -> CubeSource:
+    ranges = np.array(source.ranges)[:, [source.bands.index(band) for band in bands]]
+    return replace(source, bands=tuple(bands), ranges=Ranges(*map(tuple, ranges.tolist())))
+
+
+def _ranges(sources: list[CubeSource]) -> Ranges:
+    each = np.array([own.ranges for own in sources])
+    typical = Ranges._make(np.quantile(each, 0.5, axis=0, method="lower"))
+    for source, own in zip(sources, each, strict=True):
+        if factor := other_units(typical, Ranges._make(own)):
+            logger.warning(
+                "%s: its values are about %s times those of the other scenes; "
+                "if it is in other units, the model will suffer",
+                *(source.raster.path, f"{factor:,g}"),
+            )
+    ends = each[:, 0].min(axis=0), np.median(each[:, 1], axis=0), each[:, 2].max(axis=0)
+    return Ranges(*(tuple(own.tolist()) for own in ends))
+
+
+def _paste(sources: list[CubeSource], corners: Corners, rows: slice, cols: slice) -> np.ndarray:
+    values = np.zeros((rows.stop - rows.start, cols.stop - cols.start, len(sources[0].bands)), "f4")
+    for source, corner in zip(sources, corners, strict=True):
+        start = np.maximum(corner, (rows.start, cols.start))
+        size = np.minimum(np.add(corner, source.shape), (rows.stop, cols.stop)) - start
+        if (size > 0).all():
+            inner = source.read(*window(tuple(start - corner), tuple(size)))
+            values[window(tuple(start - (rows.start, cols.start)), tuple(size))] = inner
+    return values

@@ -1,0 +1,146 @@
+"""From files to a scene: which labels go with which cube."""
+
+import fnmatch
+import re
+from pathlib import Path
+
+import numpy as np
+
+from hsijax.errors import InputError
+from hsijax.io import formats
+from hsijax.io.cube import scan_cube
+from hsijax.io.cube.band_choice import BandChoice
+from hsijax.io.cube.fill import NoData
+from hsijax.io.formats.opening import distinct_images, list_cubes
+from hsijax.io.labels.legend import LabelMap, LabelOptions
+from hsijax.io.labels.matching import match_classes, merge
+from hsijax.io.labels.opening import LabelFile
+from hsijax.io.labels.unlabelled import Unlabelled
+from hsijax.io.mosaic import join_scenes
+from hsijax.io.paths import FilePaths, expand, is_pattern
+from hsijax.io.scene import Scene, assemble, check_classes
+
+
+def read_scene(
+    cube: FilePaths,
+    labels: FilePaths | None,
+    *,
+    test_labels: FilePaths | None = None,
+    cube_variable: str | None = None,
+    labels_variable: str | None = None,
+    test_labels_variable: str | None = None,
+    band_axis: int | None = None,
+    class_field: str | None = None,
+    name_field: str | None = None,
+    colour_field: str | None = None,
+    nodata: NoData = None,
+    bands: BandChoice = None,
+    unlabelled: Unlabelled = None,
+    coordinates: str | None = None,
+    encoding: str | None = None,
+    exact_names: bool = False,
+    few_labels: bool = False,
+) -> Scene:
+    """Read a cube and its labels, or several cubes as one joined scene, in any supported format.
+
+    Args:
+        cube: an image file, or a folder, list or pattern of cubes or of one cube's band files.
+        labels: a label image, polygons or points, or a list or pattern of such files. Several
+            cubes need one each, or georeferenced ones for all.
+        test_labels: more such files, holding the test pixels.
+        cube_variable: the cube's name, in a file of several arrays.
+        labels_variable: the label array's, layer's or sheet's name, where there are several.
+        test_labels_variable: that of the test labels, if it is another.
+        band_axis: which axis of a bare array holds the bands, where the labels do not tell.
+        class_field: the field or column with class ids or names.
+        name_field: the one with class names.
+        colour_field: the one with class colours.
+        nodata: the stored values that mark no-data, in place of the file's and of any guess. With
+            "none", the file's stand and nothing is guessed.
+        bands: those to keep, by number from 1 or by wavelength, as in "1-100, 120" or "400-900nm".
+            Those after a minus sign are dropped, as in "-104-108".
+        unlabelled: the label values that mean no class. If 0 is not among them, it is a class.
+        coordinates: what those of shapes and points are, whatever their file says: "map",
+            "degrees", "pixels", "pixels_from_1", or a code such as "EPSG:32633".
+        encoding: that of label files in text, such as "shift_jis".
+        exact_names: keep apart classes whose names differ only in spaces or letter case.
+        few_labels: accept fewer than two classes. With `labels=None`, there are none.
+    """
+    fields = class_field, name_field, colour_field, unlabelled, coordinates, encoding
+    roles = [(labels, labels_variable), (test_labels, test_labels_variable or labels_variable)]
+    roles = roles[: 1 + (test_labels is not None)]
+    cubes = _cubes(cube, [path for given, _ in roles if given for path in expand(given)])
+    paired = [_pair(cube, cubes, given) for given, _ in roles]
+    opened: dict[tuple[Path, str | None], LabelFile] = {}
+    sources, groups = [], []
+    for index, path in enumerate(cubes):
+        file = formats.open_file(path)
+        own = [
+            [(name, variable) for name in paths[index]]
+            for paths, (_, variable) in zip(paired, roles, strict=True)
+        ]
+        for key in (key for keys in own for key in keys if key not in opened):
+            opened[key] = LabelFile(
+                key[0], LabelOptions(key[1], *fields), formats.cube_shapes(file)
+            )
+        grid = _grid([opened[key] for keys in own for key in keys], formats.cube_shapes(file))
+        raster = formats.as_cube(file, variable=cube_variable, band_axis=band_axis, grid=grid)
+        blank = LabelMap(raster.path, np.zeros(raster.shape[:2], np.int8), {}, {}, ())
+        groups += [[opened[key].on(raster) for key in keys] or [blank] for keys in own]
+        sources.append(scan_cube(raster, bands=bands, nodata=nodata))
+    for key, own_file in opened.items():
+        if not own_file.has_place and sum(key[0] in paths for paths in paired[0]) > 1:
+            raise InputError(f"{key[0]}: is not georeferenced, so it cannot label several cubes")
+        own_file.note_unused(str(sources[0].raster.path) + " or the others" * (len(cubes) > 1))
+    matched = iter(
+        match_classes([own for group in groups for own in group], exact_names=exact_names)
+    )
+    maps = (merge([next(matched) for _ in group]) for group in groups)
+    scene = join_scenes([assemble(own, [next(maps) for _ in roles], fewest=0) for own in sources])
+    if labels is not None and not few_labels:
+        check_classes(scene, labels, test_labels)
+    return scene
+
+
+def _cubes(given: FilePaths, labels: list[Path]) -> list[FilePaths]:
+    """A pattern for the cubes may catch their labels too."""
+    if is_pattern(given):
+        stems = {path.resolve().with_suffix("") for path in labels}
+        found = [path for path in expand(given) if path.resolve().with_suffix("") not in stems]
+        found = found or [path for path in expand(given) if path not in labels]
+        return list_cubes(found or given)
+    return list_cubes(given)
+
+
+def _grid(files: list[LabelFile], shapes: set[tuple[int, ...]]) -> tuple[int, int] | None:
+    """The size that settles a bare cube's axes. Georeferenced labels may have any other."""
+    grids = (own.grid for own in files if own.grid in shapes or not own.has_place)
+    return next(filter(None, grids), None)
+
+
+def _pair(pattern: FilePaths, cubes: list[FilePaths], given: FilePaths | None) -> list[list[Path]]:
+    """Each cube's label files."""
+    paths = [] if given is None else distinct_images(expand(given))
+    if len(cubes) == 1 or len(paths) <= 1:
+        return [paths] * len(cubes)
+    if not is_pattern(given):
+        return [[path] for path in paths] if len(paths) == len(cubes) else [paths] * len(cubes)
+    # Order alone would pair every file after a missing one with the wrong cube.
+    by_key = {_varying(str(given), path): path for path in paths}
+    keys = [_varying(str(pattern), Path(str(own))) for own in cubes]
+    if len(set(keys)) < len(keys) or len(by_key) < len(paths) or not set(by_key) <= set(keys):
+        stray = next((path for key, path in by_key.items() if key not in keys), paths[0])
+        raise InputError(
+            f"{stray}: cannot tell which cube it labels; the * of the two patterns must match the "
+            "same text, or give two lists in one order"
+        )
+    return [[by_key[key]] if key in by_key else [] for key in keys]
+
+
+def _varying(pattern: str, path: Path) -> tuple[str, ...]:
+    """The distinct texts that the pattern's stars match, or else the file's stem."""
+    pieces = (
+        fnmatch.translate(own)[4:-3] for own in re.split(r"\*+", str(Path(pattern).expanduser()))
+    )
+    found = re.fullmatch("(.*?)".join(pieces), str(path))
+    return tuple(dict.fromkeys(found.groups())) if found and found.groups() else (path.stem,)

@@ -1,0 +1,1 @@
+"""What hsijax writes: models, maps and the files of a run."""

@@ -1,0 +1,182 @@
+"""Write class maps and probabilities: GeoTIFF, ENVI, .npy and .png."""
+
+import contextlib
+import json
+import logging
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from jaxtyping import Float, Int
+from rasterio.crs import CRS
+
+from hsijax.errors import HsijaxError
+from hsijax.io import formats
+from hsijax.io.formats.envi import DATA_TYPES
+from hsijax.io.formats.envi_header import format_header
+from hsijax.io.formats.envi_place import place_fields
+from hsijax.io.formats.gdal import LEGEND_TAG, gdal_dataset
+from hsijax.io.labels.legend import Legend
+from hsijax.io.raster import Georeference
+from hsijax.io.stored.outputs import ENVI, TIFF, output_files
+from hsijax.io.stored.staging import incomplete
+
+logger = logging.getLogger(__name__)
+
+LARGEST_TABLE = 2**16  # colour tables and lists of names are indexed by id
+# ENVI's lists have no escapes.
+_ENVI_TEXT = str.maketrans({",": ";", "{": "(", "}": ")", "\n": " ", "\r": " "})
+
+
+def write_map(
+    path: Path, labels: Int[np.ndarray, "rows cols"], legend: Legend, place: Georeference | None
+) -> None:
+    """Write classes from 0 as the user's ids. No-data, -1, becomes 0 or a transparent pixel."""
+    ids, suffix = legend.decode(labels), path.suffix.lower()
+    listed = max(legend.ids) < LARGEST_TABLE
+    if suffix in TIFF + ENVI and not listed:
+        logger.warning("%s: ids above 65535 leave no room for a table of names and colours", path)
+    if suffix in TIFF:
+        with _new_tiff(path, ids[None], place, 0) as dataset:
+            dataset.update_tags(**{LEGEND_TAG: json.dumps(legend.entries())})
+            if listed:
+                dataset.write_colormap(1, dict(enumerate(_table(legend, _rgba, (0, 0, 0, 0)))))
+            dataset.write(ids, 1)
+        _write_sidecar(path, _table(legend, lambda name, _: name, "") if listed else [])
+    elif suffix in ENVI:
+        _write_envi(path, ids[None], place, _envi_classes(path, legend) if listed else {})
+    elif suffix == ".png":
+        from matplotlib.image import imsave
+
+        imsave(path, legend.paint(labels), metadata={LEGEND_TAG: json.dumps(legend.entries())})
+    else:
+        with path.open("wb") as file:
+            np.save(file, ids)
+    _read_back(path, ids[None])
+
+
+def write_probabilities(
+    path: Path,
+    probabilities: Float[np.ndarray, "classes rows cols"],
+    legend: Legend,
+    place: Georeference | None,
+) -> None:
+    """Write one band for each class, in the order of the ids. No-data is NaN."""
+    suffix = path.suffix.lower()
+    if suffix in TIFF:
+        with _new_tiff(path, probabilities, place, np.nan) as dataset:
+            for band, (name, plane) in enumerate(zip(legend.names, probabilities, strict=True), 1):
+                dataset.set_band_description(band, name)
+                dataset.write(plane, band)
+        _write_sidecar(path, [])
+    elif suffix in ENVI:
+        names = {"band names": _envi_list(path, list(legend.names)), "data ignore value": "nan"}
+        _write_envi(path, probabilities, place, names)
+    else:
+        with path.open("wb") as file:
+            np.save(file, np.moveaxis(probabilities, 0, -1))
+    _read_back(path, probabilities)
+
+
+def _read_back(path: Path, planes: np.ndarray) -> None:
+    """GDAL and NumPy can both miss a write that fails as the file closes."""
+    suffix = path.suffix.lower()
+    try:
+        if suffix == ".npy":
+            values = np.atleast_3d(np.load(path, mmap_mode="r"))
+            strips: Any = (
+                (slice(row, row + 1), values[row : row + 1]) for row in range(len(values))
+            )
+        else:
+            strips = () if suffix == ".png" else formats.as_cube(formats.open_file(path)).strips()
+        for rows, strip in strips:
+            if not np.array_equal(np.moveaxis(strip, 2, 0), planes[:, rows], equal_nan=True):
+                raise incomplete()
+    except (HsijaxError, ValueError, EOFError) as error:
+        raise incomplete() from error
+
+
+def _rgba(_: str, colour: str) -> tuple[int, ...]:
+    return (*bytes.fromhex(colour[1:]), 255)
+
+
+def _table(legend: Legend, entry: Callable[[str, str], Any], unused: Any) -> list[Any]:
+    known = {i: entry(name, colour) for i, name, colour in zip(*legend, strict=True)}
+    return [known.get(i, unused) for i in range(max(legend.ids) + 1)]
+
+
+@contextlib.contextmanager
+def _new_tiff(
+    path: Path, planes: np.ndarray, place: Georeference | None, nodata: float
+) -> Iterator[Any]:
+    count, height, width = planes.shape
+    profile: dict[str, Any] = {"count": count, "height": height, "width": width, "nodata": nodata}
+    profile |= {"compress": "deflate", "interleave": "band", "bigtiff": "if_safer"}
+    if place and place.has_grid:
+        profile |= {"transform": place.transform, "crs": place.crs}
+    elif place and place.gcps:  # a GeoTIFF holds a grid or control points, not both
+        profile |= {"gcps": place.gcps, "crs": place.gcp_crs or CRS()}
+    if place and place.rpcs:
+        profile["rpcs"] = place.rpcs
+    try:
+        with gdal_dataset(path, "w", driver="GTiff", dtype=planes.dtype.name, **profile) as dataset:
+            yield dataset
+    except Exception as error:  # rasterio's class for GDAL's errors is private
+        raise OSError(str(error.__cause__ or error)) from error
+
+
+def _sidecar(path: Path) -> Path:
+    return path.with_name(path.name + ".aux.xml")
+
+
+def _write_sidecar(path: Path, names: list[str]) -> None:
+    """GDAL and QGIS read class names from here. An empty one replaces that of an older map."""
+    root = ElementTree.Element("PAMDataset")
+    if names:
+        band = ElementTree.SubElement(root, "PAMRasterBand", band="1")
+        categories = ElementTree.SubElement(band, "CategoryNames")
+        for name in names:
+            text = "".join(c if c.isprintable() else " " for c in name)
+            ElementTree.SubElement(categories, "Category").text = text
+    ElementTree.ElementTree(root).write(_sidecar(path), encoding="utf-8")
+
+
+def _envi_list(path: Path, items: list[str]) -> str:
+    safe = [item.translate(_ENVI_TEXT) for item in items]
+    if safe != items:
+        logger.warning("%s: ENVI names cannot hold , { or }, so they have ; ( and )", path.name)
+    return "{" + ", ".join(safe) + "}"
+
+
+def _envi_classes(path: Path, legend: Legend) -> dict[str, Any]:
+    names = ["Unclassified", *_table(legend, lambda name, _: name, "Unused")[1:]]
+    colours = _table(legend, _rgba, (0, 0, 0, 0))
+    return {
+        "file type": "ENVI Classification",
+        "classes": len(names),
+        "class names": _envi_list(path, names),
+        "class lookup": _envi_list(path, [str(v) for rgba in colours for v in rgba[:3]]),
+    }
+
+
+def _write_envi(
+    path: Path, planes: np.ndarray, place: Georeference | None, extra: dict[str, Any]
+) -> None:
+    data, header = output_files(path)
+    fields = {
+        **dict(zip(("bands", "lines", "samples"), planes.shape, strict=True)),
+        "header offset": 0,
+        "file type": "ENVI Standard",
+        "data type": next(c for c, kind in DATA_TYPES.items() if np.dtype(kind) == planes.dtype),
+        "interleave": "bsq",
+        "byte order": 0,
+        "data ignore value": 0,
+        **place_fields(path, place),
+        **extra,
+    }
+    with data.open("wb") as file:
+        for plane in planes:
+            file.write(np.ascontiguousarray(plane, planes.dtype.newbyteorder("<")).data)
+    header.write_text(format_header(fields), encoding="utf-8")

@@ -1,0 +1,130 @@
+"""Saved models: a zip of one JSON document and .npy arrays, with no pickle."""
+
+import json
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from hsijax.errors import InputError
+from hsijax.io.cube import Ranges
+from hsijax.io.cube.sensor import Sensor, UnscaledSensor
+from hsijax.io.labels.legend import Legend
+from hsijax.io.paths import FilePath, existing_file, reading
+from hsijax.io.stored.runs import check_version, plain
+from hsijax.io.stored.serialise import decode, encode
+from hsijax.io.stored.staging import staged
+from hsijax.methods import Method, Model
+
+FORMAT_VERSION = 2
+MANIFEST = "hsijax-model.json"
+
+
+@dataclass(frozen=True)
+class SavedModel:
+    """All that is needed to treat a new scene exactly as the training scene was treated.
+
+    `ranges` are those of the training scene's bands, against which a new scene is checked.
+    """
+
+    method: Method
+    stats: Any
+    model: Model
+    legend: Legend
+    sensor: Sensor
+    notes: dict[str, Any] = field(default_factory=dict)
+    ranges: Ranges | None = field(default=None, kw_only=True)
+
+
+def check_saveable(method: Method) -> None:
+    """Raise, with the reason, if the method cannot carry over to another scene."""
+    encode(method, [])
+
+
+def is_model_file(path: Path) -> bool:
+    if not zipfile.is_zipfile(path):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        return MANIFEST in archive.namelist()
+
+
+def save_model(path: FilePath, saved: SavedModel) -> None:
+    """Write a model atomically."""
+    arrays: list[np.ndarray] = []
+    trees = {name: encode(getattr(saved, name), arrays) for name in ("method", "stats", "model")}
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "classes": saved.legend.entries(),
+        "sensor": saved.sensor._asdict(),
+        "units": "stored" if isinstance(saved.sensor, UnscaledSensor) else "physical",
+        "ranges": saved.ranges and saved.ranges._asdict(),
+        "notes": plain(saved.notes),
+        "arrays": len(arrays),
+        **trees,
+    }
+    with staged(Path(path)) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(MANIFEST, json.dumps(manifest, indent=1))
+        for index, array in enumerate(arrays):
+            with archive.open(f"{index}.npy", "w", force_zip64=True) as file:
+                np.lib.format.write_array(file, array, allow_pickle=False)
+
+
+def load_model(path: FilePath) -> SavedModel:
+    """Read a model. Nothing that the file names is imported or run."""
+    path = existing_file(path)
+    with reading(path):
+        if not is_model_file(path):
+            raise InputError(f"{path}: is not an hsijax model, or is cut short")
+        with zipfile.ZipFile(path) as archive:
+            manifest = json.loads(archive.read(MANIFEST))
+            check_version(path, manifest["format_version"], FORMAT_VERSION)
+            if damaged := archive.testzip():
+                raise InputError(f"{path}: is damaged (the checksum of {damaged} is wrong)")
+            arrays = [
+                np.lib.format.read_array(archive.open(f"{index}.npy"), allow_pickle=False)
+                for index in range(manifest["arrays"])
+            ]
+        method, stats, model = (
+            decode(manifest[key], arrays) for key in ("method", "stats", "model")
+        )
+        if manifest["format_version"] == 1:
+            manifest |= {"units": "stored", "ranges": None}
+        sensor, ranges = _sensor(manifest)
+        legend = Legend.from_entries(manifest["classes"])
+        stats, model = jax.device_put((stats, model))
+        saved = SavedModel(
+            method, stats, model, legend, sensor, dict(manifest["notes"]), ranges=ranges
+        )
+        _check_consistent(saved)
+    return saved
+
+
+def _sensor(manifest: dict[str, Any]) -> tuple[Sensor, Ranges | None]:
+    kind = {"stored": UnscaledSensor, "physical": Sensor}[manifest["units"]]
+    sensor = kind(**{key: decode(value, []) for key, value in manifest["sensor"].items()})
+    bands, used, wavelengths = sensor
+    whole = all(type(number) is int for number in (bands, *used))
+    if not (whole and used and len(set(used)) == len(used) and 0 <= min(used) <= max(used) < bands):
+        raise ValueError("the bands that it uses are not among those of its sensor")
+    if wavelengths is not None and np.array(wavelengths, float).shape != (bands,):
+        raise ValueError("its sensor's wavelengths do not match its bands")
+    if manifest["ranges"] is None:
+        return sensor, None
+    ranges = Ranges(**{key: tuple(values) for key, values in manifest["ranges"].items()})
+    if np.shape(ranges) != (3, len(used)) or not np.isfinite(ranges).all():
+        raise ValueError("its ranges do not match its bands")
+    return sensor, ranges
+
+
+def _check_consistent(saved: SavedModel) -> None:
+    def scores(cube: jax.Array) -> jax.Array:
+        features = saved.method.extract(saved.stats, cube)
+        return saved.method.predict(saved.model, features, np.zeros(1, np.int32))  # type: ignore[arg-type]
+
+    cube = jax.ShapeDtypeStruct((8, 8, len(saved.sensor.used)), np.float32)
+    if eqx.filter_eval_shape(scores, cube).shape != (1, len(saved.legend.ids)):
+        raise ValueError("its classes do not match its weights")

@@ -1,0 +1,91 @@
+"""The files of a run: results.json and predictions.npz."""
+
+import json
+import math
+import zipfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hsijax.errors import InputError
+from hsijax.io.paths import FilePath, existing_file, reading
+from hsijax.io.stored.staging import staged, writing
+
+FORMAT_VERSION = 1
+RESULTS = "results.json"
+PREDICTIONS = "predictions.npz"
+FAILURE = "error.txt"
+_NEEDED = (
+    *("method", "oa", "aa", "kappa", "per_class", "confusion", "config"),
+    *("calibration_error", "control_oa", "within_reach", "reach"),
+)
+FIGURES = ("map.png", "confusion.png", "band_weights.png")
+
+
+def clear_run(folder: Path) -> None:
+    """Remove what would let an earlier run in the folder pass for the next."""
+    with writing(folder):
+        for name in (RESULTS, FAILURE, *FIGURES):
+            (folder / name).unlink(missing_ok=True)
+
+
+def file_stamps(files: Iterable[Path]) -> dict[str, list[int]]:
+    """Each file's size and time, by which a later change is noticed."""
+    found = {str(path): path.stat() for path in files if path.exists()}
+    return {path: [stat.st_size, stat.st_mtime_ns] for path, stat in found.items()}
+
+
+def write_results(folder: Path, results: Mapping[str, Any]) -> None:
+    """Write results.json atomically. It is written last, so it marks a complete run."""
+    document = plain({"format_version": FORMAT_VERSION, **results})
+    with staged(folder / RESULTS) as path:
+        path.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def read_results(folder: FilePath) -> dict[str, Any]:
+    """Read a run's results.json."""
+    path = existing_file(Path(folder, RESULTS))
+    with reading(path):
+        results = json.loads(path.read_text(encoding="utf-8"))
+        check_version(path, results["format_version"], FORMAT_VERSION)
+        if lacking := [key for key in _NEEDED if key not in results]:
+            raise InputError(f"{path}: is damaged, as it lacks {', '.join(lacking)}")
+    return results
+
+
+def write_predictions(folder: Path, maps: Mapping[str, np.ndarray]) -> None:
+    # As numpy.savez_compressed, at a third of the time.
+    with (
+        staged(folder / PREDICTIONS) as path,
+        zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        for name, array in maps.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                np.lib.format.write_array(file, array, allow_pickle=False)
+
+
+def read_predictions(folder: FilePath) -> dict[str, np.ndarray]:
+    """Read a run's `train`, `test` and `predicted` maps."""
+    path = existing_file(Path(folder, PREDICTIONS))
+    with reading(path), np.load(path, allow_pickle=False) as archive:
+        return dict(archive)
+
+
+def check_version(path: Path, found: int, known: int) -> None:
+    if not 1 <= found <= known:
+        raise InputError(
+            f"{path}: has format version {found}, and this hsijax reads up to {known}; upgrade it"
+        )
+
+
+def plain(value: Any) -> Any:
+    """Arrays as lists and NaN as None, for JSON."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
