@@ -16,6 +16,8 @@ import griffe
 RELEASES = ("26ea02e",)
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLES = "tests/io/released"
+# Changed on purpose. The key works as it did, and docs/own-data.md says how to get the old default.
+NEW_DEFAULTS = {"hsijax train: split.total"}
 KINDS = {kind.name: kind for kind in griffe.ParameterKind}
 
 Interface = dict[str, dict[str, Any]]
@@ -65,7 +67,7 @@ def breakages(old: Interface, new: Interface) -> Iterator[str]:
     for key, default in old["config"].items():
         if key not in new["config"]:
             yield f"{key} was removed"
-        elif new["config"][key] != default:
+        elif new["config"][key] != default and key not in NEW_DEFAULTS:
             yield f"{key} was {default!r}, and is {new['config'][key]!r}"
 
 

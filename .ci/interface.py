@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from importlib import resources
 from typing import Any
 
+import jax
 import yaml
 
 import hsijax
@@ -52,7 +53,11 @@ def parameters(value: Any) -> Parameters | None:
 
 
 def text(default: Any) -> str:
-    return "<factory>" if default is dataclasses.MISSING else repr(default)
+    if default is dataclasses.MISSING:
+        return "<factory>"
+    return repr(
+        jax.tree.map(lambda leaf: float(leaf) if isinstance(leaf, float) else leaf, default)
+    )
 
 
 def python_names() -> dict[str, Parameters | None]:

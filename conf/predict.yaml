@@ -8,6 +8,10 @@ model: ???
 cube: ???
 output: ???
 probabilities: null
+# A layer of how unlike every training pixel each pixel is, from 0 to 1.
+novelty: null
+# Leave pixels unclassified whose novelty is above this.
+max_novelty: null
 # Needed only where the cube's file is ambiguous; the error then names the key.
 cube_variable: null
 band_axis: null

@@ -3,7 +3,7 @@ defaults:
   - _self_
   - dataset: indian_pines
   - method: auto
-  - split: stratified
+  - split: all
   - experiment: null
   - override hydra/hydra_logging: none
   - override hydra/job_logging: none
@@ -12,6 +12,8 @@ model: ???
 seed: 0
 # How training pixels are held out to choose hyperparameters: auto, pixels or groups.
 validation: auto
+# With more than 2,000 labels and no split.total, kernel ELMs learn from all through landmarks.
+landmarks: 768
 # The side of a tile, in pixels, without its halo.
 tile: 384
 

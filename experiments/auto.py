@@ -5,12 +5,19 @@ from study import Study
 from hsijax.io import find_file
 
 PAVIA = "dataset=pavia_university"
+FIXED = {
+    "Pavia, fixed split": (PAVIA, "TRpavia_fixed.mat", "TSpavia_fixed.mat"),
+    "Indian Pines, fixed 695": (
+        "dataset=indian_pines",
+        *("indian_pines_695_train.npz", "indian_pines_695_test.npz"),
+    ),
+}
 PARTS = {
     "all parts": [],
     "one diffusion step only": ["method.rounds=[1]"],
     "no LBP": ["method.texture=false"],
     "no propagation": ["method.spread=0"],
-    "no fallback": ["method.fallback=false"],
+    "the spatial member alone": ["method.fallback=false"],
     "MNF noise at lag 1": ["method.lag=1"],
 }
 
@@ -24,10 +31,11 @@ def settings(study: Study) -> dict[str, list[str]]:
     }
     if study.has("pavia_university"):
         jobs |= {f"Pavia, {n}": [PAVIA, f"split.n={n}"] for n in (10, 30)}
-    train, test = (find_file(f"{part}pavia_fixed.mat") for part in ("TR", "TS"))
-    if train and test:
-        maps = ["split=maps", f"split.train='{train}'", f"split.test='{test}'"]
-        jobs["Pavia, fixed split"] = [PAVIA, *maps, "repeats=1"]
+    for name, (scene, *files) in FIXED.items():
+        train, test = map(find_file, files)
+        if train and test:
+            maps = ["split=maps", f"split.train='{train}'", f"split.test='{test}'"]
+            jobs[name] = [scene, *maps, "repeats=1"]
     if study.has("salinas_a"):
         jobs |= {f"Salinas-A, {n}": ["dataset=salinas_a", f"split.n={n}"] for n in (5, 30)}
     for tile in ("96_0", "96_32"):

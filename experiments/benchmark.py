@@ -4,20 +4,22 @@ stages     single stages beside their baselines
 processes  whole experiments beside their baselines, import and compilation included
 methods    every named method: 10 splits of Indian Pines, and one map of Pavia
 scale      ten times the splits, and up to twenty times the pixels
+labels     the default model: many labels, maps beside a random forest's, and suggestions
 """
 
 import argparse
 import itertools
 import re
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import stages
-from measure import machine_limits, time_call, time_process
+from measure import Process, machine_limits, time_call, time_process
 
-from hsijax import methods
+from hsijax import methods, suggest
 from hsijax.io import load_scene, read_predictions
 
 Rows = Iterator[tuple[str, ...]]
@@ -40,6 +42,10 @@ def faster(ours: Sequence[float], theirs: Sequence[float]) -> str:
     """The median and the range of the rounds' ratios."""
     ratios = np.divide(theirs, ours)
     return f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f})"
+
+
+def process_row(name: str, process: Process) -> tuple[str, ...]:
+    return name, f"{process.seconds:.1f}", f"{process.gigabytes:.1f}"
 
 
 def bench_stages(folder: Path, options: argparse.Namespace) -> Rows:
@@ -130,8 +136,7 @@ def bench_scale(folder: Path, options: argparse.Namespace) -> Rows:
     yield "job", "seconds", "GB"
 
     def row(name: str, *job: str) -> tuple[str, ...]:
-        process = time_process("hsijax", *job)
-        return name, f"{process.seconds:.1f}", f"{process.gigabytes:.1f}"
+        return process_row(name, time_process("hsijax", *job))
 
     method, pavia = f"method={options.only or 'df_elm'}", load_scene("pavia_university")
     for repeats in (10, 100):
@@ -150,12 +155,60 @@ def bench_scale(folder: Path, options: argparse.Namespace) -> Rows:
         yield row(f"predict {down * across} Pavia(s)", *job)
 
 
+def bench_labels(folder: Path, options: argparse.Namespace) -> Rows:
+    yield "job", "seconds", "GB"
+    pavia = load_scene("pavia_university")
+    pixels, ids = pavia.cube(), pavia.legend.decode(pavia.labels)
+    cube, labels, model = (folder / name for name in ("cube.npy", "labels.npy", "model"))
+    data = ["dataset=file", f"dataset.cube={cube}", f"dataset.labels={labels}"]
+
+    def lay_out(down: int, across: int, count: int) -> None:
+        whole = np.tile(ids, (down, across))
+        whole.flat[np.random.default_rng(0).permutation(np.flatnonzero(whole))[count:]] = 0
+        np.save(cube, np.tile(pixels, (down, across, 1)))
+        np.save(labels, whole)
+
+    for count in (50_000, 100_000, 200_000):
+        lay_out(1, 5, count)
+        train = time_process("hsijax", "train", *data, f"model={model}")
+        yield process_row(f"train on {count:,} labels of 5 Pavias", train)
+    time_process("hsijax", "train", "dataset=pavia_university", f"model={model}")
+    forest, maps = folder / "forest", folder / "map.npy"
+    time_process("baseline.forest", "train", forest, *pavia.files)
+    jobs = {
+        "predict 5 Pavias": (
+            "hsijax",
+            "predict",
+            f"model={model}",
+            f"cube={cube}",
+            f"output={maps}",
+        ),
+        "the same by a random forest": ("baseline.forest", "predict", forest, cube, maps),
+    }
+    turns = [[time_process(*job) for job in jobs.values()] for _ in range(options.rounds)]
+    for name, medians in zip(jobs, np.median(turns, axis=0), strict=True):
+        yield process_row(name, Process(*medians))
+
+    known, seconds = np.zeros_like(ids), []
+    for _ in range(8):
+        start = time.perf_counter()
+        found = suggest(pavia.with_labels(known))
+        seconds.append(time.perf_counter() - start)
+        known[found.rows, found.cols] = ids[found.rows, found.cols]
+    yield "suggest from Python on Pavia: the first round", f"{seconds[0]:.1f}", ""
+    yield "the slowest of the next 7", f"{max(seconds[1:]):.2f}", ""
+    lay_out(4, 5, 100)
+    asking = time_process("hsijax", "suggest", *data, f"output={folder / 'points.csv'}")
+    yield process_row("suggest on 20 Pavias", asking)
+
+
 def main() -> None:
     sections = {
         "stages": bench_stages,
         "processes": bench_processes,
         "methods": bench_methods,
         "scale": bench_scale,
+        "labels": bench_labels,
     }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter

@@ -53,7 +53,9 @@ class Study:
         given += [f"score_training={self.options.with_training}", *job]
         keys = dict(item.split("=", 1) for item in given)
         if self.options.quick:
-            keys = {k: v for k, v in keys.items() if k not in _SCENE_KEYS and k[:5] != "split"}
+            if keys.get("split") != "active":
+                keys = {k: v for k, v in keys.items() if k[:5] != "split"}
+            keys = {k: v for k, v in keys.items() if k not in _SCENE_KEYS}
             keys |= {"repeats": "1", "split.n": "3"}
         if self.older and keys.get("dataset", "indian_pines") == "indian_pines":
             keys["dataset.labels"] = str(self.older)

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     )
     from hsijax.io import Scene
     from hsijax.methods import tune
-    from hsijax.workflow import evaluate, load, train
+    from hsijax.workflow import evaluate, load, suggest, train
 
 __all__ = [
     "Scene",
@@ -41,13 +41,14 @@ __all__ = [
     "load",
     "methods",
     "reports",
+    "suggest",
     "train",
     "tune",
     "workflow",
 ]
 
 _HOMES = {"Scene": "io", "tune": "methods"} | dict.fromkeys(
-    ("evaluate", "load", "train"), "workflow"
+    ("evaluate", "load", "suggest", "train"), "workflow"
 )
 
 

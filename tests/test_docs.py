@@ -55,6 +55,14 @@ def test_the_tutorial(tmp_path, monkeypatch):
     assert found.losses[0] > found.losses[2] > 0
 
 
+@pytest.mark.slow
+def test_the_labelling_loop():
+    truth = np.array(IDS)[SYNTHETIC.fields]
+    found = run(blocks("docs/labelling.md"), cube=SYNTHETIC.cube, truth=truth)
+    assert np.count_nonzero(found.ids) == 15
+    assert np.mean(found.model.predict(SYNTHETIC.cube) == truth) > 0.98
+
+
 def test_the_extension_examples(hsijax_command, own_data, monkeypatch):
     monkeypatch.setitem(sys.modules, "mine", run(blocks("docs/extending.md")))
     (script,) = blocks("docs/extending.md", "sh")

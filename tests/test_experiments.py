@@ -18,6 +18,8 @@ OUTPUTS = {
     "barburiceanu2019": ["table_I", "table_III", "table_IV", "table_V", "table_VI"],
     "comparison": ["li_indian_pines"],
     "auto": ["methods", "parts"],
+    "regions": ["regions"],
+    "active": ["curves", "novelty"],
     "gradients": ["band_weights", "tuning"],
 }
 

@@ -6,3 +6,4 @@ rounds: [3, 6, 12, 24, 40]
 texture: true
 spread: 48
 fallback: true
+landmarks: null  # a number puts the kernel ELMs on landmarks, as `train` does for many labels

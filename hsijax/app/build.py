@@ -6,11 +6,12 @@ import json
 import os
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import InstantiationException
-from hydra.utils import instantiate
+from hydra.utils import get_class, instantiate
 from omegaconf import DictConfig, OmegaConf
 
 from hsijax.app.folders import input_path
@@ -18,10 +19,11 @@ from hsijax.core import options
 from hsijax.errors import HsijaxError, OptionError, options_under
 from hsijax.evaluation import splits
 from hsijax.io import Scene, load_scene, read_scene
+from hsijax.io.paths import expand
 from hsijax.methods import Method
 from hsijax.workflow import named_split
 
-_FILE_KEYS = ("cube", "labels", "test_labels")
+_FILE_KEYS = ("cube", "labels")
 _READING_KEYS = (
     *("cube", "cube_variable", "band_axis"),
     *("labels", "labels_variable", "class_field", "name_field", "colour_field"),
@@ -61,12 +63,40 @@ def method_name(config: DictConfig) -> str:
     return HydraConfig.get().runtime.choices.get("method") or (name if named else "custom")
 
 
+def build_rule(config: DictConfig, key: str) -> Any:
+    """One of ours by name, or the user's own by its dotted path."""
+    name = OmegaConf.select(config, key)
+    try:
+        return get_class(name)() if "." in str(name) else name
+    except (ImportError, ValueError) as error:
+        raise OptionError(key, f"cannot import {name!r} ({error.__cause__ or error})") from error
+
+
+def build_partial_scene(config: DictConfig, *, also: Path | None) -> Scene:
+    """The scene with the labels so far, which may be none, and with those in `also`."""
+    given, named = _reading(config), config.dataset.name
+    paths = expand(given.pop("labels")) if "labels" in given else []
+    if also is not None and not any(path.exists() and path.samefile(also) for path in paths):
+        paths.append(also)
+    if named == "file" and "cube" not in given:
+        raise OptionError("dataset.cube", "needs a file's path")
+    with options_under("dataset"):
+        read: Any = read_scene if named == "file" else functools.partial(load_scene, named)
+        return read(labels=paths or None, few_labels=True, **given)
+
+
+def _reading(config: DictConfig) -> dict[str, Any]:
+    dataset = settings(config.dataset)
+    given = {key: dataset[key] for key in _READING_KEYS if dataset.get(key) is not None}
+    return given | {key: input_path(given[key]) for key in _FILE_KEYS if key in given}
+
+
 def build_scene(config: DictConfig) -> Scene:
     """Read the scene, or reuse the last one if neither its keys nor its files have changed."""
     dataset, split = settings(config.dataset), settings(config.split)
-    given = {key: dataset[key] for key in _READING_KEYS if dataset.get(key) is not None}
+    given = _reading(config)
     if split["name"] == "maps":
-        given |= {"labels": split["train"], "test_labels": split["test"]}
+        given |= {"labels": input_path(split["train"]), "test_labels": input_path(split["test"])}
         for key, own in (
             ("labels_variable", "train_variable"),
             ("test_labels_variable", "test_variable"),
@@ -75,7 +105,6 @@ def build_scene(config: DictConfig) -> Scene:
     for key in ("cube", "labels"):
         if dataset["name"] == "file" and key not in given:
             raise OptionError(f"dataset.{key}", "needs a file's path")
-    given |= {key: input_path(given[key]) for key in _FILE_KEYS if key in given}
     started = HydraConfig.get().runtime.cwd
     request = json.dumps([dataset["name"], given, started, os.environ.get("HSIJAX_DATA")])
     # $HSIJAX_DATA may be relative too.
@@ -116,6 +145,7 @@ def _stamp(scene: Scene) -> list[tuple[int, ...]]:
 
 def build_split(config: DictConfig, scene: Scene) -> splits.Split:
     given = settings(config.split)
-    name = given.pop("name")
+    name, given = given.pop("name"), {k: v for k, v in given.items() if v is not None}
+    given |= {"rule": build_rule(config, "split.rule")} if name == "active" else {}
     with options_under("split"):
         return named_split(name, scene, **({} if name == "maps" else given))

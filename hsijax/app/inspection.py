@@ -209,7 +209,11 @@ def _vectors(path: Path) -> Facts:
 def _model(path: Path) -> Facts:
     saved = load_model(path)
     yield "format", "hsijax model"
-    yield from ((key.replace("_", " "), str(value)) for key, value in saved.notes.items())
+    yield from (
+        (key.replace("_", " "), str(value))
+        for key, value in saved.notes.items()
+        if key != "held_out"
+    )
     yield "bands", f"{saved.sensor.bands}, of which it uses {band_ranges(saved.sensor.used)}"
     yield "reach", f"{saved.method.reach} pixels"
     for i, name in zip(saved.legend.ids, saved.legend.names, strict=True):

@@ -10,7 +10,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 # Keys whose values are the user's own text.
 TEXT_KEYS = frozenset(
     {
-        *("cube", "model", "output", "probabilities", "cube_variable"),
+        *("cube", "model", "output", "probabilities", "novelty", "cube_variable"),
         *("dataset.cube", "dataset.labels", "dataset.cube_variable", "dataset.labels_variable"),
         *("dataset.class_field", "dataset.name_field", "dataset.colour_field"),
         *("split.train", "split.test", "split.train_variable", "split.test_variable"),

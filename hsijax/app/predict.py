@@ -16,7 +16,17 @@ from hsijax.io.formats.opening import list_cubes
 from hsijax.reports.tables import Table, printable
 from hsijax.workflow import Outcome, load
 
-_OPTIONS = ("cube_variable", "band_axis", "nodata", "scale", "force", "tile", "probabilities")
+_OPTIONS = (
+    "cube_variable",
+    "band_axis",
+    "nodata",
+    "scale",
+    "force",
+    "tile",
+    "probabilities",
+    "novelty",
+    "max_novelty",
+)
 _BATCH_OPTIONS = ("format", "skip_finished", "part", "parts")
 
 
@@ -35,11 +45,12 @@ def main(config: DictConfig) -> None:
     ids = model.write_map(cube, output, **given)
     counts = [np.count_nonzero(ids == i) for i in model.legend.ids]
     rows = [
-        (str(i), name, f"{count:,}", f"{100 * count / sum(counts):.1f}")
+        (str(i), name, f"{count:,}", f"{100 * count / max(sum(counts), 1):.1f}")
         for i, name, count in zip(model.legend.ids, model.legend.names, counts, strict=True)
     ]
     show(Table("", ("id", "class", "pixels", "%"), rows, left=2))
-    print(f"Wrote {printable(', '.join(filter(None, (config.output, config.probabilities))))}")
+    written = filter(None, (config.output, config.probabilities, config.novelty))
+    print(f"Wrote {printable(', '.join(written))}")
 
 
 def _report(outcomes: list[Outcome], folder: str) -> None:

@@ -58,7 +58,7 @@ class CountsSplit(Split):
 
 @dataclass
 class StratifiedSplit(Split):
-    total: int = MISSING
+    total: int | None = None
 
 
 @dataclass
@@ -69,6 +69,13 @@ class ClusteredSplit(PerClassSplit):
 @dataclass
 class RegionsSplit(PerClassSplit):
     regions: int = MISSING
+
+
+@dataclass
+class ActiveSplit(PerClassSplit):
+    rule: Any = MISSING
+    batch: int = MISSING
+    blanks: bool = MISSING
 
 
 @dataclass
@@ -98,6 +105,7 @@ class Run(Fitting):
 
 @dataclass
 class Train(Fitting):
+    landmarks: int = 768
     model: str = MISSING
     tile: int = MISSING
 
@@ -108,6 +116,8 @@ class Predict:
     cube: Any = MISSING
     output: str = MISSING
     probabilities: str | None = None
+    novelty: str | None = None
+    max_novelty: float | None = None
     cube_variable: str | None = None
     band_axis: int | None = None
     nodata: Any = None
@@ -120,7 +130,18 @@ class Predict:
     tile: int = MISSING
 
 
-COMMANDS = {"run": Run, "train": Train, "predict": Predict}
+@dataclass
+class Suggest:
+    dataset: Any = MISSING
+    method: Any = MISSING
+    output: str = MISSING
+    count: int = MISSING
+    rule: Any = MISSING
+    seed: int = MISSING
+    tile: int = MISSING
+
+
+COMMANDS = {"run": Run, "suggest": Suggest, "train": Train, "predict": Predict}
 
 
 def register() -> None:

@@ -12,7 +12,7 @@ from hsijax.io.cube.band_choice import band_ranges
 from hsijax.io.stored.models import check_saveable
 from hsijax.io.stored.runs import plain
 from hsijax.io.stored.staging import check_outputs
-from hsijax.reports.tables import Table, printable
+from hsijax.reports.tables import printable
 from hsijax.workflow import train
 
 
@@ -22,10 +22,12 @@ def main(config: DictConfig) -> None:
     check_saveable(method)
     scene = build.build_scene(config)
     check_outputs([path], inputs=scene.files)
+    everything = config.split.name == "stratified" and config.split.total is None
     trained = train(
         scene,
         method,
-        split=build.build_split(config, scene),
+        split=None if everything else build.build_split(config, scene),
+        landmarks=config.landmarks,
         seed=config.seed,
         validation=config.validation,
         tile=config.tile,
@@ -34,10 +36,7 @@ def main(config: DictConfig) -> None:
     )
     trained.save(path)
 
-    labelled = np.bincount(scene.labels[scene.labels >= 0])
-    columns = (scene.legend.ids, scene.legend.names, labelled, trained.notes["training_pixels"])
-    rows = [[str(cell) for cell in row] for row in zip(*columns, strict=True)]
-    show(Table("", ("id", "class", "labelled", "used"), rows, left=2))
+    show(trained.table())
     single = trained.notes["validation"] == "pixels"
     chosen = json.loads(
         json.dumps(plain(trained.model.chosen)), parse_float=lambda x: float(f"{float(x):.3g}")

@@ -13,6 +13,7 @@ Usage
   hsijax report DIR               gather a run or a sweep into a page and tables
   hsijax inspect FILE             say what a cube, label file or model holds
   hsijax inspect CUBE labels=FILE picture=look.png      draw the labels on the cube
+  hsijax suggest output=FILE [...]   write the points to label next
   hsijax train model=FILE [...]   fit once, and save the model
   hsijax predict model=FILE cube=FILE output=FILE [probabilities=FILE]
   hsijax predict model=FILE 'cube=*.tif' output=FOLDER [skip_finished=true]
@@ -33,6 +34,7 @@ Keys
   split.fraction   share of each class (fraction)
   split.counts     exact numbers, as in split.counts=[6,30,30] (counts)
   split.buffer     gap between training and test pixels (clustered)
+  split.rule       informative, margin or random; split.n is then the whole budget (active)
   split.regions    regions of each class that train (regions)
   split.train, split.test   label files (maps)
   dataset.bands    bands to keep or drop, as in [1-100,120], [400-900nm] or [-104-108]

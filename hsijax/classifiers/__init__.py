@@ -1,9 +1,11 @@
 """Classifiers, and the solvers behind them."""
 
 from hsijax.classifiers.base import Classifier, Fit
+from hsijax.classifiers.discriminant import Discriminant
 from hsijax.classifiers.elm import ELM
 from hsijax.classifiers.estimator import Estimator
 from hsijax.classifiers.kelm import KELM, KELMSolution, kelm_path, kelm_solve
+from hsijax.classifiers.landmarks import LandmarkKELM
 from hsijax.classifiers.lasso import LassoSolution, lasso
 from hsijax.classifiers.nearest_pixel import NearestPixel
 from hsijax.classifiers.nrs import NRS, nrs_residuals
@@ -14,6 +16,7 @@ from hsijax.classifiers.smo import SVMSolution, smo
 from hsijax.classifiers.src import SRC, src_residuals
 from hsijax.classifiers.svm import SVM
 from hsijax.classifiers.temperature import fit_sharpness, held_out_loss
+from hsijax.classifiers.variance import kelm_variance, landmark_variance
 
 __all__ = [
     "ARD",
@@ -23,9 +26,11 @@ __all__ = [
     "SRC",
     "SVM",
     "Classifier",
+    "Discriminant",
     "Estimator",
     "Fit",
     "KELMSolution",
+    "LandmarkKELM",
     "LassoSolution",
     "NearestPixel",
     "Representation",
@@ -35,6 +40,8 @@ __all__ = [
     "held_out_loss",
     "kelm_path",
     "kelm_solve",
+    "kelm_variance",
+    "landmark_variance",
     "lasso",
     "nrs_residuals",
     "pair_margins",

@@ -8,7 +8,7 @@ import functools
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.linalg import cho_solve
+from jax.scipy.linalg import cho_solve, solve_triangular
 from jaxtyping import Array, Float
 
 from hsijax.core.arrays import matmul
@@ -29,6 +29,13 @@ def eigh(matrix: Float[Array, "n n"]) -> tuple[Float[Array, " n"], Float[Array, 
 @looped_on_cpu
 def _cholesky_solve(matrix: Float[Array, "n n"], right: Float[Array, "n k"]) -> Float[Array, "n k"]:
     return cho_solve((jnp.linalg.cholesky(matrix), True), right)
+
+
+@looped_on_cpu
+def inverse_root(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
+    """The upper triangular W with W^T A W = I, or NaN if A is not positive definite."""
+    identity = jnp.eye(len(matrix), dtype=matrix.dtype)
+    return solve_triangular(jnp.linalg.cholesky(matrix), identity, lower=True).T
 
 
 def solve_positive(matrix: Float[Array, "n n"], right: Float[Array, "n k"]) -> Float[Array, "n k"]:

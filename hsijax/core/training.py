@@ -90,6 +90,12 @@ class TrainingSet(eqx.Module):
         folds = None if self.folds is None else jnp.pad(self.folds, ((0, 0), (0, extra)))
         return dataclasses.replace(train, folds=folds, grid=self.grid)
 
+    def without(self, hidden: Bool[Array, " n"]) -> "PaddedTrainingSet":
+        """This one set, padded where its `hidden` pixels were. It has no folds."""
+        labels = jnp.where(hidden, -1, self.labels)
+        rest = padded_training_set(self.pixels, labels, classes=self.num_classes)
+        return dataclasses.replace(rest, counts=self.counts, grid=self.grid)
+
     def unpadded(self) -> "TrainingSet":
         """This one set without its empty places. It must be concrete."""
         if self.present is None:

@@ -1,6 +1,6 @@
 """Splits, repeated trials and what they measure."""
 
-from hsijax.evaluation import splits
+from hsijax.evaluation import acquisition, splits
 from hsijax.evaluation.folds import is_clustered, with_spatial_folds
 from hsijax.evaluation.metrics import (
     average_accuracy,
@@ -18,6 +18,7 @@ from hsijax.evaluation.trials import Trial, run_trials
 __all__ = [
     "Difference",
     "Trial",
+    "acquisition",
     "average_accuracy",
     "calibration_error",
     "confusion_matrix",

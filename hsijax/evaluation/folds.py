@@ -11,6 +11,8 @@ from hsijax.core.arrays import select
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
 
+DOMINANT = 0.8  # the share of its class above which a region cannot be held out
+
 
 @checked
 def is_clustered(labels: Int[np.ndarray, "rows cols"]) -> bool:
@@ -72,7 +74,7 @@ def _folds(
         if not own.any():
             continue
         _, group, sizes = np.unique(region[own], return_inverse=True, return_counts=True)
-        whole = sizes.max() <= 0.8 * sizes.sum()
+        whole = sizes.max() <= DOMINANT * sizes.sum()
         within = _deal(sizes, count)[group] if whole else _slabs(positions[own], count)
         # Turning the folds by class spreads the classes' largest regions over them.
         fold[own] = (within + index) % count

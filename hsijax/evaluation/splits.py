@@ -16,11 +16,13 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from hsijax.core import TrainingSet, checks, options, training_set
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError, OptionError
+from hsijax.evaluation.active import active
 from hsijax.evaluation.groups import find_regions, regions, scenes
 from hsijax.evaluation.split import Keys, Labels, Split
 
 __all__ = [
     "Split",
+    "active",
     "clustered",
     "counts",
     "find_regions",

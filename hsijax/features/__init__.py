@@ -11,6 +11,7 @@ from hsijax.features.mrelbp import MRELBP, CodeHistograms, centre_levels, mrelbp
 from hsijax.features.scaling import Scaling, min_max, rescale
 from hsijax.features.spectra import Spectra, WindowMeans
 from hsijax.features.subset_bilateral import Bilateral, range_sigmas
+from hsijax.features.views import SpectralViews
 from hsijax.features.weighting import BandWeights, Weighted
 from hsijax.features.windows import window_histograms, window_mean
 
@@ -29,6 +30,7 @@ __all__ = [
     "ScaleSpace",
     "Scaling",
     "Spectra",
+    "SpectralViews",
     "Weighted",
     "WindowMeans",
     "bilateral_filter",

@@ -1,5 +1,6 @@
 """Fusion of features, of decisions and of neighbours, and the calibration that it needs."""
 
+from hsijax.fusion.committee import Committee, OnPart
 from hsijax.fusion.fallback import Fallback
 from hsijax.fusion.mrf import MarkovSmoothing, potts_mean_field
 from hsijax.fusion.opinion_pool import DecisionFusion, log_opinion_pool
@@ -9,9 +10,11 @@ from hsijax.fusion.residuals import ResidualFusion, fuse_residuals, weight_grid
 from hsijax.fusion.stacking import Stack, Stacked
 
 __all__ = [
+    "Committee",
     "DecisionFusion",
     "Fallback",
     "MarkovSmoothing",
+    "OnPart",
     "Platt",
     "Propagation",
     "ResidualFusion",

@@ -1,12 +1,13 @@
 """Smoothing by a Markov random field (Tarabalka et al. 2010, as compared by Li et al. 2015)."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers import Classifier, Fit
 from hsijax.classifiers.temperature import fit_sharpness
@@ -15,8 +16,10 @@ from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
 from hsijax.errors import OptionError
 from hsijax.features import FeatureMap
-from hsijax.features.windows import running_sum
+from hsijax.features.windows import running_sum, window_pixels
 from hsijax.fusion.wrapper import Wrapper
+
+FOLDS, WINDOW = 5, 7  # of the held-out scores
 
 
 @checked
@@ -60,9 +63,34 @@ class MarkovSmoothing(Wrapper):
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
         fit = self.classifier.fit(key, features, train)
         sharpness = fit_sharpness(fit.held_out, train.one_hot)
-        return fit._replace(
+        fit = fit._replace(
             state=MarkovState(fit.state, sharpness), held_out=sharpness * fit.held_out
         )
+        if not (self.classifier.takes_padding or self.classifier.runs_on_host):
+            return fit
+        smoothed = self._held_out(key, features, train, sharpness)
+        return fit._replace(held_out=jnp.where(jnp.isnan(smoothed), fit.held_out, smoothed))
+
+    def _held_out(
+        self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet, sharpness: Array
+    ) -> Float[Array, "n classes"]:
+        """Each training pixel's scores from a fit without its fold, smoothed in a window.
+
+        Smoothing makes scores far more extreme, so only smoothed ones can calibrate them.
+        """
+        windows = window_pixels(jnp.asarray(train.pixels), features.shape, size=WINDOW)
+        folds, on_host = train.with_folds(key, FOLDS).folds, self.classifier.runs_on_host
+
+        def scores(hidden: Bool[Array, " n"]) -> Float[Array, "n size size classes"]:
+            rest = train.without(hidden)
+            state = self.classifier.fit(key, features, rest.unpadded() if on_host else rest).state
+            found = self.classifier.predict(state, features, windows.ravel())
+            return jnp.where(hidden[:, None, None, None], found.reshape(*windows.shape, -1), 0)
+
+        each = jnp.stack(list(map(scores, folds))) if on_host else jax.lax.map(scores, folds)  # type: ignore[arg-type]
+        smooth = functools.partial(potts_mean_field, beta=self.beta, iterations=self.iterations)
+        log_probs = jax.nn.log_softmax(sharpness * jnp.sum(each, axis=0))
+        return jax.vmap(smooth)(log_probs)[:, WINDOW // 2, WINDOW // 2]
 
     def predict(
         self, state: MarkovState, features: FeatureMap, pixels: Int[Array, " pixels"]
@@ -72,6 +100,10 @@ class MarkovSmoothing(Wrapper):
         log_probs = jax.nn.log_softmax(state.sharpness * scores).reshape(rows, cols, -1)
         smoothed = potts_mean_field(log_probs, beta=self.beta, iterations=self.iterations)
         return checks.at_pixels(smoothed, pixels)
+
+    @property
+    def fit_reach(self) -> int:
+        return max(self.classifier.fit_reach, self.classifier.reach + WINDOW // 2)
 
     @property
     def reach(self) -> int:

@@ -23,18 +23,21 @@ logger = logging.getLogger(__name__)
 def load_scene(name: str, *, labels: FilePath | None = None, **reading: Any) -> Scene:
     """Load indian_pines, pavia_university, salinas or salinas_a.
 
-    `labels` replaces the standard ground truth. Other options are those of `read_scene`.
+    `labels` replaces the standard ground truth, which `few_labels` leaves out. Other options are
+    those of `read_scene`.
     """
     entry = SCENES[options.choice("name", name, SCENES)]
     cube, truth = fetch(entry.files) if entry.files else _indian_pines()
-    scene = read_scene(cube, labels or truth, **reading)
+    scene = read_scene(cube, labels or (None if reading.get("few_labels") else truth), **reading)
     # Copies in circulation differ in their bytes, so files already present are checked by shape.
     if scene.source.raster.shape != entry.shape:
         raise InputError(
             f"{cube}: is {size_text(scene.source.raster.shape)}, "
             f"but {name} is {size_text(entry.shape)}"
         )
-    return replace(scene.with_names(entry.names), name=name, settings=dict(entry.settings))
+    # Names that a file gives its classes are not those of the standard ids.
+    named = {i: own for i, own in entry.names.items() if f"Class {i}" in scene.legend.names}
+    return replace(scene.with_names(named), name=name, settings=dict(entry.settings))
 
 
 def has_scene(name: str) -> bool:

@@ -1,24 +1,28 @@
 """From files to a scene: which labels go with which cube."""
 
 import fnmatch
+import logging
 import re
 from pathlib import Path
 
 import numpy as np
 
-from hsijax.errors import InputError
+from hsijax.errors import InputError, OptionError
 from hsijax.io import formats
 from hsijax.io.cube import scan_cube
 from hsijax.io.cube.band_choice import BandChoice
 from hsijax.io.cube.fill import NoData
-from hsijax.io.formats.opening import distinct_images, list_cubes
+from hsijax.io.formats.opening import Opened, distinct_images, list_cubes
 from hsijax.io.labels.legend import LabelMap, LabelOptions
 from hsijax.io.labels.matching import match_classes, merge
 from hsijax.io.labels.opening import LabelFile
 from hsijax.io.labels.unlabelled import Unlabelled
 from hsijax.io.mosaic import join_scenes
 from hsijax.io.paths import FilePaths, expand, is_pattern
+from hsijax.io.raster import Raster
 from hsijax.io.scene import Scene, assemble, check_classes
+
+logger = logging.getLogger(__name__)
 
 
 def read_scene(
@@ -84,7 +88,7 @@ def read_scene(
                 key[0], LabelOptions(key[1], *fields), formats.cube_shapes(file)
             )
         grid = _grid([opened[key] for keys in own for key in keys], formats.cube_shapes(file))
-        raster = formats.as_cube(file, variable=cube_variable, band_axis=band_axis, grid=grid)
+        raster = _as_cube(file, cube_variable, band_axis, grid)
         blank = LabelMap(raster.path, np.zeros(raster.shape[:2], np.int8), {}, {}, ())
         groups += [[opened[key].on(raster) for key in keys] or [blank] for keys in own]
         sources.append(scan_cube(raster, bands=bands, nodata=nodata))
@@ -110,6 +114,23 @@ def _cubes(given: FilePaths, labels: list[Path]) -> list[FilePaths]:
         found = found or [path for path in expand(given) if path not in labels]
         return list_cubes(found or given)
     return list_cubes(given)
+
+
+def _as_cube(
+    file: Opened, variable: str | None, axis: int | None, grid: tuple[int, int] | None
+) -> Raster:
+    try:
+        return formats.as_cube(file, variable=variable, band_axis=axis, grid=grid)
+    except OptionError as error:
+        if error.option != "band_axis" or axis is not None or grid is not None:
+            raise
+    # Points and shapes, or no labels at all, say nothing of the image's size.
+    raster = formats.as_cube(file, variable=variable, band_axis=2)
+    logger.warning(
+        "%s: its bands are taken to lie along its last axis; dataset.band_axis sets another",
+        raster.path,
+    )
+    return raster
 
 
 def _grid(files: list[LabelFile], shapes: set[tuple[int, ...]]) -> tuple[int, int] | None:

@@ -15,7 +15,7 @@ from hsijax.io.cube import CubeSource, scan_cube
 from hsijax.io.cube.band_choice import BandChoice
 from hsijax.io.cube.fill import NoData
 from hsijax.io.formats.in_memory import cube_raster, label_raster
-from hsijax.io.labels.legend import LabelMap, Legend, make_legend
+from hsijax.io.labels.legend import Asked, LabelMap, Legend, make_legend
 from hsijax.io.labels.matching import match_classes
 from hsijax.io.labels.rasters import read_label_raster
 from hsijax.io.labels.unlabelled import Unlabelled
@@ -29,7 +29,8 @@ class Scene:
 
     `test_labels` is a second map, where the test pixels are given apart from the training pixels.
     `settings` are the papers' options for a named scene, which methods that are given by name take.
-    `regions` numbers the polygons that the labels came from, and is 0 elsewhere.
+    `regions` numbers the polygons that the labels came from, and is 0 elsewhere. `asked` holds the
+    points of earlier suggestions.
     """
 
     source: CubeSource
@@ -40,12 +41,13 @@ class Scene:
     name: str = "scene"
     settings: Mapping[str, Any] = field(default_factory=dict)
     regions: Int[np.ndarray, "rows cols"] | None = field(default=None, kw_only=True)
+    asked: tuple[Asked, ...] = field(default=(), kw_only=True)
 
     @classmethod
     def from_arrays(
         cls,
         cube: Any,
-        labels: Any,
+        labels: Any = None,
         *,
         test_labels: Any = None,
         names: Mapping[int, str] | None = None,
@@ -61,6 +63,7 @@ class Scene:
             cube: (rows, cols, bands) of any real type. NaN, infinite and masked values are no-data.
                 It is copied, unless it is a `numpy.memmap`.
             labels: (rows, cols) class ids, which are whole numbers, with 0 for unlabelled.
+                Only `suggest` takes a scene with none.
             test_labels: a second such map, holding the test pixels.
             names: of the classes, by id.
             nodata: as for `read_scene`, like `bands` and `unlabelled`.
@@ -70,6 +73,9 @@ class Scene:
         """
         if names is not None and not isinstance(names, Mapping):
             raise OptionError("names", "must map class ids to names, as in {1: 'water', 2: 'soil'}")
+        if labels is None:
+            band_axis = 2 if band_axis is None else band_axis
+            labels = np.zeros(cube_raster(cube, band_axis=band_axis).shape[:2], np.uint8)
         given = {"labels": labels} | ({} if test_labels is None else {"test_labels": test_labels})
         rasters = [label_raster(*item) for item in given.items()]
         raster = cube_raster(
@@ -112,6 +118,29 @@ class Scene:
         """Read the usable bands of the whole cube in physical units, with no-data pixels filled."""
         return self.source.read()
 
+    def with_labels(self, labels: Any, *, unknown: Any = None) -> "Scene":
+        """This cube with other class ids, so that its features need not be computed again.
+
+        For `suggest`, `unknown` marks the pixels whose class nobody could tell, and the labels that
+        are new count as one round of answers.
+        """
+        found = read_label_raster(label_raster("labels", labels), self.source.raster, [0])
+        names = dict(zip(self.legend.ids, self.legend.names, strict=True))
+        scene = assemble(self.source, [found], fewest=0).with_names(names)
+        marked = np.zeros(self.labels.shape, bool)
+        if unknown is not None:
+            marked = read_label_raster(label_raster("unknown", unknown), self.source.raster).ids > 0
+        new = ((scene.labels >= 0) & (self.labels < 0)) | marked
+        new.flat[[own.pixel for own in self.asked if own.unknown]] = False
+        turn = max((own.round for own in self.asked), default=0) + 1
+        # Hundreds at once are polygons, and not answers.
+        pixels = np.flatnonzero(new if new.sum() <= 500 else new & marked).tolist()
+        asked = (
+            Asked(p, bool(marked.flat[p]), turn, len(self.asked) + i + 1)
+            for i, p in enumerate(pixels)
+        )
+        return replace(scene, name=self.name, settings=self.settings, asked=(*self.asked, *asked))
+
     def with_names(self, names: dict[int, str]) -> "Scene":
         """Rename classes by id."""
         old = zip(self.legend.ids, self.legend.names, strict=True)
@@ -134,7 +163,9 @@ def assemble(source: CubeSource, maps: Sequence[LabelMap], *, fewest: int) -> Sc
     files = source.raster.files + tuple(path for found in maps for path in found.files)
     first, *second = (legend.encode(found.ids) for found in maps)
     name, test = source.raster.path.name, next(iter(second), None)
-    return Scene(source, first, legend, files, test, name, regions=maps[0].regions)
+    return Scene(
+        source, first, legend, files, test, name, regions=maps[0].regions, asked=maps[0].asked
+    )
 
 
 def _on_valid_pixels(labels: LabelMap, source: CubeSource) -> LabelMap:

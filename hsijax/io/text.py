@@ -1,6 +1,6 @@
 """Text files, in whatever encoding they were saved."""
 
-import codecs
+import contextlib
 import logging
 import re
 from pathlib import Path
@@ -11,21 +11,24 @@ from hsijax.errors import OptionError
 logger = logging.getLogger(__name__)
 
 
+def encoding_of(raw: bytes) -> tuple[str, bool]:
+    """The encoding, and whether it is a guess."""
+    for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        if raw.startswith("\ufeff".encode(name)):
+            return name, False
+    if raw[:200].count(0) > len(raw[:200]) / 4:  # UTF-16 with no mark
+        return f"utf-16-{'le' if raw[1:200:2].count(0) > raw[:200:2].count(0) else 'be'}", False
+    for name in ("utf-8", "cp1252"):
+        with contextlib.suppress(UnicodeDecodeError):
+            raw.decode(name)
+            return name, name != "utf-8"
+    return "latin-1", True
+
+
 def decode(raw: bytes) -> tuple[str, bool]:
     """The text with plain newlines, and whether its encoding was a guess."""
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return _plain(raw.decode("utf-32", errors="replace")), False
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return _plain(raw.decode("utf-16", errors="replace")), False
-    if raw[:200].count(0) > len(raw[:200]) / 4:  # UTF-16 with no mark
-        order = "le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "be"
-        return _plain(raw.decode(f"utf-16-{order}", errors="replace")), False
-    for encoding in ("utf-8-sig", "cp1252"):
-        try:
-            return _plain(raw.decode(encoding)), encoding == "cp1252"
-        except UnicodeDecodeError:
-            continue
-    return _plain(raw.decode("latin-1")), True
+    encoding, guessed = encoding_of(raw)
+    return _plain(raw.decode(encoding, errors="replace")), guessed
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:

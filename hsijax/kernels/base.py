@@ -79,16 +79,34 @@ class Kernel(SceneKernel):
         features: FeatureMap,
         pixels: Int[Array, " pixels"],
     ) -> Float[Array, "pixels outputs"]:
-        checks.pixels(pixels, features.shape)
-        # The model says what is typical, and not the other pixels, of which one could be wild.
-        # Splits of one scene agree on it, so that they share one matrix product.
-        columns = self.against(params, support, any_of_batch(support, features.take(pixels[:1])))
+        return weighted_sums(
+            pixel_columns(self, params, support, features, pixels), weights, pixels
+        )
 
-        def outputs(block: Int[Array, " block"]) -> Float[Array, "outputs block"]:
-            return matmul(weights.T, columns(features.take(block)))
 
-        # With pixels on the last axis, this narrow product is three times as fast on a CPU.
-        return map_blocks(outputs, pixels, size=1024 if len(support) < 4096 else 256, axis=-1).T
+def pixel_columns(
+    kernel: Kernel,
+    params: Params,
+    support: Float[Array, "n dims"],
+    features: FeatureMap,
+    pixels: Int[Array, " pixels"],
+) -> Callable[[Int[Array, " block"]], Float[Array, "n block"]]:
+    """The function from a block of those `pixels` to their kernel with the support."""
+    checks.pixels(pixels, features.shape)
+    # The model says what is typical, and not the other pixels, of which one could be wild.
+    # Splits of one scene agree on it, so that they share one matrix product.
+    columns = kernel.against(params, support, any_of_batch(support, features.take(pixels[:1])))
+    return lambda block: columns(features.take(block))
+
+
+def weighted_sums(
+    columns: Callable[[Int[Array, " block"]], Float[Array, "n block"]],
+    weights: Float[Array, "n outputs"],
+    pixels: Int[Array, " pixels"],
+) -> Float[Array, "pixels outputs"]:
+    # With pixels on the last axis, this narrow product is three times as fast on a CPU.
+    size = 1024 if len(weights) < 4096 else 256
+    return map_blocks(lambda own: matmul(weights.T, columns(own)), pixels, size=size, axis=-1).T
 
 
 def candidate_grams(kernel: Kernel, candidates: Params, x: Float[Array, "n dims"]) -> Grams:

@@ -11,7 +11,8 @@ from hsijax.core import options
 from hsijax.core.modules import continuous, fixed, shortcut
 from hsijax.errors import OptionError
 from hsijax.features import FeatureMap
-from hsijax.kernels.base import Grams, Params, SceneKernel
+from hsijax.kernels.base import Grams, Params, SceneKernel, pixel_columns, weighted_sums
+from hsijax.kernels.rbf import RBF
 
 
 class Composite(SceneKernel):
@@ -41,6 +42,13 @@ class Composite(SceneKernel):
         pixels: Int[Array, " pixels"],
     ) -> Float[Array, "pixels outputs"]:
         each = zip(self.names, support, self._parts(features), strict=True)
+        if type(self.base) is RBF:  # whose parts can share one product with the weights
+            terms = [
+                pixel_columns(self.base, params[n], own, part, pixels) for n, own, part in each
+            ]
+            return weighted_sums(
+                lambda at: self._mix([term(at) for term in terms]), weights, pixels
+            )
         return self._mix(
             [self.base.expand(params[name], own, weights, part, pixels) for name, own, part in each]
         )

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 
 from hsijax.bands import LPE, MNF
-from hsijax.classifiers import KELM, Classifier
+from hsijax.classifiers import KELM, Classifier, Discriminant
 from hsijax.core import options
-from hsijax.features import LBP, Feature, ScaleSpace, Spectra
-from hsijax.fusion import Fallback, Propagation, Stack
+from hsijax.features import LBP, Feature, ScaleSpace, SpectralViews
+from hsijax.fusion import Committee, Fallback, OnPart, Propagation, Stack
 from hsijax.kernels import RBF, Composite
 from hsijax.methods.contract import Method
+from hsijax.methods.scaling_up import on_landmarks
+
+HANDICAP = 1.15  # of whatever reads neighbours, which flatter held-out pixels
 
 
 def auto(
@@ -19,8 +22,9 @@ def auto(
     texture: bool = True,
     spread: int = 48,
     fallback: bool = True,
+    landmarks: int | None = None,
 ) -> Method:
-    """Kernel ELM on an edge-aware scale space, with label propagation and a fallback on spectra.
+    """A kernel ELM on an edge-aware scale space, pooled with three classifiers of single pixels.
 
     The defaults are meant for every scene. The options exist to measure what each part adds.
 
@@ -30,18 +34,27 @@ def auto(
         rounds: the diffusion steps from each scale to the next. The last three scales are used.
         texture: whether to include LBP.
         spread: the diffusion steps of the training labels, or 0 for none.
-        fallback: whether to blend with `spec_elm` where spatial features do not validate better.
+        fallback: whether to pool with the classifiers of single pixels.
+        landmarks: put the kernel ELMs on so many landmarks, as `train` does for many labels.
     """
     bands = MNF(options.integer("components", components), lag)
     scales = ScaleSpace(bands, tuple(options.instance("rounds", rounds, Sequence)))
     coarsest = [f"scale.{level}" for level in range(len(rounds) + 1)][-3:]
-    features: dict[str, Feature] = {"spectra": Spectra(), "scale": scales}
-    shares = {"spectra": 0.1} | dict.fromkeys(coarsest, 0.25)
+    features: dict[str, Feature] = {"spectra": SpectralViews(), "scale": scales}
+    shares = {"spectra.scaled": 0.1} | dict.fromkeys(coarsest, 0.25)
     if options.instance("texture", texture, bool):
         features["lbp"], shares["lbp"] = LBP(LPE(7), radius=1.0), 0.15
-    classifier: Classifier = KELM(Composite(RBF(0.7), shares), rho=(1.0, 10.0, 100.0, 1000.0))
+    rho = (1.0, 10.0, 100.0, 1000.0)
+    classifier: Classifier = KELM(Composite(RBF(0.7), shares), rho)
     if options.integer("spread", spread, minimum=0):
         classifier = Propagation(classifier, "scale.0", coarsest[0], scales.contrast, spread)
     if options.instance("fallback", fallback, bool):
-        classifier = Fallback(classifier, KELM(Composite(RBF(), {"spectra": 1.0})))
-    return Method(Stack(features), classifier)
+        views = dict.fromkeys(("spectra.ranks", "spectra.shape", "scale.0"), 1 / 3)
+        members = {
+            "kernels": Fallback(classifier, KELM(Composite(RBF(1.0), views), rho), HANDICAP),
+            "linear": OnPart(Discriminant(), "spectra.scaled"),
+            "shape": OnPart(Discriminant(), "spectra.shape"),
+        }
+        classifier = Committee(members, {"kernels": HANDICAP})
+    method = Method(Stack(features), classifier)
+    return method if landmarks is None else on_landmarks(method, landmarks)

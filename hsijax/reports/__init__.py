@@ -1,5 +1,6 @@
 """Tables, figures and the HTML report. This is host code, and matplotlib loads on first use."""
 
+from hsijax.reports.close_ups import close_ups
 from hsijax.reports.figures import band_weights_figure, confusion_figure, curves_figure, map_figure
 from hsijax.reports.page import Report, write_report
 from hsijax.reports.quick_look import quick_look
@@ -10,6 +11,7 @@ __all__ = [
     "Report",
     "Table",
     "band_weights_figure",
+    "close_ups",
     "confusion_figure",
     "curves_figure",
     "map_figure",

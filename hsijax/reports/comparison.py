@@ -120,6 +120,20 @@ def curves(runs: Sequence[Run]) -> dict[str, dict[str, list[tuple[float, Run]]]]
     }
 
 
+def label_curves(runs: Sequence[Run]) -> dict[str, list[tuple[float, Run]]]:
+    """For each run of an active split, its accuracy as labels were spent, each as if a run."""
+    lines = {}
+    for run in runs:
+        if curve := run.results.get("curve"):
+            rule = run.results["config"]["split"].get("rule")
+            name = f"{run.method}, {run.setting}" + f" rule={rule}" * bool(
+                rule and "split.rule" not in run.swept
+            )
+            points = zip(curve["labels"], curve["oa"], strict=True)
+            lines[name] = [(spent, Run(run.folder, {"oa": oa}, {})) for spent, oa in points]
+    return lines
+
+
 def curve_table(key: str, lines: dict[str, list[tuple[float, Run]]]) -> Table:
     cells = [{value: spread(run.results["oa"]) for value, run in line} for line in lines.values()]
     values = sorted({value for line in cells for value in line})

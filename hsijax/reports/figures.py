@@ -119,14 +119,18 @@ def new_figure(width: float, height: float) -> Iterator["Figure"]:
         yield Canvas((width, height), dpi=130, layout="constrained")
 
 
+def colour_bands(count: int) -> list[int]:
+    """Those that show as red, green and blue."""
+    return [0, 1, 2] if count == 3 else [round((count - 1) * share) for share in (0.75, 0.25, 0.1)]
+
+
 def false_colour(source: CubeSource, step: int = 1) -> Float[np.ndarray, "rows cols 3"]:
     """Three bands from across the spectrum, each stretched from its 2nd to its 98th percentile.
 
     Only every `step`-th row and column is kept.
     """
     raster, count = source.raster, len(source.bands)
-    picked = np.round((count - 1) * np.array([0.75, 0.25, 0.1])).astype(int)
-    bands = tuple(np.take(source.bands, picked if count != 3 else [0, 1, 2]).tolist())
+    bands = tuple(np.take(source.bands, colour_bands(count)).tolist())
     strips = (own[-rows.start % step :: step, ::step][:, :, bands] for rows, own in raster.strips())
     image = raster.physical(np.vstack(list(strips)), bands).astype(np.float32)
     valid = source.valid[::step, ::step]

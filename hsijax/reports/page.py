@@ -41,7 +41,10 @@ def write_report(folder: FilePath) -> Report:
     failed = saved("failed", comparison.failure_table(failures))
     curves = [
         (saved(f"curve_{key}", comparison.curve_table(key, lines)), _curve(key, lines))
-        for key, lines in comparison.curves(runs).items()
+        for key, lines in (
+            comparison.curves(runs) | {"labels spent": comparison.label_curves(runs)}
+        ).items()
+        if lines
     ]
     groups = [
         {

@@ -50,6 +50,11 @@ def run_table(results: Mapping[str, Any]) -> Table:
     if "with_training" in results:
         included = spread(results["with_training"]["oa"])
         totals.append(("", "OA with training pixels", "", "", included))
+    if curve := results.get("curve"):
+        points = zip(curve["labels"], curve["oa"], strict=True)
+        totals += [("", f"OA with {spent} labels", "", "", spread(oa)) for spent, oa in points]
+        if curve["blank"]["mean"]:
+            totals.append(("", "questions on blanks (%)", "", "", spread(curve["blank"])))
     note = (
         f"Control: the nearest training pixel's label, with no spectra, scores OA "
         f"{spread(results['control_oa'])}.\n"

@@ -10,12 +10,14 @@ from hsijax.workflow.model import MapOptions, TrainedModel, load
 from hsijax.workflow.naming import named_method
 from hsijax.workflow.results import Results
 from hsijax.workflow.splitting import named_split
+from hsijax.workflow.suggesting import Suggestions, suggest
 from hsijax.workflow.training import train
 
 __all__ = [
     "MapOptions",
     "Outcome",
     "Results",
+    "Suggestions",
     "TrainedModel",
     "evaluate",
     "forget_features",
@@ -23,5 +25,6 @@ __all__ = [
     "named_method",
     "named_split",
     "scene_features",
+    "suggest",
     "train",
 ]

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,11 +31,11 @@ class Outcome(NamedTuple):
 class Job(NamedTuple):
     cube: FilePaths
     output: Path
-    probabilities: Path | None
+    layers: dict[str, Path]
 
 
 def plan(
-    cubes: FilePaths, folder: FilePath, kind: str, probabilities: FilePath | None
+    cubes: FilePaths, folder: FilePath, kind: str, layers: Mapping[str, FilePath | None]
 ) -> list[Job]:
     """Name each map after its cube, with as much of its path as tells it from the others."""
     suffix, found = f".{options.choice('format', kind, FORMATS)}", list_cubes(cubes)
@@ -44,12 +44,16 @@ def plan(
     if len(set(names)) < len(names):
         root = os.path.commonpath(paths)
         names = ["_".join(path.relative_to(root).with_suffix("").parts) for path in paths]
-    odds = f"_probabilities{'.tif' if kind == 'png' else suffix}"
+    floats = ".tif" if kind == "png" else suffix
     jobs = [
         Job(
             cube,
             Path(folder, name + suffix).expanduser(),
-            Path(probabilities, name + odds).expanduser() if probabilities else None,
+            {
+                key: Path(own, f"{name}_{key}{floats}").expanduser()
+                for key, own in layers.items()
+                if own
+            },
         )
         for cube, name in zip(found, names, strict=True)
     ]
@@ -91,7 +95,7 @@ def run(
 
 def _finished(job: Job, model_files: Sequence[Path]) -> bool:
     """Maps appear only when complete, so one that is newer than its inputs is right."""
-    outputs = [path for path in job[1:] if isinstance(path, Path)]
+    outputs = [job.output, *job.layers.values()]
     if not all(path.is_file() for path in outputs):
         return False
     file = open_file(job.cube)

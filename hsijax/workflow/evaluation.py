@@ -15,6 +15,7 @@ import numpy as np
 
 from hsijax.core import options
 from hsijax.errors import OptionError, options_under
+from hsijax.evaluation.active import ActiveSplit
 from hsijax.evaluation.groups import SceneSplit
 from hsijax.evaluation.trials import assessed_trials
 from hsijax.features import FeatureMap
@@ -29,7 +30,8 @@ from hsijax.workflow.programs import limit_loaded_programs
 from hsijax.workflow.progress import Progress, silent
 from hsijax.workflow.results import Results
 from hsijax.workflow.scoring import Scorecard
-from hsijax.workflow.splitting import SplitLike, draw_splits, resolve_split
+from hsijax.workflow.simulation import Simulation
+from hsijax.workflow.splitting import SplitLike, check_labels, draw_splits, resolve_split
 from hsijax.workflow.tiling import classify
 
 logger = logging.getLogger(__name__)
@@ -90,9 +92,22 @@ def evaluate(
     if isinstance(divide, SceneSplit):
         repeats = _turns(divide.count, repeats)
     limit_loaded_programs()
+    asking: Simulation | None = None
     inputs, seconds = runs.file_stamps(scene.files), dict[str, float]()
 
+    if isinstance(divide, ActiveSplit):
+        if joined:
+            raise OptionError("split", "active takes one scene")
+        grouped = options.choice("validation", validation, ("auto", "pixels", "groups")) == "groups"
+        with _timed(seconds, "asking"):
+            own = scene_features(method.feature, scene)
+            asking = Simulation(divide, method, own, seed=seed, repeats=repeats, grouped=grouped)
+
     def draw() -> Any:
+        if asking is not None:
+            train = asking.training_sets(asking.split.n)
+            check_labels(divide, train, scene)
+            return asking.keys, train
         with _timed(seconds, "splits"):
             return draw_splits(
                 scene, divide, repeats, seed=seed, validation=validation, scored=True
@@ -108,7 +123,12 @@ def evaluate(
         extracted = pool.submit(_seconds_until_ready, features, start)
         keys, train = drawn.result()
         card = Scorecard(
-            divide, train, scene.legend, reach=method.reach, with_training=score_training
+            divide,
+            train,
+            scene.legend,
+            reach=method.reach,
+            with_training=score_training,
+            withheld=asking.withheld if asking else None,
         )
         # Some options can be checked only against the features.
         with _timed(seconds, "trials"), options_under("method"):
@@ -136,7 +156,11 @@ def evaluate(
         "figures": figures,
     }
     provenance = {"seconds": seconds, "config": config, "inputs": inputs, "versions": _versions()}
-    record = runs.plain({"method": name, **card.results(), **provenance})
+    found = card.results()
+    if asking is not None:
+        with _timed(seconds, "curve"):
+            found["curve"] = asking.curve(card.pixels, found["oa"], batch)
+    record = runs.plain({"method": name, **found, **provenance})
     _note_untested(record)
     return Results(scene, record, **card.maps)
 

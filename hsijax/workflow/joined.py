@@ -1,6 +1,7 @@
 """Trials on several scenes, which go through one at a time."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,9 @@ from hsijax.methods import Method
 from hsijax.workflow.extraction import survey
 from hsijax.workflow.fitting import check_portable, fit
 from hsijax.workflow.progress import silent
-from hsijax.workflow.sampling import survey_sample, training_features
-from hsijax.workflow.tiling import TILE, classify_tiles
+from hsijax.workflow.sampling import training_features
+from hsijax.workflow.surveying import survey_sample
+from hsijax.workflow.tiling import TILE, classify, score_tiles
 
 FAR = np.iinfo(np.int32).max
 
@@ -49,8 +51,13 @@ class JoinedTrials:
         labels, confidence = np.zeros(wanted.shape, np.int16), np.zeros(wanted.shape, np.float32)
         for member, corner in zip(self.scene.members, self.scene.corners, strict=True):
             if wanted[cell := window(corner, member.source.shape)].any():
-                fitted = self.method, self.stats, model, member.source
-                for tile, scores in classify_tiles(*fitted, size=TILE, progress=silent):
+                fitted = (
+                    self.method,
+                    self.stats,
+                    member.source,
+                    partial(classify, self.method, model),
+                )
+                for tile, scores in score_tiles(*fitted, size=TILE, progress=silent):
                     labels[cell][tile.core] = scores.argmax(axis=2)
                     confidence[cell][tile.core] = np.exp(scores.max(axis=2))
         return labels, confidence

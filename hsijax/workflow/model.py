@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
+import equinox as eqx
 import numpy as np
 from jaxtyping import Float, Int, Integer, UInt
 
 from hsijax import reports
 from hsijax.core import options
-from hsijax.errors import OptionError
+from hsijax.errors import InputError, OptionError
+from hsijax.features import FeatureMap
 from hsijax.io import SavedModel, Scene, Sensor, formats, load_model, save_model
 from hsijax.io.cube import CubeSource
 from hsijax.io.cube.drift import check_drift
@@ -22,15 +24,19 @@ from hsijax.io.paths import FilePath, FilePaths, existing_file, is_paths
 from hsijax.io.raster import Gains, Raster
 from hsijax.io.stored.models import is_model_file
 from hsijax.io.stored.staging import check_outputs, scratch_array, staged, writing
+from hsijax.methods import likeness
+from hsijax.reports.expectation import expectation_table
 from hsijax.workflow import batch
 from hsijax.workflow.programs import limit_loaded_programs
 from hsijax.workflow.progress import Progress, silent
-from hsijax.workflow.tiling import TILE, classify_tiles
+from hsijax.workflow.tiling import TILE, classify, score_tiles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 logger = logging.getLogger(__name__)
+
+_novelty = eqx.filter_jit(likeness.novelty)
 
 
 class MapOptions(TypedDict, total=False):
@@ -43,6 +49,7 @@ class MapOptions(TypedDict, total=False):
         nodata: the stored values that mark no-data, or "none" to guess none.
         scale: the factor from stored values to the training scene's units, in place of the file's.
         force: map a scene whose wavelengths or values are unlike the training scene's.
+        max_novelty: leave a pixel unclassified, as 0, if its `novelty` is above this.
         tile: the side of a tile, without its halo.
         progress: such as `rich.progress.track`, to show a bar.
     """
@@ -53,6 +60,7 @@ class MapOptions(TypedDict, total=False):
     nodata: NoData
     scale: float | None
     force: bool
+    max_novelty: float | None
     tile: int
     progress: Progress
 
@@ -73,7 +81,7 @@ class TrainedModel(SavedModel):
     def predict(self, cube: Any, **given: Unpack[MapOptions]) -> UInt[np.ndarray, "rows cols"]:
         """The class id of each pixel, or 0 for no-data."""
         source = self._scan(cube, self._open(cube, given), given)
-        return self.legend.decode(self._classify(source, None, given))
+        return self.legend.decode(self._classify(source, given))
 
     def predict_proba(
         self, cube: Any, **given: Unpack[MapOptions]
@@ -81,8 +89,15 @@ class TrainedModel(SavedModel):
         """The probability of each class, in the order of `legend.ids`, or NaN for no-data."""
         source = self._scan(cube, self._open(cube, given), given)
         planes = np.full((len(self.legend.ids), *source.shape), np.nan, np.float32)
-        self._classify(source, planes, given)
+        self._classify(source, given, planes)
         return np.moveaxis(planes, 0, -1)
+
+    def novelty(self, cube: Any, **given: Unpack[MapOptions]) -> Float[np.ndarray, "rows cols"]:
+        """How unlike every training pixel each pixel is, from 0 to 1, or NaN for no-data."""
+        source = self._scan(cube, self._open(cube, given), given)
+        layer = np.full((1, *source.shape), np.nan, np.float32)
+        self._classify(source, given, None, layer)
+        return layer[0]
 
     def write_map(
         self,
@@ -90,32 +105,44 @@ class TrainedModel(SavedModel):
         output: FilePath,
         *,
         probabilities: FilePath | None = None,
+        novelty: FilePath | None = None,
         **given: Unpack[MapOptions],
     ) -> UInt[np.ndarray, "rows cols"]:
         """`predict`, and write the map with its georeferencing, as `hsijax predict` does.
 
-        The suffix of `output`, and of `probabilities` if given, chooses the format.
+        The suffix of `output`, and of `probabilities` and `novelty` if given, chooses the format.
         """
         from hsijax.io.stored import maps, outputs  # which load GDAL
 
         output = Path(output).expanduser()
-        extra = Path(probabilities).expanduser() if probabilities else None
-        raster, planes = self._open(cube, given), None
+        names = {"probabilities": self.legend.names, "novelty": ("novelty",)}
+        asked = zip(names, (probabilities, novelty), strict=True)
+        layers = {kind: Path(path).expanduser() for kind, path in asked if path}
+        raster = self._open(cube, given)
         inputs = (*self.files, *getattr(cube, "files", ()), *raster.files)
-        outputs.check_maps(output, extra, raster.georeference, inputs=inputs)
+        place = raster.georeference
+        outputs.check_maps(output, list(layers.values()), place, inputs=inputs)
         source = self._scan(cube, raster, given)
-        # Both files are staged before the work starts, and appear only after all of it.
+        # All files are staged before the work starts, and appear only after all of it.
         with contextlib.ExitStack() as stack:
-            map_draft = stack.enter_context(staged(output, stale=outputs.sidecars(output)))
-            if extra:
-                extra_draft = stack.enter_context(staged(extra, stale=outputs.sidecars(extra)))
-                shape = (len(self.legend.ids), *source.shape)
-                planes = stack.enter_context(scratch_array(extra_draft.parent, shape))
-            labels = self._classify(source, planes, given)
-            if planes is not None:
-                maps.write_probabilities(extra_draft, planes, self.legend, raster.georeference)
+            drafts = {
+                kind: stack.enter_context(staged(path, stale=outputs.sidecars(path)))
+                for kind, path in {"map": output, **layers}.items()
+            }
+            planes = {
+                kind: stack.enter_context(
+                    scratch_array(drafts[kind].parent, (len(names[kind]), *source.shape))
+                )
+                for kind in layers
+            }
+            labels = self._classify(
+                source, given, planes.get("probabilities"), planes.get("novelty")
+            )
+            for kind, path in layers.items():
+                with writing(path):
+                    maps.write_layers(drafts[kind], planes[kind], names[kind], place)
             with writing(output):
-                maps.write_map(map_draft, labels, self.legend, raster.georeference)
+                maps.write_map(drafts["map"], labels, self.legend, place)
         return self.legend.decode(labels)
 
     def write_maps(
@@ -125,6 +152,7 @@ class TrainedModel(SavedModel):
         *,
         format: str = "tif",
         probabilities: FilePath | None = None,
+        novelty: FilePath | None = None,
         skip_finished: bool = False,
         part: int = 1,
         parts: int = 1,
@@ -137,18 +165,29 @@ class TrainedModel(SavedModel):
             folder: for the maps.
             format: "tif", "img", "npy" or "png".
             probabilities: a folder for those, which may be the same.
+            novelty: a folder for those layers.
             skip_finished: leave a map that is newer than its cube and the model's files.
             part: map only every `parts`-th cube from this one on, where processes share the work.
             parts: how many shares there are.
         """
-        jobs = batch.share(batch.plan(cubes, folder, format, probabilities), part, parts)
+        jobs = batch.share(
+            batch.plan(cubes, folder, format, {"probabilities": probabilities, "novelty": novelty}),
+            part,
+            parts,
+        )
         progress = given.pop("progress", silent)
 
         def write(job: batch.Job) -> None:
-            self.write_map(job.cube, job.output, probabilities=job.probabilities, **given)
+            self.write_map(job.cube, job.output, **job.layers, **given)
 
         newer_than = self.files if skip_finished else None
         return batch.run(jobs, write, newer_than=newer_than, progress=progress)
+
+    def table(self) -> reports.Table:
+        """The accuracy to expect by class, and the worst confusions, from held-out pixels."""
+        if "held_out" not in self.notes:
+            raise InputError("this model keeps no held-out scores; train it again to get them")
+        return expectation_table(self.notes, self.legend)
 
     def plot_map(self, ids: Integer[np.ndarray, "rows cols"]) -> "Figure":
         """Draw a map that `predict` gave, with its legend."""
@@ -205,18 +244,40 @@ class TrainedModel(SavedModel):
     def _classify(
         self,
         source: CubeSource,
-        planes: Float[np.ndarray, "classes rows cols"] | None,
         given: MapOptions,
+        planes: Float[np.ndarray, "classes rows cols"] | None = None,
+        layer: Float[np.ndarray, "1 rows cols"] | None = None,
     ) -> Int[np.ndarray, "rows cols"]:
-        """Classes from 0, or -1 for no-data. `planes`, which are NaN, get their probabilities."""
+        """Classes from 0, or -1 for none. It fills `planes` and the novelty `layer`."""
+        limit, classes = given.get("max_novelty"), len(self.legend.ids)
+        limit = None if limit is None else options.number("max_novelty", limit, maximum=1)
+        novel = limit is not None or layer is not None
+        if novel and self.reference is None:
+            raise InputError("this model keeps no pixels to judge novelty by; train it again")
+
+        def score(features: FeatureMap, pixels: Any) -> np.ndarray:
+            scores = classify(self.method, self.model, features, pixels)
+            if not novel or self.reference is None:
+                return scores
+            return np.column_stack([scores, _novelty(self.reference, features, pixels)])
+
         limit_loaded_programs()
         labels = np.full(source.shape, -1, np.int16)
         size, progress = given.get("tile", TILE), given.get("progress", silent)
-        fitted = self.method, self.stats, self.model
-        for tile, scores in classify_tiles(*fitted, source, size=size, progress=progress):
-            labels[tile.core] = np.where(source.valid[tile.core], scores.argmax(axis=2), -1)
+        for tile, scores in score_tiles(
+            self.method, self.stats, source, score, size=size, progress=progress
+        ):
+            kept = source.valid[tile.core] & (limit is None or scores[:, :, -1] <= limit)
+            labels[tile.core] = np.where(kept, scores[:, :, :classes].argmax(axis=2), -1)
             if planes is not None:
-                planes[:, *tile.core] = np.moveaxis(np.exp(scores), -1, 0)
+                planes[:, *tile.core] = np.moveaxis(np.exp(scores[:, :, :classes]), -1, 0)
+            if layer is not None:
+                layer[0, *tile.core] = scores[:, :, -1]
+        if limit is not None:
+            left = np.count_nonzero(source.valid & (labels < 0))
+            logger.warning(
+                "%s: %s pixels are too novel to classify", source.raster.path, f"{left:,}"
+            )
         return labels
 
 

@@ -1,5 +1,6 @@
 """What an evaluation found."""
 
+import itertools
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -100,6 +101,15 @@ class Results:
             raise InputError(f"{self.record['method']} learns no weights for bands; ard_elm does")
         return reports.band_weights_figure(weights, Sensor.of(self.scene.source))
 
+    def plot_curve(self) -> "Figure":
+        """OA against the labels that an active split had spent."""
+        if (curve := self.record.get("curve")) is None:
+            raise InputError("only an active split has a curve")
+        points = [
+            (n, oa["mean"], oa["std"]) for n, oa in zip(curve["labels"], curve["oa"], strict=True)
+        ]
+        return reports.curves_figure("labels spent", {self.record["method"]: points})
+
     def save(self, folder: FilePath) -> None:
         """Write the files of a run, as the command does. `hsijax report` reads them."""
         folder, start = Path(folder).expanduser(), time.perf_counter()
@@ -107,9 +117,9 @@ class Results:
         maps = {"train": self.train, "test": self.test, "predicted": self.predicted}
         runs.write_predictions(folder, maps)
         if self.record["config"]["figures"]:
-            plots = [self.plot_map, self.plot_confusion]
-            plots += [] if self.band_weights is None else [self.plot_band_weights]
-            for name, plot in zip(runs.FIGURES, plots, strict=False):
+            plots = (self.plot_map, self.plot_confusion, self.plot_band_weights, self.plot_curve)
+            wanted = (True, True, self.band_weights is not None, "curve" in self.record)
+            for name, plot in itertools.compress(zip(runs.FIGURES, plots, strict=True), wanted):
                 with staged(folder / name) as draft:
                     plot().savefig(draft, dpi="figure")
         seconds = self.record["seconds"] | {"write": round(time.perf_counter() - start, 3)}

@@ -1,92 +1,37 @@
-"""Bounded stand-ins for a scene that is too large to hold: a mosaic, and some pixels' features."""
+"""The features of the training pixels, from scenes that are too large or too many to hold."""
 
 import dataclasses
-import math
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, Real
+from jaxtyping import Array, Float, Int
 
 from hsijax.core import TrainingSet, checks
-from hsijax.core.arrays import select
-from hsijax.features import FeatureMap
+from hsijax.features import Dense, FeatureMap
+from hsijax.features.diffusion import Levels
+from hsijax.features.views import Views
 from hsijax.features.windows import mirror, window_pixels
+from hsijax.fusion import Stacked
 from hsijax.io import Scene
-from hsijax.io.cube import CubeSource
 from hsijax.io.mosaic import lay_out, window
 from hsijax.methods import Method
 from hsijax.workflow.progress import Progress
 from hsijax.workflow.tiling import tile_features, tiles
 
-SURVEY_PIXELS = 512**2
-MOSAIC_SIDE, WINDOW_SIDE = 6, 80
-SEAM = 3  # the farthest that a survey looks for a pixel's neighbour
 BLOCK = 512
 
 
-def survey_sample(
-    scene: Scene,
-) -> tuple[Real[np.ndarray, "rows cols bands"], Bool[np.ndarray, "rows cols"]]:
-    """The cube and its valid pixels, or for large or many scenes a mosaic of windows from them."""
-    sources = [member.source.tamed() for member in scene.members]
-    if len(sources) > 1:
-        return _survey_several(sources)
-    (source,) = sources
-    if source.valid.size <= SURVEY_PIXELS:
-        return source.read(), source.valid
-    cubes, masks = [], []
-    for own in _windows(source, MOSAIC_SIDE**2, WINDOW_SIDE):
-        mask = source.valid[own].copy()
-        if min(mask.shape) > 2:  # differences across a seam mean nothing
-            mask[0], mask[:, 0] = False, False
-        cubes.append(source.read(*own))
-        masks.append(mask)
-    return _mosaic(cubes), _mosaic(masks)
-
-
-def _windows(source: CubeSource, count: int, side: int) -> list[tuple[slice, slice]]:
-    # A fixed seed: the survey depends on the cube alone.
-    centres = np.random.default_rng(0).choice(np.flatnonzero(source.valid), count)
-    sides = np.minimum(source.shape, side)
-    corners = np.column_stack(np.unravel_index(centres, source.shape)) - sides // 2
-    return [window(corner, tuple(sides)) for corner in np.clip(corners, 0, source.shape - sides)]
-
-
-def _survey_several(sources: list[CubeSource]) -> tuple[np.ndarray, np.ndarray]:
-    """An equal share from each scene, which is all of a small one."""
-    share = max(SURVEY_PIXELS // len(sources), 64)
-    count = -(-share // WINDOW_SIDE**2)
-    pieces = [
-        (source, own)
-        for source in sources
-        for own in (
-            [window((0, 0), source.shape)]
-            if source.valid.size <= share
-            else _windows(source, count, math.isqrt(share // count))
-        )
-    ]
-    corners, shape = lay_out([source.valid[own].shape for source, own in pieces], gap=SEAM)
-    cube, valid = np.zeros((*shape, len(sources[0].bands)), np.float32), np.zeros(shape, bool)
-    for (source, own), corner in zip(pieces, corners, strict=True):
-        cell = window(corner, source.valid[own].shape)
-        cube[cell], valid[cell] = source.read(*own), source.valid[own]
-    from scipy import ndimage
-
-    # Filters see the nearest valid pixel in a seam, as they do in no-data.
-    nearest = ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True)
-    return cube[*nearest], valid
-
-
 class Sampled(FeatureMap):
-    """The features of some `pixels` of a scene, in ascending order. All others are NaN."""
+    """The features of some `pixels` of a scene, in ascending order. All others are NaN.
+
+    `column` holds them as a scene that is one pixel wide.
+    """
 
     pixels: Int[Array, " n"]
-    vectors: Float[Array, "n dims"]
-    inner: tuple["Sampled", ...]
-    names: tuple[str, ...] = eqx.field(static=True)
+    column: FeatureMap
     grid: tuple[int, int] = eqx.field(static=True)
 
     @property
@@ -95,17 +40,28 @@ class Sampled(FeatureMap):
 
     def take(self, pixels: Int[Array, " m"]) -> Float[Array, "m dims"]:
         row = jnp.searchsorted(self.pixels, pixels).clip(max=len(self.pixels) - 1)
-        return checks.or_nan(
-            jnp.asarray(self.pixels)[row] == pixels, jnp.asarray(self.vectors)[row]
-        )
+        return checks.or_nan(jnp.asarray(self.pixels)[row] == pixels, self.column.take(row))
 
     @property
     def parts(self) -> dict[str, FeatureMap]:
-        return dict(zip(self.names, self.inner, strict=True)) or super().parts
+        return {
+            name: Sampled(self.pixels, own, self.grid) for name, own in self.column.parts.items()
+        }
 
     @property
     def complete(self) -> bool:
         return False
+
+
+class _Taken(Dense):
+    """What any feature map gave, with its parts."""
+
+    inner: tuple[FeatureMap, ...] = ()
+    names: tuple[str, ...] = eqx.field(static=True, default=())
+
+    @property
+    def parts(self) -> dict[str, FeatureMap]:
+        return dict(zip(self.names, self.inner, strict=True)) or super().parts
 
 
 def training_features(
@@ -134,14 +90,26 @@ def training_features(
         for tile in plan:
             if (inside := _inside(local, tile.core)).any():
                 owned.append((source, tile, own[inside], tile.local(*(at[inside] for at in local))))
-    order, sampled = np.argsort(np.concatenate([own for _, _, own, _ in owned])), []
+    column: Any = None
     for source, tile, own, pixels in progress(owned, "Tiles", len(owned)):
         features = tile_features(method, stats, source, tile)
         for start in range(0, len(own), BLOCK):
             block = np.resize(np.arange(start, min(start + BLOCK, len(own))), BLOCK)  # one shape
-            piece = jax.device_get(_sample(features, pixels[block], wanted[own[block]], grid))
-            sampled.append(select(piece, np.arange(min(BLOCK, len(own) - start))))
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[order], *sampled), train
+            piece = jax.device_get(_column(features, pixels[block]))
+            column = (
+                column
+                if column is not None
+                else jax.tree.map(lambda x: _room(x, len(wanted)), piece)
+            )
+            for whole, part in zip(*map(jax.tree.leaves, (column, piece)), strict=True):
+                if np.ndim(part) == 3:
+                    whole[own[block]] = part
+        del features
+    return jax.device_put(Sampled(jnp.asarray(wanted), column, grid)), train
+
+
+def _room(leaf: np.ndarray, pixels: int) -> np.ndarray:
+    return np.empty((pixels, *leaf.shape[1:]), leaf.dtype) if np.ndim(leaf) == 3 else leaf
 
 
 def _moved(
@@ -156,15 +124,26 @@ def _moved(
 
 
 @eqx.filter_jit
-def _sample(
-    features: FeatureMap, local: Int[Any, " n"], pixels: Int[Any, " n"], grid: tuple[int, int]
-) -> Sampled:
-    def sample(own: FeatureMap) -> Sampled:
-        parts = {name: part for name, part in own.parts.items() if part is not own}
-        inner = tuple(map(sample, parts.values()))
-        return Sampled(pixels, own.take(local), inner, tuple(parts), grid)
+def _column(features: FeatureMap, pixels: Int[Any, " n"]) -> FeatureMap:
+    """Those pixels as a scene one pixel wide, whose 3-D arrays, and no others, run along it.
 
-    return sample(features)
+    Our own maps stay as compact as they are stored. Of others, only `take` and `parts` are known.
+    """
+
+    def column(own: Any) -> FeatureMap:
+        if type(own) in (Dense, Views):
+            values = own.values.reshape(-1, 1, own.values.shape[2])[pixels]
+            return dataclasses.replace(own, values=values)
+        if type(own) in (Stacked, Levels):
+            return jax.tree.map(
+                column, own, is_leaf=lambda x: x is not own and isinstance(x, FeatureMap)
+            )
+        parts = {name: part for name, part in own.parts.items() if part is not own}
+        return _Taken(
+            own.take(pixels)[:, None], None, tuple(map(column, parts.values())), tuple(parts)
+        )
+
+    return column(features)
 
 
 def _inside(places: Any, box: tuple[slice, slice]) -> np.ndarray:
@@ -172,8 +151,3 @@ def _inside(places: Any, box: tuple[slice, slice]) -> np.ndarray:
         (own.start <= at) & (at < own.stop) for at, own in zip(places, box, strict=True)
     )
     return down & across
-
-
-def _mosaic(windows: list[np.ndarray]) -> np.ndarray:
-    starts = range(0, len(windows), MOSAIC_SIDE)
-    return np.vstack([np.hstack(windows[start : start + MOSAIC_SIDE]) for start in starts])

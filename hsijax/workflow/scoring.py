@@ -4,7 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from hsijax import evaluation
 from hsijax.core import TrainingSet
@@ -35,8 +35,16 @@ class Scorecard:
     """Takes each split's trial in turn. This is the only place where test labels are read."""
 
     def __init__(
-        self, split: Split, train: TrainingSet, legend: Legend, *, reach: int, with_training: bool
+        self,
+        split: Split,
+        train: TrainingSet,
+        legend: Legend,
+        *,
+        reach: int,
+        with_training: bool,
+        withheld: Bool[np.ndarray, "splits pixels"] | None = None,
     ) -> None:
+        self.withheld = withheld  # from each split's test, besides what the split itself withholds
         self.split, self.train, self.legend = split, train, legend
         self.reach, self.with_training = min(reach, max(split.labels.shape)), with_training
         wanted = split.labels >= 0
@@ -50,6 +58,8 @@ class Scorecard:
         train = select(self.train, index).unpadded()
         train_pixels = np.asarray(train.pixels)
         truth = self.split.test_labels(train_pixels).ravel()[self.pixels]
+        if self.withheld is not None:
+            truth = np.where(self.withheld[index, self.pixels], -1, truth)
         tested = truth >= 0
         if not tested.any():
             raise InputError(

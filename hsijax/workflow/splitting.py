@@ -11,6 +11,7 @@ from jaxtyping import Array
 from hsijax.core import TrainingSet, options
 from hsijax.errors import OptionError
 from hsijax.evaluation import is_clustered, splits, with_spatial_folds
+from hsijax.evaluation.active import ActiveSplit
 from hsijax.evaluation.groups import GroupSplit, RegionSplit, SceneSplit
 from hsijax.evaluation.split import Keys, Split
 from hsijax.evaluation.trials import training_bytes
@@ -20,11 +21,12 @@ from hsijax.io.memory import check_memory
 SplitLike = str | Split | Callable[[np.ndarray], Split]
 """The name of a split with its defaults, a `Split`, or a function from `scene.labels` to one."""
 
-_NAMES = ("per_class", "fraction", "stratified", "clustered", "regions", "scenes", "maps")
+_NAMES = ("per_class", "fraction", "stratified", "clustered", "regions", "scenes", "active", "maps")
 _KINDS = {
     splits.ClusteredSplit: "clustered",
     splits.FixedSplit: "maps",
     splits.RandomSplit: "random",
+    ActiveSplit: "active",
     RegionSplit: "regions",
     SceneSplit: "scenes",
 }
@@ -38,6 +40,8 @@ def named_split(name: str, scene: Scene, **given: Any) -> Split:
         return splits.maps(scene.labels, scene.test_labels)
     if name == "scenes":
         return splits.scenes(scene.labels, scene.member_map(), **given)
+    if name == "active" and given.pop("blanks", False):
+        given["askable"] = scene.source.valid
     own = {"polygons": scene.regions} if name == "regions" else {}
     return getattr(splits, options.choice("split", name, (*_NAMES, "counts")))(
         scene.labels, **own, **given
@@ -58,20 +62,28 @@ def resolve_split(split: SplitLike, scene: Scene) -> tuple[Split, str]:
 
 
 def draw_splits(
-    scene: Scene, split: Split, repeats: int, *, seed: int, validation: str, scored: bool
+    scene: Scene,
+    split: Split,
+    repeats: int,
+    *,
+    seed: int,
+    validation: str,
+    scored: bool,
+    linear: bool = False,
 ) -> tuple[Keys, TrainingSet]:
     """Each split's key and training set, with spatial folds where its pixels lie in clusters.
 
-    Pixels sampled from regions are clustered too, unless they are `scored` on those same regions.
+    The memory of a `linear` method is not checked. Pixels sampled from regions are clustered
+    too, unless they are `scored` on those same regions.
     """
     options.choice("validation", validation, ("auto", "pixels", "groups"))
     keys, train = _draw(split, jax.device_put(np.uint32(splits.check_seed(seed))), repeats)
     train = jax.device_get(train)
-    _check_labels(split, train, scene)
+    check_labels(split, train, scene)
     size = train.pixels.shape[-1]
     check_memory(
         "split",
-        training_bytes(size),
+        0 if linear else training_bytes(size),
         f"fitting on {size:,} pixels",
         "take fewer, for example with split=stratified split.total=2000",
     )
@@ -87,7 +99,7 @@ def draw_splits(
     return keys, train
 
 
-def _check_labels(split: Split, train: TrainingSet, scene: Scene) -> None:
+def check_labels(split: Split, train: TrainingSet, scene: Scene) -> None:
     """A split made from the user's ids, or from another scene, would score the wrong classes."""
     known = scene.all_labels
     if not (

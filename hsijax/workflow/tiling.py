@@ -1,6 +1,6 @@
 """Work through a scene in tiles, each with a halo as wide as the method's reach."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -80,10 +80,16 @@ def _on_all_cores(
     return np.concatenate(list(map_compiled(_predict, calls, workers=workers)))[: len(pixels)]
 
 
-def classify_tiles(
-    method: Method, stats: Any, model: Model, source: CubeSource, *, size: int, progress: Progress
-) -> Iterator[tuple[Tile, Float[np.ndarray, "rows cols classes"]]]:
-    """Yield the log-probabilities of each core that has data. No-data pixels get NaN."""
+def score_tiles(
+    method: Method,
+    stats: Any,
+    source: CubeSource,
+    score: Callable[[FeatureMap, Int[np.ndarray, " pixels"]], Float[np.ndarray, "pixels values"]],
+    *,
+    size: int,
+    progress: Progress,
+) -> Iterator[tuple[Tile, Float[np.ndarray, "rows cols values"]]]:
+    """Yield the scores of each core that has data. No-data pixels get NaN."""
     plan = tiles(source.shape, size=size, halo=method.reach)
     most = source.valid[plan[0].core].size
     for tile in progress(plan, "Tiles", len(plan)):
@@ -92,7 +98,7 @@ def classify_tiles(
             continue
         pixels = tile.local(*np.mgrid[tile.core])[valid]
         padded = np.pad(pixels, (0, most - len(pixels)), mode="edge")
-        scores = classify(method, model, tile_features(method, stats, source, tile), padded)
+        scores = score(tile_features(method, stats, source, tile), padded)
         core = np.full((*valid.shape, scores.shape[1]), np.nan, scores.dtype)
         core[valid] = scores[: len(pixels)]
         yield tile, core

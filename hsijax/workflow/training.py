@@ -5,30 +5,43 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any
 
+import equinox as eqx
 import numpy as np
 
+from hsijax.core import TrainingSet, options
 from hsijax.core.arrays import select
 from hsijax.errors import options_under
+from hsijax.evaluation import confusion_matrix, splits
+from hsijax.evaluation.folds import DOMINANT
+from hsijax.evaluation.trials import trace_floats
 from hsijax.io import Scene, Sensor
 from hsijax.methods import Method
+from hsijax.methods.likeness import reference
+from hsijax.methods.scaling_up import is_linear, on_landmarks
 from hsijax.workflow.extraction import survey
 from hsijax.workflow.fitting import check_portable, fit
 from hsijax.workflow.model import TrainedModel
 from hsijax.workflow.naming import resolve_method, resolve_scene
 from hsijax.workflow.programs import limit_loaded_programs
 from hsijax.workflow.progress import Progress, silent
-from hsijax.workflow.sampling import survey_sample, training_features
+from hsijax.workflow.sampling import training_features
 from hsijax.workflow.splitting import SplitLike, draw_splits, resolve_split
+from hsijax.workflow.surveying import survey_sample
 from hsijax.workflow.tiling import TILE
 
 logger = logging.getLogger(__name__)
+
+EXACT, LANDMARKS = 2000, 768
+
+_reference = eqx.filter_jit(reference)
 
 
 def train(
     scene: Scene | Sequence[Scene],
     method: str | Method = "auto",
     *,
-    split: SplitLike = "stratified",
+    split: SplitLike | None = None,
+    landmarks: int = LANDMARKS,
     seed: int = 0,
     validation: str = "auto",
     tile: int = TILE,
@@ -42,7 +55,9 @@ def train(
     Args:
         scene: the cube and its labels, or several such scenes, which are read one at a time.
         method: a name or a `Method`.
-        split: which labelled pixels train, given as for `evaluate`. By default all, up to 2,000.
+        split: which labelled pixels train, given as for `evaluate`. By default all do. Of
+            over 2,000, kernel ELMs learn through landmarks, and other classifiers get a sample.
+        landmarks: how many. More are slower, and a little more accurate.
         seed: of that draw, and of the fit.
         validation: "pixels", spatial "groups", or "auto" for whichever suits the labels.
         tile: the side of the pieces in which a large scene is read, without their halos.
@@ -57,29 +72,72 @@ def train(
     method, name = resolve_method(method, scene, name)
     check_portable(method)
     limit_loaded_programs()
-    divide, _ = resolve_split(split, scene)
-    drawn = draw_splits(scene, divide, 1, seed=seed, validation=validation, scored=False)
+    labelled = np.bincount(scene.labels[scene.labels >= 0], minlength=len(scene.legend.ids))
+    scaled = on_landmarks(method, options.integer("landmarks", landmarks))
+    if split is None and labelled.sum() > EXACT and is_linear(scaled):
+        method, split = scaled, splits.stratified(scene.labels, total=int(labelled.sum()))
+        logger.warning(
+            "all %s labelled pixels train, through %s landmarks; landmarks sets their number, "
+            "and split.total asks for an exact fit to a sample",
+            *(f"{labelled.sum():,}", f"{landmarks:,}"),
+        )
+    divide, _ = resolve_split("stratified" if split is None else split, scene)
+    drawn = draw_splits(
+        scene, divide, 1, seed=seed, validation=validation, scored=False, linear=is_linear(method)
+    )
     key, pixels = select(drawn, 0)
     pixels = pixels.unpadded()
-    if (used := sum(pixels.counts)) < (labelled := np.count_nonzero(scene.labels >= 0)):
+    if (used := sum(pixels.counts)) < labelled.sum():
         logger.warning(
             "training on a stratified sample of %s of the %s labelled pixels; %s",
-            *(f"{used:,}", f"{labelled:,}", "the split sets its size"),
+            *(f"{used:,}", f"{labelled.sum():,}", "the split sets its size"),
         )
 
     stats = survey(method.feature, *survey_sample(scene))
     features, moved = training_features(method, stats, scene, pixels, size=tile, progress=progress)
     with options_under("method"):
-        model, _, _ = fit(method, key, features, moved)
+        model, held_out, _ = fit(method, key, features, moved)
+    sample = moved.pixels[:: -(-len(moved.pixels) // EXACT)]
+    known = _reference(trace_floats(method), features, sample)
     notes: dict[str, Any] = {
         "method": name,
         "hsijax": metadata.version("hsijax"),
         "training_pixels": list(pixels.counts),
         "validation": "pixels" if pixels.folds is None else "groups",
+        "held_out": _held_out(scene, pixels, np.asarray(held_out), labelled),
     }
     if isinstance(scene.source.nodata, int | float) and scene.source.nodata is not False:
         notes["nodata"] = scene.source.nodata
     sensor = Sensor.of(scene.members[0].source)
     return TrainedModel(
-        method, stats, model, scene.legend, sensor, notes, scene.files, ranges=scene.source.ranges
+        method,
+        stats,
+        model,
+        scene.legend,
+        sensor,
+        notes,
+        scene.files,
+        ranges=scene.source.ranges,
+        reference=known,
     )
+
+
+def _held_out(
+    scene: Scene, train: TrainingSet, scores: np.ndarray, labelled: np.ndarray
+) -> dict[str, Any]:
+    """What `expectation_table` shows."""
+    regions = splits.find_regions(scene.labels, scene.regions).flat[np.asarray(train.pixels)]
+    sizes = [np.unique(regions[own], return_counts=True)[1] for own in train.one_hot.T]
+    lone = [k for k, own in enumerate(sizes) if own.max(initial=0) > DOMINANT * own.sum()]
+    if lone:
+        logger.warning(
+            "these classes rest on one region, so the model may miss them elsewhere: %s",
+            ", ".join(scene.legend.names[k] for k in lone),
+        )
+    confusion = confusion_matrix(train.labels, scores.argmax(axis=1), classes=train.num_classes)
+    return {
+        "confusion": np.asarray(confusion).tolist(),
+        "labelled": labelled.tolist(),
+        "regions": list(map(len, sizes)),
+        "one_region": [scene.legend.ids[k] for k in lone],
+    }

@@ -41,6 +41,7 @@ ONE_HOT = LABELS[:, None] == np.arange(3)
 SCORES = (rng.integers(0, 3, (9, 3)) + 2 * ONE_HOT).astype(np.float32)
 GRAM = (np.ones((9, 9)) + np.diag(rng.integers(1, 9, 9))).astype(np.float32)
 TARGETS, TOGETHER = ONE_HOT.astype(np.float32), np.eye(9, dtype=bool)
+CROSS, PRIOR = np.eye(5, 9, dtype=np.float32) + 1, np.full(5, 9, np.float32)
 COVARIANCE = (np.ones((4, 4)) + np.diag([4, 1, 7, 2])).astype(np.float32)
 MAP = (np.arange(42).reshape(6, 7) % 4 - 1).astype(np.int32)
 SEGMENTS, SUBSETS = MAP % 3, np.array([0, 0, 1, 1], np.int32)
@@ -111,6 +112,15 @@ EXAMPLES = {
             classifiers.kelm_solve, gram=GRAM, targets=TARGETS, rho=np.float32(9), together=TOGETHER
         ),
         pure(classifiers.kelm_path, gram=GRAM, targets=TARGETS, rho=counts(2), together=TOGETHER),
+        pure(classifiers.kelm_variance, gram=GRAM, cross=CROSS, prior=PRIOR, rho=np.float32(9)),
+        pure(
+            classifiers.landmark_variance,
+            gram=GRAM,
+            trained=CROSS[:4],
+            cross=CROSS,
+            prior=PRIOR,
+            rho=np.float32(9),
+        ),
         pure(classifiers.lasso, atoms=np.eye(3, 4, dtype="f4"), y=Y // 2000, lam=np.float32(1)),
         pure(classifiers.nrs_residuals, atoms=ATOMS, y=Y, lam=np.float32(1), usable=USABLE),
         pure(classifiers.src_residuals, atoms=ATOMS, y=Y, lam=np.float32(1), usable=USABLE),
@@ -139,6 +149,10 @@ EXAMPLES = {
             host(split, labels=MAP)
             for split in (splits.per_class, splits.fraction, splits.stratified, splits.clustered)
         ),
+        host(splits.regions, labels=MAP, polygons=MAP + 1),
+        host(splits.find_regions, labels=MAP, polygons=MAP + 1),
+        host(splits.scenes, labels=MAP, members=SEGMENTS),
+        host(splits.active, {"n": 4}, labels=MAP, askable=VALID),
         host(splits.counts, {"counts": [1, 2, 3]}, labels=MAP),
         host(splits.maps, train=MAP, test=np.where(MAP < 0, 1, -1)),
         host(splits.fixed, {"train": core.training_set(MAP)}, labels=MAP),

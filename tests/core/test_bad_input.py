@@ -147,7 +147,7 @@ VALUES = [
     ("mean_filter_kernel", {"first": np.array([0, -1])}),
     ("mean_filter_kernel", {"second": np.array([0, 1, 42])}),
     *((name, {"one_hot": ONE_HOT | True}) for name in ("fit_sharpness", "held_out_loss")),
-    ("kelm_solve", {"rho": MINUS}),
+    *((name, {"rho": MINUS}) for name in ("kelm_solve", "kelm_variance", "landmark_variance")),
     ("kelm_path", {"rho": np.array([1, 0], np.float32)}),
     *((name, {"lam": MINUS}) for name in ("lasso", "nrs_residuals", "src_residuals")),
     ("smo", {"signs": LABELS.astype(np.float32)}),

@@ -94,3 +94,50 @@ def test_mean_field_reaches_its_fixed_point_and_removes_specks():
     speckled = halves ^ (np.arange(100).reshape(10, 10) % 23 == 12)
     log_p = np.log(np.where(speckled[..., None], [0.2, 0.8], [0.8, 0.2])).astype(np.float32)
     np.testing.assert_array_equal(fusion.potts_mean_field(log_p, beta=2.0).argmax(2), halves)
+
+
+class Given(classifiers.Classifier):
+    """Its features are its scores."""
+
+    def fit(self, key, features, train):
+        return classifiers.Fit((), features.take(train.pixels), {}, np.True_)
+
+    def predict(self, state, features, pixels):
+        return features.take(pixels)
+
+
+def test_a_committee_pools_by_the_held_out_losses():
+    train, noise = core.training_set(POSITIVE.argmax(1)[None]), rng.normal(size=(80, 3))
+    scores = [POSITIVE + level * noise for level in (0.5, 0.55, 3)]
+    parts = fusion.Stacked(tuple(Dense(own[None].astype("f4")) for own in scores), tuple("abc"))
+    committee = fusion.Committee({name: fusion.OnPart(Given(), name) for name in "abc"}, {"a": 1.2})
+    fit = jax.jit(committee.fit)(jax.random.key(0), parts, train)
+
+    def calibrated(own):
+        logs = special.log_softmax(classifiers.fit_sharpness(own, POSITIVE) * own, 1)
+        return logs, classifiers.held_out_loss(own, POSITIVE)
+
+    logs, losses = zip(*map(calibrated, scores), strict=True)
+    weights = (np.multiply(losses, [1.2, 1, 1]) + 0.1) ** -8 * [1, 1, 0]  # the last is negligible
+    weights /= weights.sum()
+    np.testing.assert_allclose(
+        list(fit.chosen["committee"]["weights"].values()), weights, atol=1e-4
+    )
+    found = special.softmax(committee.predict(fit.state, parts, np.arange(80)), 1)
+    np.testing.assert_allclose(found, special.softmax(np.tensordot(weights, logs, 1), 1), atol=1e-4)
+
+
+def test_in_a_balanced_pool_a_large_class_does_not_decide():
+    """One member is wrong on most of the largest class, and the other on all of the two others."""
+    right, train = 2.0 * POSITIVE - 1, core.training_set(POSITIVE.argmax(1)[None])
+    unsure = [np.arange(80) < 40, np.arange(80) >= 50]
+    scores = tuple(Dense(np.where(own[:, None], 0, right)[None].astype("f4")) for own in unsure)
+    parts, members = (
+        fusion.Stacked(scores, ("a", "b")),
+        {n: fusion.OnPart(Given(), n) for n in "ab"},
+    )
+    for balanced, errors in ((False, (4 / 8, 3 / 8)), (True, (0.8 / 3, 2 / 3))):
+        fit = fusion.Fallback(*members.values(), 1.0, balanced).fit(jax.random.key(0), parts, train)
+        assert fit.chosen["trust"] == pytest.approx(1 / (1 + np.divide(*errors) ** 4), rel=1e-4)
+        fit = fusion.Committee(members, balanced=balanced).fit(jax.random.key(0), parts, train)
+        assert (fit.chosen["committee"]["weights"]["a"] > 0.5) == balanced

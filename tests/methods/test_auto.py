@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.stats
 from scenes import SYNTHETIC
 
 from hsijax import bands, features, methods
@@ -47,6 +48,16 @@ def test_diffusion_has_the_stated_time_and_reach():
     )
     assert np.flatnonzero(profile).tolist() == list(range(5, 26))
     assert profile @ (np.arange(31) - 15) ** 2 == pytest.approx(2 * 0.08 * 10 * 11, rel=1e-4)
+
+
+def test_views_are_ranks_and_a_shape_that_ignores_brightness():
+    feature, cube, pixels = features.SpectralViews(), SYNTHETIC.cube, np.arange(1080)
+    stats, shade = jax.jit(feature.survey)(cube), rng.uniform(0.2, 1, (30, 36, 1)).astype("f4")
+    plain, shaded = (feature.extract(stats, own).parts for own in (cube, shade * cube))
+    ranks = scipy.stats.rankdata(cube.reshape(-1, 8), axis=0) / 1080
+    assert np.mean(abs(plain["ranks"].take(pixels) - ranks)) < 0.01
+    unit = cube.reshape(-1, 8) / np.linalg.norm(cube.reshape(-1, 8), axis=1, keepdims=True)
+    np.testing.assert_allclose(shaded["shape"].take(pixels), scipy.stats.zscore(unit), atol=0.03)
 
 
 def test_it_trusts_space_on_fields_and_spectra_on_scattered_pixels():

@@ -27,9 +27,13 @@ CLASSIFIERS = {
     "residuals": fusion.ResidualFusion(classifiers.NRS()),
     "src": classifiers.SRC(0.01),
     "auto": fusion.Fallback(fusion.Propagation(KELM, "a", "b", steps=3), KELM),
+    "landmarks": classifiers.LandmarkKELM(rho=(1, 10), landmarks=8),
+    "committee": fusion.Committee(
+        {"kernel": KELM, "linear": fusion.OnPart(classifiers.Discriminant(), "a")}
+    ),
     "mrf": fusion.MarkovSmoothing(KELM, iterations=2),
 }
-SLOW = {"src", "residuals", "auto", "mrf"}
+SLOW = {"src", "residuals", "auto", "mrf", "landmarks", "committee"}
 
 
 def draw(counts):

@@ -133,7 +133,6 @@ def test_a_scene_does_not_change_with_the_callers_array():
         (CUBE, TRUTH.ravel(), {}, r"needs \(rows, cols\)"),
         (CUBE, TRUTH / 2, {}, "whole numbers"),
         (CUBE, TRUTH.astype(str), {}, "not real numbers"),
-        (CUBE, TRUTH > 0, {}, "at least two classes"),
         (CUBE + 1j, TRUTH, {}, "not real numbers"),
         (CUBE * np.nan, TRUTH, {}, "all no-data"),
         ("cube.tif", TRUTH, {}, "read_scene"),
@@ -148,11 +147,19 @@ def test_wrong_arrays_are_explained(cube, labels, options, message):
         hsijax.Scene.from_arrays(cube, labels, **options)
 
 
+@pytest.mark.parametrize("labels", [TRUTH > 0, None])
+@pytest.mark.parametrize("learn", [hsijax.evaluate, hsijax.train])
+def test_a_scene_may_have_one_class_but_nothing_learns_from_it_alone(learn, labels):
+    scene = hsijax.Scene.from_arrays(CUBE, labels)
+    with pytest.raises(InputError, match="at least two classes"):
+        learn(scene)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"scene": CUBE}, "scene: must be a Scene"),
-        ({"method": "best"}, "method: must be one of auto,"),
+        ({"method": "best"}, "method: must be one of ard_elm, auto,"),
         ({"method": hsijax.methods.auto}, "method: must be a name or a Method"),
         ({"split": "maps"}, "needs a scene that has test_labels"),
         ({"split": 30}, "split: must be a name, or a Split"),

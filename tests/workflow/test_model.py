@@ -104,3 +104,31 @@ def test_tiled_training_asks_a_users_feature_map_only_to_take():
     tiled, whole = (hsijax.train(SCENE, method, split=split, tile=tile) for tile in (10, 99))
     np.testing.assert_allclose(tiled.model.state.weights, whole.model.state.weights, atol=1e-3)
     assert np.mean(tiled.predict(CUBE) == RIGHT) > 0.9
+
+
+def test_many_labels_all_train_through_landmarks(monkeypatch, caplog, tmp_path):
+    monkeypatch.setattr(hsijax.workflow.training, "EXACT", 100)
+    model = hsijax.train(SCENE, "spec_elm", landmarks=20)
+    assert "all 1,008 labelled pixels train, through 20 landmarks" in caplog.text
+    assert sum(model.notes["training_pixels"]) == 1008
+    model.save(tmp_path / "m")
+    assert (tmp_path / "m").stat().st_size < 12_000
+    np.testing.assert_array_equal(hsijax.load(tmp_path / "m").predict(CUBE), RIGHT)
+
+
+def test_the_expected_accuracy_is_that_on_unseen_regions(caplog):
+    """Each patch of classes 1 and 2 has its own spectrum, and those of a class lie far apart."""
+    ids, cube = np.zeros((8, 60), int), np.random.default_rng(0).normal(0, 0.02, (8, 60, 3))
+    for patch in range(10):
+        ids[:3, 6 * patch : 6 * patch + 5] = 1 + patch % 2
+        cube[:3, 6 * patch : 6 * patch + 5, 0] += patch
+    ids[5:, :20] = 3
+    cube[5:, :20, 1] += 5
+    scene = hsijax.Scene.from_arrays(cube, ids)
+    method = methods.Method(features.Spectra(), classifiers.KELM(kernels.RBF(0.1), 100))
+    rows = hsijax.train(scene, method).table().rows
+    assert "rest on one region, so the model may miss them elsewhere: Class 3" in caplog.text
+    assert [row[2:4] for row in rows] == [("5", "75"), ("5", "75"), ("1", "60")]
+    assert max(float(rows[0][5]), float(rows[1][5])) < 30
+    assert (rows[0][6][:7], rows[1][6][:7], rows[2][5]) == ("Class 2", "Class 1", "100.0*")
+    assert float(hsijax.train(scene, method, validation="pixels").table().rows[0][5]) > 95

@@ -29,7 +29,13 @@ def burn(
     ids, regions = np.zeros(cube.shape[:2], np.int64), np.zeros(cube.shape[:2], np.int32)
     disputed, used = np.zeros(cube.shape[:2], bool), np.zeros(len(shapes.ids), bool)
     polygons = 0
-    for index, parts in enumerate(in_pixels(shapes, cube, coordinates)):
+    placed = in_pixels(shapes, cube, coordinates)
+    asked = tuple(
+        own._replace(pixel=int(rows[0] * ids.shape[1] + cols[0]))
+        for own in shapes.asked
+        for _, (rows, cols) in covered(placed[own.pixel], ids.shape)
+    )
+    for index, parts in enumerate(placed):
         for part, pixels in covered(parts if shapes.ids[index] else (), ids.shape):
             used[index] = True
             disputed[pixels] |= (ids[pixels] != 0) & (ids[pixels] != shapes.ids[index])
@@ -39,7 +45,9 @@ def burn(
         logger.warning("%s: %d pixels in two classes stay unlabelled", shapes.path, disputed.sum())
     ids[disputed] = 0
     facts = shapes.names, shapes.colours, shapes.files, shapes.by_name
-    return LabelMap(shapes.path, compact(ids), *facts, compact(regions) if polygons else None), used
+    return LabelMap(
+        shapes.path, compact(ids), *facts, compact(regions) if polygons else None, asked
+    ), used
 
 
 def covered(parts: Sequence[Part], shape: tuple[int, ...]) -> Iterator[tuple[Part, Pixels]]:

@@ -21,6 +21,15 @@ LARGEST_ID = 2**32 - 1
 MOST_CLASSES = 1000
 
 
+class Asked(NamedTuple):
+    """A point that the user was asked about, and whether they could not tell its class."""
+
+    pixel: int
+    unknown: bool
+    round: int
+    number: int
+
+
 class LabelMap(NamedTuple):
     """A file's labels on a cube's grid, with 0 for unlabelled, and what it says of their classes.
 
@@ -36,6 +45,7 @@ class LabelMap(NamedTuple):
     files: tuple[Path, ...]
     by_name: bool = False
     regions: Integer[np.ndarray, "rows cols"] | None = None
+    asked: tuple[Asked, ...] = ()
 
 
 class LabelOptions(NamedTuple):

@@ -3,6 +3,7 @@
 import itertools
 import logging
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -58,6 +59,7 @@ def merge(maps: Sequence[LabelMap]) -> LabelMap:
         names={i: name for own in maps for i, name in own.names.items()},
         colours={i: colour for own in maps[::-1] for i, colour in own.colours.items()},
         files=tuple(file for own in maps for file in own.files),
+        asked=tuple(point for own in maps for point in own.asked),
         regions=compact(regions) if regions.any() else None,
     )
 
@@ -136,7 +138,7 @@ class _Registry:
 
 
 def _loosely(name: str) -> str:
-    return "".join(name.casefold().split())
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _renumbered(labels: LabelMap, table: dict[int, int], names: dict[int, str]) -> LabelMap:

@@ -120,5 +120,5 @@ def _table(path: Path, options: LabelOptions, start: str) -> Shapes | None:
     if start.startswith("PK"):
         sheet = points.find_sheet(vectors.sheet_rows(path, options.variable))
     else:
-        sheet = points.read_sheet(path, options.encoding)
+        sheet = points.find_in_text(read_text(path, options.encoding))
     return sheet and points.sheet_points(path, sheet, options)

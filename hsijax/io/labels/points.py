@@ -12,8 +12,7 @@ import numpy as np
 from hsijax.errors import InputError
 from hsijax.io.formats.cf import parse_crs
 from hsijax.io.labels.legend import LabelOptions
-from hsijax.io.labels.shapes import Part, Shapes, from_table, simple_name
-from hsijax.io.text import read_text
+from hsijax.io.labels.shapes import Part, Shapes, from_table, is_questions, simple_name
 
 logger = logging.getLogger(__name__)
 
@@ -47,7 +46,8 @@ def find_sheet(rows: list[list[str]]) -> Sheet | None:
     """The table under the first row that names two coordinates. A title may lie above it."""
     for index, row in enumerate(rows[:100]):
         names = [simple_name(cell) for cell in row]
-        for *patterns, space in _COORDINATES:
+        # Rows and columns survive a spreadsheet's rounding, so those that we wrote come first.
+        for *patterns, space in _COORDINATES[:: -1 if is_questions(row) else 1]:
             found = [
                 [i for i, n in enumerate(names) if re.fullmatch(f"(?:{own}){_UNIT}", n)]
                 for own in patterns
@@ -58,8 +58,7 @@ def find_sheet(rows: list[list[str]]) -> Sheet | None:
     return None
 
 
-def read_sheet(path: Path, encoding: str | None) -> Sheet | None:
-    text = read_text(path, encoding)
+def find_in_text(text: str) -> Sheet | None:
     for delimiter in ",;\t| ":
         try:
             rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
@@ -86,9 +85,10 @@ def sheet_points(path: Path, sheet: Sheet, options: LabelOptions) -> Shapes:
         name: [row[index] for row in rows]
         for index, name in enumerate(sheet.header)
         if name == options.class_field
+        or (simple_name(name) == "point" and is_questions(sheet.header))
         or not (simple_name(name) in _BOOKKEEPING or re.fullmatch(spatial, simple_name(name)))
     }
-    if sheet.space == "pixels" and options.coordinates is None:
+    if sheet.space == "pixels" and options.coordinates is None and not is_questions(sheet.header):
         logger.warning(
             "%s: rows and columns are taken to count from 0; dataset.coordinates=pixels_from_1 "
             "counts from 1",

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,13 +10,13 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from hsijax.errors import InputError, OptionError
-from hsijax.io.labels.legend import LabelOptions, whole_ids
+from hsijax.io.labels.legend import Asked, LabelOptions, whole_ids
 from hsijax.io.labels.unlabelled import blank_labels
 
 logger = logging.getLogger(__name__)
 
 CLASS_FIELDS = ("class", "label", "classname", "classid", "category", "cover", "landcover")
-UNKNOWN = "?"
+UNKNOWN = ("?", "unknown")
 
 
 class Part(NamedTuple):
@@ -34,7 +34,7 @@ class Shapes(NamedTuple):
         ids: its class, as in a `LabelMap`, or 0 for none.
         space: the coordinates' CRS, or "pixels", or None where the file does not say.
         size: the rows and columns of the image that they were drawn on, if known.
-        unknown: the features that were marked as of unknown class.
+        asked: in a file of suggestions, each point, with its position among the features.
     """
 
     path: Path
@@ -46,11 +46,16 @@ class Shapes(NamedTuple):
     space: Any = None
     files: tuple[Path, ...] = ()
     size: tuple[int, int] | None = None
-    unknown: Sequence[int] = ()
+    asked: Sequence[Asked] = ()
 
 
 def simple_name(text: str) -> str:
     return re.sub(r"[\W_]+", "", text.casefold())
+
+
+def is_questions(fields: Iterable[str]) -> bool:
+    """Whether these are the fields of a file of suggestions."""
+    return {"class", "guess"} <= set(map(simple_name, fields))
 
 
 def from_table(
@@ -62,11 +67,13 @@ def from_table(
     usual: Sequence[str] = (),
 ) -> Shapes:
     """Features whose classes are in one of the `table`'s fields. Names are numbered from 1."""
+    asked: list[Asked] = []
+    if is_questions(table):  # whose fields are ours, whatever those of other label files are
+        table, asked = _answers(table)
+        options = options._replace(class_field="class", name_field=None, colour_field=None)
     field = _class_field(path, list(table), options.class_field, (*CLASS_FIELDS, *usual))
     texts = [_text(value) for value in table[field]]
-    unknown = [i for i, text in enumerate(texts) if text == UNKNOWN]
-    texts = ["" if text == UNKNOWN else text for text in texts]
-    if blank := texts.count("") - len(unknown):
+    if blank := texts.count("") - sum(own.unknown for own in asked):
         logger.warning(
             "%s: %d feature(s) have no value in %r, and are not used", path, blank, field
         )
@@ -87,7 +94,21 @@ def from_table(
         i: _colour(path, c) for i, c in by_class("colour_field", options.colour_field).items()
     }
     renamed = names | by_class("name_field", options.name_field)
-    return Shapes(path, parts, ids, renamed, colours, bool(names), files=(path,), unknown=unknown)
+    return Shapes(path, parts, ids, renamed, colours, bool(names), files=(path,), asked=asked)
+
+
+def _answers(table: Mapping[str, Sequence[Any]]) -> tuple[dict[str, list[str]], list[Asked]]:
+    columns = {simple_name(name): list(map(_text, column)) for name, column in table.items()}
+    unknown = [text.casefold() in UNKNOWN for text in columns["class"]]
+    numbers, rounds = (
+        [
+            int(own[0]) if (own := re.match(r"\d+", text)) else 0
+            for text in columns.get(name, [""] * len(unknown))
+        ]
+        for name in ("point", "round")
+    )
+    classes = ["" if own else text for text, own in zip(columns["class"], unknown, strict=True)]
+    return {"class": classes}, list(map(Asked, range(len(unknown)), unknown, rounds, numbers))
 
 
 def pick(path: Path, option: str, given: str | None, present: list[str], what: str) -> str:

@@ -2,12 +2,12 @@
 
 import logging
 from collections.abc import Iterable
-from numbers import Real as Number
+from numbers import Shaped as Number
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Real
+from jaxtyping import Bool
 
 from hsijax.errors import OptionError
 
@@ -30,7 +30,7 @@ def given_values(unlabelled: Unlabelled) -> list[float]:
 
 def blank_labels(
     path: Path,
-    values: Real[np.ndarray, "*shape"],
+    values: Shaped[np.ndarray, "*shape"],
     unlabelled: Unlabelled,
     declared: float | None = None,
 ) -> Bool[np.ndarray, "*shape"]:

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -57,27 +57,27 @@ def write_map(
     _read_back(path, ids[None])
 
 
-def write_probabilities(
+def write_layers(
     path: Path,
-    probabilities: Float[np.ndarray, "classes rows cols"],
-    legend: Legend,
+    planes: Float[np.ndarray, "layers rows cols"],
+    names: Sequence[str],
     place: Georeference | None,
 ) -> None:
-    """Write one band for each class, in the order of the ids. No-data is NaN."""
+    """Write named bands of floats, such as one for each class. No-data is NaN."""
     suffix = path.suffix.lower()
     if suffix in TIFF:
-        with _new_tiff(path, probabilities, place, np.nan) as dataset:
-            for band, (name, plane) in enumerate(zip(legend.names, probabilities, strict=True), 1):
+        with _new_tiff(path, planes, place, np.nan) as dataset:
+            for band, (name, plane) in enumerate(zip(names, planes, strict=True), 1):
                 dataset.set_band_description(band, name)
                 dataset.write(plane, band)
         _write_sidecar(path, [])
     elif suffix in ENVI:
-        names = {"band names": _envi_list(path, list(legend.names)), "data ignore value": "nan"}
-        _write_envi(path, probabilities, place, names)
+        fields = {"band names": _envi_list(path, list(names)), "data ignore value": "nan"}
+        _write_envi(path, planes, place, fields)
     else:
         with path.open("wb") as file:
-            np.save(file, np.moveaxis(probabilities, 0, -1))
-    _read_back(path, probabilities)
+            np.save(file, np.moveaxis(planes, 0, -1))
+    _read_back(path, planes)
 
 
 def _read_back(path: Path, planes: np.ndarray) -> None:

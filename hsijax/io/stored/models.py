@@ -19,9 +19,11 @@ from hsijax.io.stored.runs import check_version, plain
 from hsijax.io.stored.serialise import decode, encode
 from hsijax.io.stored.staging import staged
 from hsijax.methods import Method, Model
+from hsijax.methods.likeness import Reference
 
 FORMAT_VERSION = 2
 MANIFEST = "hsijax-model.json"
+_TREES = ("method", "stats", "model", "reference")
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class SavedModel:
     """All that is needed to treat a new scene exactly as the training scene was treated.
 
     `ranges` are those of the training scene's bands, against which a new scene is checked.
+    `reference` holds the training pixels by which a new pixel's novelty is judged.
     """
 
     method: Method
@@ -38,6 +41,7 @@ class SavedModel:
     sensor: Sensor
     notes: dict[str, Any] = field(default_factory=dict)
     ranges: Ranges | None = field(default=None, kw_only=True)
+    reference: Reference | None = field(default=None, kw_only=True)
 
 
 def check_saveable(method: Method) -> None:
@@ -55,7 +59,7 @@ def is_model_file(path: Path) -> bool:
 def save_model(path: FilePath, saved: SavedModel) -> None:
     """Write a model atomically."""
     arrays: list[np.ndarray] = []
-    trees = {name: encode(getattr(saved, name), arrays) for name in ("method", "stats", "model")}
+    trees = {name: encode(getattr(saved, name), arrays) for name in _TREES}
     manifest = {
         "format_version": FORMAT_VERSION,
         "classes": saved.legend.entries(),
@@ -88,16 +92,21 @@ def load_model(path: FilePath) -> SavedModel:
                 np.lib.format.read_array(archive.open(f"{index}.npy"), allow_pickle=False)
                 for index in range(manifest["arrays"])
             ]
-        method, stats, model = (
-            decode(manifest[key], arrays) for key in ("method", "stats", "model")
-        )
         if manifest["format_version"] == 1:
-            manifest |= {"units": "stored", "ranges": None}
+            manifest |= {"units": "stored", "ranges": None, "reference": None}
+        method, stats, model, known = (decode(manifest[key], arrays) for key in _TREES)
         sensor, ranges = _sensor(manifest)
         legend = Legend.from_entries(manifest["classes"])
         stats, model = jax.device_put((stats, model))
         saved = SavedModel(
-            method, stats, model, legend, sensor, dict(manifest["notes"]), ranges=ranges
+            method,
+            stats,
+            model,
+            legend,
+            sensor,
+            dict(manifest["notes"]),
+            ranges=ranges,
+            reference=known,
         )
         _check_consistent(saved)
     return saved

@@ -54,12 +54,12 @@ def sidecars(path: Path) -> list[Path]:
 
 
 def check_maps(
-    output: Path, probabilities: Path | None, place: Georeference | None, *, inputs: Iterable[Path]
+    output: Path, layers: list[Path], place: Georeference | None, *, inputs: Iterable[Path]
 ) -> None:
     """Refuse, before the work, what would harm another file or misplace the map."""
     files = output_files(output)
-    files += output_files(probabilities, probabilities=True) if probabilities else []
-    paths = [path for path in (output, probabilities) if path]
+    files += [file for path in layers for file in output_files(path, probabilities=True)]
+    paths = [output, *layers]
     check_outputs([*files, *(file for path in paths for file in sidecars(path))], inputs=inputs)
     for path in paths:
         if path.suffix.lower() in ENVI:

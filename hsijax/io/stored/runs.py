@@ -21,7 +21,7 @@ _NEEDED = (
     *("method", "oa", "aa", "kappa", "per_class", "confusion", "config"),
     *("calibration_error", "control_oa", "within_reach", "reach"),
 )
-FIGURES = ("map.png", "confusion.png", "band_weights.png")
+FIGURES = ("map.png", "confusion.png", "band_weights.png", "curve.png")
 
 
 def clear_run(folder: Path) -> None:

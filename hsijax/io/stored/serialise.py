@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from hsijax import bands, classifiers, features, fusion, kernels, methods
+from hsijax.classifiers.discriminant import DiscriminantState
 from hsijax.classifiers.elm import ELMState, HiddenLayer
 from hsijax.classifiers.kelm import KELMState
 from hsijax.classifiers.relevance import ARDState
@@ -22,12 +23,15 @@ from hsijax.features.base import ScaledStats
 from hsijax.features.diffusion import ScaleSpaceStats
 from hsijax.features.mrelbp import MRELBPStats
 from hsijax.features.subset_bilateral import BilateralStats
+from hsijax.features.views import ViewStats
+from hsijax.fusion.committee import CommitteeState
 from hsijax.fusion.fallback import FallbackState
 from hsijax.fusion.mrf import MarkovState
 from hsijax.fusion.opinion_pool import PoolState
 from hsijax.fusion.propagation import PropagationState
 from hsijax.fusion.residuals import ResidualState
 from hsijax.kernels.mean_filter import Windows
+from hsijax.methods.likeness import Reference
 
 TYPES: dict[str, type] = {
     kind.__name__: kind
@@ -44,11 +48,14 @@ TYPES: dict[str, type] = {
         *(bands.MNF, features.ScaleSpace, fusion.Fallback, fusion.Propagation),
         *(ScaleSpaceStats, FallbackState, PropagationState),
         *(features.BandWeights, classifiers.ARD, ARDState),
-        *(methods.Method, methods.Model),
+        *(features.SpectralViews, ViewStats, classifiers.LandmarkKELM),
+        *(classifiers.Discriminant, DiscriminantState),
+        *(fusion.Committee, CommitteeState, fusion.OnPart),
+        *(methods.Method, methods.Model, Reference),
     )
 }
 # Version 1 lacks these, and the constructors supply them.
-ADDED_FIELDS = {"Gabor": {"size", "side"}, "DecisionFusion": {"weights"}}
+ADDED_FIELDS = {"Fallback": {"balanced"}, "Gabor": {"size", "side"}, "DecisionFusion": {"weights"}}
 
 
 def encode(tree: Any, arrays: list[np.ndarray]) -> Any:

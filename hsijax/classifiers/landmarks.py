@@ -1,0 +1,169 @@
+"""Kernel ELM on landmarks (Williams and Seeger 2001; Deng, Ong and Zheng 2016)."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from hsijax.classifiers.base import Fit
+from hsijax.classifiers.kelm import KELM, RHO, KELMState
+from hsijax.core import TrainingSet, options
+from hsijax.core.arrays import einsum, matmul, select
+from hsijax.core.linalg import inverse_root, solve_positive
+from hsijax.core.modules import fixed
+from hsijax.errors import OptionError
+from hsijax.features import FeatureMap
+from hsijax.kernels import RBF, SceneKernel
+
+BLOCK = 1024
+JITTER = 1e-3  # of the kernel's diagonal, so that landmarks may be alike
+
+Basis = Callable[[Int[Array, " block"]], Float[Array, "block m"]]
+
+
+class LandmarkKELM(KELM):
+    """Kernel ELM that learns from every training pixel, through the kernel at `landmarks` of them.
+
+    It minimises |K_nm w - T|^2 + w^T (K_mm + jitter I) w / rho. Pixels go through in blocks, so
+    time is linear in their number, and only their scores are held. Held-out scores are exact for
+    these landmarks.
+    """
+
+    landmarks: int = fixed()
+
+    def __init__(
+        self,
+        kernel: SceneKernel = RBF(),
+        rho: options.Grid = RHO,
+        folds: int | None = None,
+        *,
+        landmarks: int = 768,
+    ) -> None:
+        super().__init__(kernel, rho, folds)
+        self.landmarks = options.integer("landmarks", landmarks)
+        if kernel.reach:
+            raise OptionError("kernel", "must be one between single pixels, to use landmarks")
+
+    def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
+        train.check(features.shape)
+        if self.folds is not None:
+            train = train.with_folds(key, self.folds)
+        grams = self.kernel.grams(features, choose_landmarks(key, train, self.landmarks))
+        rho = jnp.asarray(self.rho, grams.matrices.dtype)
+
+        def solve(index: Int[Array, ""]) -> tuple[Array, ...]:
+            whiten = landmark_whitening(grams.matrices[index])
+
+            def basis(pixels: Int[Array, " block"]) -> Float[Array, "block m"]:
+                return self.kernel.expand(
+                    grams.params(index), grams.support, whiten, features, pixels
+                )
+
+            weights, held_out, errors = _ridge_path(basis, train, rho)
+            best = jnp.argmin(jnp.where(jnp.isnan(errors), jnp.inf, errors))
+            return matmul(whiten, weights[best]), held_out[:, best], rho[best], errors[best]
+
+        *found, errors = jax.lax.map(solve, jnp.arange(len(grams.matrices)))
+        setting = jnp.argmin(jnp.where(jnp.isnan(errors), jnp.inf, errors))
+        (weights, held_out, chosen), params = select(found, setting), grams.params(setting)
+        solved = jnp.isfinite(errors[setting]) & jnp.all(jnp.isfinite(weights))
+        return Fit(
+            KELMState(params, grams.support, weights), held_out, {**params, "rho": chosen}, solved
+        )
+
+
+def choose_landmarks(key: PRNGKeyArray, train: TrainingSet, count: int) -> Int[Array, " m"]:
+    """Random training pixels, with each class's share in proportion to the root of its size."""
+    labels, classes = jnp.asarray(train.labels), train.num_classes
+    last = labels % (classes + 1)  # padding, at -1, stays at the end
+    order = jnp.lexsort((jax.random.uniform(key, labels.shape, jnp.float32), last))
+    rank = jnp.argsort(order) - jnp.searchsorted(last, last)
+    sizes = jnp.bincount(last, length=classes + 1)[last]
+    turn = jnp.where(labels >= 0, rank / jnp.sqrt(sizes), jnp.inf)
+    return jnp.asarray(train.pixels)[jnp.argsort(turn)[:count]]
+
+
+def landmark_whitening(gram: Float[Array, "m m"]) -> Float[Array, "m m"]:
+    """W with W^T (K_mm + jitter I) W = I, which makes k(x, landmarks) W a feature vector."""
+    jitter = JITTER * jnp.mean(jnp.diagonal(gram))
+    return inverse_root(gram + jitter * jnp.eye(len(gram), dtype=gram.dtype))
+
+
+def _ridge_path(
+    basis: Basis, train: TrainingSet, rho: Float[Array, " rhos"]
+) -> tuple[Float[Array, "rhos m classes"], Float[Array, "n rhos classes"], Float[Array, " rhos"]]:
+    """Ridge regression for each rho: its weights, held-out scores, and their squared error."""
+    n = len(train.labels)
+    folds = jnp.ones((1, n), bool) if train.folds is None else jnp.asarray(train.folds)
+    present = jnp.asarray(train.labels) >= 0
+    targets = jnp.where(train.one_hot, 1, -1).astype(rho.dtype) * present[:, None]
+    # In the order of the folds, most blocks hold only one.
+    order, size = jnp.argsort(jnp.argmax(folds, axis=0)), min(BLOCK, n)
+    blocks = jax.tree.map(
+        lambda own: _in_blocks(own[order], size),
+        (jnp.asarray(train.pixels), targets, folds.T & present[:, None]),
+    )
+    scatter, moments = _fold_sums(basis, blocks)
+
+    def solve(kept: Bool[Array, " folds"], rho: Array, right: Array | None = None) -> Array:
+        own, total = (jnp.sum(s, axis=0, where=kept[:, None, None]) for s in (scatter, moments))
+        matrix = own + jnp.eye(len(own), dtype=own.dtype) / rho
+        return solve_positive(matrix, total if right is None else right)
+
+    def path(kept: Bool[Array, " folds"], right: Array | None = None) -> Array:
+        return jax.lax.map(lambda own: solve(kept, own, right), rho)
+
+    everything = jnp.ones(len(folds), bool)
+    weights = path(everything)
+    if train.folds is None:
+        others = path(everything, jnp.eye(scatter.shape[-1], dtype=rho.dtype))
+    else:
+        others = jax.lax.map(path, ~jnp.eye(len(folds), dtype=bool))
+
+    def validate(block: tuple[Array, Array, Array]) -> Float[Array, "block rhos classes"]:
+        x, own = basis(block[0]), block[1][:, None, :]
+        if train.folds is not None:
+            return jnp.sum(
+                einsum("bm,frmc->bfrc", x, others), axis=1, where=block[2][:, :, None, None]
+            )
+        leverage = jnp.sum(einsum("bm,rmk->brk", x, others) * x[:, None, :], axis=2, keepdims=True)
+        return own - (own - einsum("bm,rmc->brc", x, weights)) / (1 - leverage)
+
+    held_out = jax.lax.collapse(jax.lax.map(validate, blocks), 0, 2)[jnp.argsort(order)]
+    errors = jnp.sum(
+        (held_out - targets[:, None, :]) ** 2, axis=(0, 2), where=present[:, None, None]
+    )
+    return weights, held_out, errors
+
+
+def _in_blocks(values: Array, size: int) -> Array:
+    """The last block's spare places are in no fold, and repeat a pixel."""
+    spare = [(0, -len(values) % size)] + [(0, 0)] * (values.ndim - 1)
+    padded = jnp.pad(values, spare, mode="constant" if values.dtype == bool else "edge")
+    return padded.reshape(-1, size, *values.shape[1:])
+
+
+def _fold_sums(basis: Basis, blocks: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+    """X^T X and X^T T of each fold."""
+
+    def of_block(block: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        x, targets = basis(block[0]), block[1]
+
+        def products(inside: Bool[Array, " block"]) -> tuple[Array, Array]:
+            own = jnp.where(inside[:, None], x, 0)
+            return einsum("bm,bk->mk", own, x), einsum("bm,bc->mc", own, targets)
+
+        def nothing(_: Array) -> tuple[Array, Array]:
+            return tuple(jnp.zeros((x.shape[1], own.shape[1]), x.dtype) for own in (x, targets))  # type: ignore[return-value]
+
+        return jax.lax.map(
+            lambda own: jax.lax.cond(jnp.any(own), products, nothing, own), block[2].T
+        )
+
+    def add(sums: Any, block: Any) -> tuple[Any, None]:
+        return jax.tree.map(jnp.add, sums, of_block(block)), None
+
+    shapes = jax.eval_shape(of_block, select(blocks, 0))
+    return jax.lax.scan(add, jax.tree.map(jnp.zeros_like, shapes), blocks)[0]

@@ -1,0 +1,113 @@
+"""The file of points that a user is asked to label. Whatever it already holds is kept as it is."""
+
+import csv
+import io
+import re
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hsijax.errors import InputError, needs_extra
+from hsijax.io.labels import points, vectors
+from hsijax.io.labels.shapes import is_questions, simple_name
+from hsijax.io.raster import Raster
+from hsijax.io.stored.staging import staged
+from hsijax.io.text import decode, encoding_of
+
+COLUMNS = ("point", "class", "guess", "row", "col", "x", "y", "round")
+
+
+def holds_questions(path: Path) -> bool:
+    """Whether `suggest` wrote this file, whatever has been done to it since."""
+    if not path.is_file():
+        return False
+    if path.suffix.lower() == ".gpkg":
+        layers = list(vectors.describe_layers(path).values())
+        return len(layers) == 1 and is_questions(layers[0]["fields"])
+    sheet = points.find_in_text(decode(path.read_bytes())[0])
+    return sheet is not None and is_questions(sheet.header)
+
+
+def check_questions(path: Path, cube: Raster, inputs: Sequence[Path]) -> None:
+    """Refuse a file that cannot take the points, or would lose something by it."""
+    place = cube.georeference
+    if path.suffix.lower() not in (".csv", ".gpkg"):
+        raise InputError(f"{path}: the name must end in .csv or .gpkg")
+    if path.suffix.lower() == ".gpkg" and not (place and place.crs):
+        raise InputError(f"{path}: needs a georeferenced cube; write a .csv instead")
+    if not path.exists():
+        return
+    if not holds_questions(path):
+        raise InputError(f"{path}: exists, and is not a file of suggestions; choose another name")
+    if not any(own.exists() and own.samefile(path) for own in inputs):
+        raise InputError(f"{path}: holds earlier points; read it as labels, or choose another name")
+    if (log := path.with_name(f"{path.name}-wal")).exists() and log.stat().st_size:
+        raise InputError(f"{path}: has edits that are still open; close it in QGIS first")
+
+
+def write_questions(path: Path, cube: Raster, table: Mapping[str, Any]) -> None:
+    """Add the points, with no class, to a file that need not exist."""
+    table = {name: np.asarray(column).tolist() for name, column in table.items()}
+    table["class"] = [None] * len(table["row"])
+    if (place := cube.georeference) and place.has_grid:
+        centres = [np.add(table["col"], 0.5), np.add(table["row"], 0.5), np.ones(len(table["row"]))]
+        mapped = np.reshape(place.transform, (3, 3)) @ centres
+        table["x"], table["y"], _ = mapped.round(9).tolist()
+    with staged(path) as draft:
+        if path.exists():
+            shutil.copy(path, draft)
+        if path.suffix.lower() == ".csv":
+            _add_rows(draft, table)
+        else:
+            _add_features(draft, table, place and place.crs)
+
+
+def _add_rows(path: Path, table: dict[str, Any]) -> None:
+    """In the encoding, separator and column order in which the spreadsheet saved it."""
+    if not path.exists():  # with a mark, by which Excel knows UTF-8
+        header = ",".join(name for name in COLUMNS if name in table)
+        path.write_text(f"{header}\r\n", "utf-8-sig", newline="")
+    encoding = encoding_of(raw := path.read_bytes())[0]
+    old, added = raw.decode(encoding, "replace"), io.StringIO()
+    sheet, newline = points.find_in_text(decode(raw)[0]), re.search(r"\r\n?|\n", old)
+    assert sheet is not None
+    ending = newline[0] if newline else "\r\n"
+    commas = re.search(r"\d,\d", old) and sheet.delimiter != ","
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):
+            return f"'{value}"  # which a spreadsheet would run
+        return str(value).replace(".", ",") if commas and isinstance(value, float) else value
+
+    columns = [table.get(simple_name(name), table["class"]) for name in sheet.header]
+    writer = csv.writer(added, delimiter=sheet.delimiter, lineterminator=ending)
+    writer.writerows(map(cell, row) for row in zip(*columns, strict=True))
+    text = ending * (not old.endswith(("\r", "\n"))) + added.getvalue()
+    path.write_bytes(raw + text.encode(encoding, "replace"))
+
+
+def _add_features(path: Path, table: dict[str, Any], crs: Any) -> None:
+    with needs_extra("vector"):
+        import pyogrio.raw
+        import shapely
+    names = [name for name in COLUMNS if name not in ("x", "y")]
+    existing = vectors.describe_layers(path) if path.exists() else {}
+    layer, facts = next(iter(existing.items()), ("points", {"fields": names, "crs": crs.to_wkt()}))
+    names = [name for name in names if name in facts["fields"]]
+    pyogrio.raw.write(
+        path,
+        shapely.to_wkb(shapely.points(table["x"], table["y"])),
+        [
+            np.array(table[name], object if name in ("class", "guess") else np.int32)
+            for name in names
+        ],
+        names,
+        layer=layer,
+        driver="GPKG",
+        crs=facts["crs"],
+        geometry_type="Point",
+        append=bool(existing),
+    )
