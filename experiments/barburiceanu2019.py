@@ -2,6 +2,8 @@
 
 from study import Study
 
+from hsijax.reports import spread
+
 METHODS = ("riu2_svm", "mrelbp_svm")
 TABLES = {
     "I": ("indian_pines", "fraction", "fraction", (0.1, 0.2, 0.75)),
@@ -20,9 +22,13 @@ def main(arguments: list[str] | None = None) -> None:
             continue
         rows = []
         for value in study.some(values):
-            job = (f"dataset={scene}", f"split={split}", f"split.{key}={value}")
-            rows.append([value, *(study.oa(*job, f"method={method}") for method in methods)])
-        study.table(f"table_{number}", scene, [f"split.{key}", *methods], rows)
+            job = [f"dataset={scene}", f"split={split}", f"split.{key}={value}"]
+            if key == "fraction" and value > 0.5:  # an SVM's search on 7,700 pixels
+                job.append(study.at_most(1))
+            found = [study.results(*job, f"method={method}") for method in methods]
+            rows.append([value, found[0]["config"]["repeats"], *(spread(r["oa"]) for r in found)])
+        header = [f"split.{key}", "splits", *methods]
+        study.table(f"table_{number}", f"OA (%) on {scene}", header, rows)
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ TABLES = {
         ["experiment=shang2019"],
         None,
         {"spec_elm": 86.92, "spec_svm": 74.21, "ck_kelm": 94.96, "bilateral_kelm": 97.29}
-        | {"mf_kelm": 98.52, "bilateral_mf_kelm": 98.91, "ff_elm": 97.95},
+        | {"mf_kelm": 98.52, "bilateral_mf_kelm": 98.91, "lbp_elm": 97.95},
     ),
     "barburiceanu_10": (["split.n=10"], None, {"riu2_svm": 71.98, "mrelbp_svm": 81.11}),
     "barburiceanu_10_percent": (["split=fraction"], None, {"riu2_svm": 96.7, "mrelbp_svm": 98.7}),
@@ -74,8 +74,7 @@ def main(arguments: list[str] | None = None) -> None:
             )
         apart = study.oa(scene, "split=clustered", *fewer, "method=nearest_pixel")
         rows.append(["nearest_pixel", "-", spread(ours["control_oa"]), apart])
-        title = f"{name}, {ours['config']['repeats']} splits"
-        study.table(name, title, ["method", "paper", "hsijax", "clustered"], rows)
+        study.table(name, name, ["method", "paper", "hsijax", "clustered"], rows)
 
 
 if __name__ == "__main__":

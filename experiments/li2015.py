@@ -33,7 +33,7 @@ def lbp_settings(study: Study) -> None:
     ]
     costs = [seconds(study.results(*job, f"method.points={m}")) for m in points]
     rows = [*sorted(rows), ["bins", *(code_bins(m, "u2") for m in points)], ["seconds", *costs]]
-    study.table("table_IV", "lbp_elm on Pavia, by (m, r)", ["m", *map(str, points)], rows)
+    study.table("table_IV", "OA (%) of lbp_elm on Pavia", ["m", *map(str, points)], rows)
     lines = {
         f"{count} bands": (
             *job,
@@ -75,9 +75,9 @@ def main(arguments: list[str] | None = None) -> None:
     rows = [
         [" vs ".join(p), *(significance(study, job, *p) for job in jobs)] for p in study.some(pairs)
     ]
-    study.table("table_IX", "Mean McNemar Z (splits with |Z| > 1.96)", ["pair", *scenes], rows)
+    study.table("table_IX", "mean McNemar Z (splits with |Z| > 1.96)", ["pair", *scenes], rows)
     rows = [[m, *(seconds(study.results(job, f"method={m}")) for job in jobs)] for m in methods]
-    study.table("table_X", "Seconds for the features and one split", ["method", *scenes], rows)
+    study.table("table_X", "seconds for the features and one split", ["method", *scenes], rows)
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ SCENES = {
 def weight_table(study: Study, number: int, dataset: str, n: int, name: str, lam: float) -> None:
     """OA for every (w1, w2), from one set of residuals for each split, not normalised."""
     options, grid = study.options, weight_grid(3)
-    title = f"OA by fusion weights: {name} on {dataset}, {n} per class, lam = {lam}"
+    title = f"OA (%) by the fusion weights of {name} on {dataset}, {n} per class, lam = {lam}"
     dataset, n, repeats = ("indian_pines", 3, 1) if options.quick else (dataset, n, options.repeats)
     scene = load_scene(dataset)
     method = named_method(name, scene, lam=lam, normalise=False, **BANDS)
@@ -49,14 +49,15 @@ def weight_table(study: Study, number: int, dataset: str, n: int, name: str, lam
         if np.isnan(total).any():
             raise SystemExit(f"{title}: the solver did not converge")
         accuracies.append(100 * np.mean((found == truth)[:, truth >= 0], axis=1))
-    cells = dict(zip(map(tuple, grid[:, :2]), np.mean(accuracies, axis=0), strict=True))
+    cells = dict(zip(map(tuple, grid[:, :0:-1]), np.mean(accuracies, axis=0), strict=True))
     steps = np.arange(11) / 10
     rows = [
         [w1, *(f"{cells[w1, w2]:.2f}" if (w1, w2) in cells else "-" for w2 in steps)]
         for w1 in steps
     ]
-    header = ["spectra \\ LBP", *map(str, steps)]
-    study.table(f"table_{number}", title, header, rows)
+    header = ["Gabor \\ LBP", *map(str, steps)]
+    note = "The spectra get the rest. The paper's rows are Gabor's weight, as their corners show."
+    study.table(f"table_{number}", title, header, rows, note=note, splits=repeats)
 
 
 def main(arguments: list[str] | None = None) -> None:

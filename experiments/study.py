@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import csv
 import hashlib
 import io
 from collections.abc import Iterable, Sequence
@@ -16,6 +17,16 @@ from hsijax.workflow import forget_features
 Item = TypeVar("Item")
 Job = Sequence[str]
 """The command line's overrides for one run."""
+PUBLISHED = Path(__file__).parent / "published"
+"""The papers' figures, in a CSV for each table, under the names of our rows and columns."""
+PAPERS = {
+    "li2015": "Li et al. (2015)",
+    "peng2015": "Peng et al. (2015)",
+    "shang2019": "Shang et al. (2019)",
+    "deshmukh": "Deshmukh and Ublae",
+    "barburiceanu2019": "Barburiceanu et al. (2019)",
+}
+QUICK = "A quick trial on Indian Pines with 3 labels a class, and not the real table"
 _SCENE_KEYS = ("experiment", "dataset", "dataset.cube", "dataset.labels", "repeats")
 
 
@@ -28,13 +39,20 @@ class Study:
         add("--out", type=Path, default=Path("outputs", name), help="where tables and runs go")
         add("--repeats", type=int, default=10, help="splits of each run")
         add("--seed", type=int, default=0)
-        add("--quick", action="store_true", help="a trial of the script: tiny, and on Indian Pines")
+        add("--quick", action="store_true", help="a tiny trial of the script, written to OUT/quick")
         add("--older-ground-truth", action="store_true", help="use 92AV3GT.GIS from $HSIJAX_DATA")
         add("--with-training", action="store_true", help="score training pixels too")
         self.options = parser.parse_args(arguments)
+        self.name, self._splits, self._page = name, set(), []
+        if self.options.quick:
+            self.options.out /= "quick"
         self.older = find_file("92AV3GT.GIS") if self.options.older_ground_truth else None
         if self.options.older_ground_truth and not self.older:
             parser.error("put 92AV3GT.GIS in the folder that $HSIJAX_DATA names")
+
+    def at_most(self, splits: int) -> str:
+        """The override for a job that is too slow for more splits."""
+        return f"repeats={min(splits, self.options.repeats)}"
 
     def has(self, scene: str) -> bool:
         """Whether a scene is at hand. Nothing is downloaded; `hsijax dataset=...` does that."""
@@ -72,6 +90,7 @@ class Study:
             with contextlib.redirect_stdout(io.StringIO()):
                 if status := cli.main([*overrides, f"hydra.run.dir={folder}"]):
                     raise SystemExit(status)
+        self._splits.add(read_results(folder)["config"]["repeats"])
         return folder
 
     def results(self, *job: str) -> dict[str, Any]:
@@ -82,11 +101,34 @@ class Study:
         return spread(self.results(*job)["oa"])
 
     def table(
-        self, name: str, title: str, header: Sequence[str], rows: list, left: int = 1
+        self,
+        name: str,
+        title: str,
+        header: Sequence[str],
+        rows: list,
+        left: int = 1,
+        *,
+        note: str = "",
+        splits: int | None = None,
     ) -> None:
+        """Write a table of the runs since the last one, or of so many `splits`, and add it to
+        the page tables.md. One named "table_IV" is the paper's, and gets its figures.
+        """
         cells = [[str(cell) for cell in row] for row in rows]
-        table = Table(title, header, cells, left)
+        counts, self._splits = sorted({splits} if splits else self._splits, reverse=True), set()
+        if self.name in PAPERS:
+            kind, number = name.split("_")[:2]
+            title = f"{PAPERS[self.name]}, {kind.title()} {number}: {title}"
+        if counts:
+            title += f"; {' or '.join(map(str, counts))} split{'s' * (counts != [1])}"
+        if self.options.quick:
+            title = f"{QUICK}. {title}"
+        elif (published := PUBLISHED / f"{self.name}_{name}.csv").exists():
+            header, cells = _beside(published, header, cells)
+        table = Table(title, header, cells, left, note)
         write_table(self.options.out / name, table)
+        self._page.append((self.options.out / f"{name}.md").read_text("utf-8"))
+        (self.options.out / "tables.md").write_text("\n".join(self._page), "utf-8")
         print(f"\n{table}")
 
     def class_table(self, name: str, title: str, methods: Sequence[str], *job: str) -> None:
@@ -99,7 +141,7 @@ class Study:
         for label, key, digits in (("OA", "oa", 2), ("AA", "aa", 2), ("kappa", "kappa", 4)):
             rows.append([label, "", *(spread(results[key], digits) for results in found)])
         rows.append(["nearest pixel OA", "", *(spread(results["control_oa"]) for results in found)])
-        self.table(name, title, ["class", "train", *methods], rows)
+        self.table(name, f"accuracy (%) on {title}", ["class", "train", *methods], rows)
 
     def curves(
         self, name: str, title: str, key: str, values: Sequence, lines: dict[str, Job]
@@ -113,9 +155,30 @@ class Study:
         rows = [
             [value, *map(spread, own)] for value, *own in zip(values, *found.values(), strict=True)
         ]
-        self.table(name, title, [key, *found], rows)
+        self.table(name, f"OA (%), {title}", [key, *found], rows)
         points = {
             label: [(value, oa["mean"], oa["std"]) for value, oa in zip(values, own, strict=True)]
             for label, own in found.items()
         }
-        curves_figure(key, points).savefig(self.options.out / f"{name}.png")
+        figure = curves_figure(key, points)
+        figure.suptitle(self._page[-1].splitlines()[0].lstrip("# "), size="small", wrap=True)
+        figure.savefig(self.options.out / f"{name}.png")
+
+
+def _beside(path: Path, header: Sequence[str], rows: list[list[str]]) -> tuple[list, list]:
+    """Follow each column that the paper has with the paper's. It numbers its classes."""
+    with path.open(encoding="utf-8", newline="") as file:
+        (_, *names), *body = csv.reader(file)
+    paper = {label: dict(zip(names, cells, strict=True)) for label, *cells in body}
+    labels = [
+        str(index + 1) if header[0] == "class" and row[1] else row[0]
+        for index, row in enumerate(rows)
+    ]
+    columns = []
+    for name, *cells in zip(header, *rows, strict=True):
+        columns.append([name, *cells])
+        if name in names:
+            theirs = (paper.get(label, {}).get(name, "") for label in labels)
+            columns.append([f"{name}, paper", *theirs])
+    header, *rows = map(list, zip(*columns, strict=True))
+    return header, rows

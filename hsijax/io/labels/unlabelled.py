@@ -2,12 +2,12 @@
 
 import logging
 from collections.abc import Iterable
-from numbers import Shaped as Number
+from numbers import Real as Number
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Shaped
 
 from hsijax.errors import OptionError
 
