@@ -2,6 +2,7 @@
 
 stages     single stages beside their baselines
 processes  whole experiments beside their baselines, import and compilation included
+sweep      five sizes of training set in one cold process, beside one
 methods    every named method: 10 splits of Indian Pines, and one map of Pavia
 scale      ten times the splits, and up to twenty times the pixels
 labels     the default model: many labels, maps beside a random forest's, and suggestions
@@ -87,12 +88,11 @@ def bench_stages(folder: Path, options: argparse.Namespace) -> Rows:
 
 
 def bench_processes(folder: Path, options: argparse.Namespace) -> Rows:
+    ways = ("cold", "programs cached", "features too")
     yield (
         "experiment",
-        "cold (s)",
-        "cached (s)",
-        "baseline (s)",
-        "faster, cold",
+        *(f"{way} (s)" for way in (*ways, "baseline")),
+        *(f"faster, {way}" for way in ways),
         "GB",
         "baseline GB",
         "agree",
@@ -105,21 +105,35 @@ def bench_processes(folder: Path, options: argparse.Namespace) -> Rows:
         job = ["hsijax", *job, "figures=false", f"hydra.run.dir={folder}"]
         scene, rounds = load_scene(dataset), []
         train, out = folder / "train.npy", folder / "out.npy"
-        for index in range(options.rounds):
-            cache = folder / f"{name} {index}"
-            cold, cached = time_process(*job, cache=cache), time_process(*job, cache=cache)
+        for _ in range(options.rounds):
+            with tempfile.TemporaryDirectory() as cache:
+                ours = [
+                    time_process(*job, cache=Path(cache), features=own)
+                    for own in (True, False, True)
+                ]
             maps = read_predictions(folder)
             np.save(train, [np.flatnonzero(own) for own in maps["train"]])
             theirs = time_process("baseline", method, *scene.files, train, out)
-            rounds.append([process.seconds for process in (cold, cached, theirs)])
-        ours, seconds = maps["predicted"][:, scene.labels >= 0], np.transpose(rounds)
+            rounds.append([process.seconds for process in (*ours, theirs)])
+        found, seconds = maps["predicted"][:, scene.labels >= 0], np.transpose(rounds)
         yield (
             name,
             *(f"{median:.1f}" for median in np.median(seconds, axis=1)),
-            faster(seconds[0], seconds[2]),
-            *(f"{process.gigabytes:.1f}" for process in (cold, theirs)),
-            checked(np.mean((ours == np.load(out))[ours > 0])),
+            *(faster(own, seconds[-1]) for own in seconds[:-1]),
+            *(f"{process.gigabytes:.1f}" for process in (ours[0], theirs)),
+            checked(np.mean((found == np.load(out))[found > 0])),
         )
+
+
+def bench_sweep(folder: Path, options: argparse.Namespace) -> Rows:
+    yield "one run (s)", "five values of split.n (s)", "in single runs"
+    single = ["hsijax", "figures=false", f"hydra.run.dir={folder}"]
+    sweep = ["hsijax", "-m", "figures=false", "split.n=10,20,30,40,50", f"hydra.sweep.dir={folder}"]
+    rounds = [
+        [time_process(*job).seconds for job in (single, sweep)] for _ in range(options.rounds)
+    ]
+    seconds = np.transpose(rounds)
+    yield *(f"{median:.1f}" for median in np.median(seconds, axis=1)), faster(*seconds)
 
 
 def bench_methods(folder: Path, options: argparse.Namespace) -> Rows:
@@ -206,6 +220,7 @@ def main() -> None:
     sections = {
         "stages": bench_stages,
         "processes": bench_processes,
+        "sweep": bench_sweep,
         "methods": bench_methods,
         "scale": bench_scale,
         "labels": bench_labels,

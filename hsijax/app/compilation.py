@@ -1,4 +1,4 @@
-"""Keep compiled programs from one command to the next, in a cache that mends and bounds itself."""
+"""Keep programs and features from one command to the next, in caches that bound themselves."""
 
 import contextlib
 import functools
@@ -10,10 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import jax
+from omegaconf import DictConfig, OmegaConf
 
+from hsijax.errors import OptionError
 from hsijax.io.datasets import cache_folder
+from hsijax.io.stored.shelf import Shelf
+from hsijax.workflow import caches
 
-MOST_BYTES = 2**29
+MOST_BYTES, TRACED_BYTES, FEATURE_GB = 2**29, 2**26, "2"
 _UNREADABLE = "Error reading persistent compilation cache entry for '(.+?)'"
 
 
@@ -23,7 +27,7 @@ def enable_cache() -> None:
     JAX keys each entry by the program, its own version and the device, so none goes stale.
     JAX_COMPILATION_CACHE_DIR moves the cache, and JAX_ENABLE_COMPILATION_CACHE=false turns it off.
     """
-    folder = Path(jax.config.jax_compilation_cache_dir or cache_folder() / "compiled")  # type: ignore[attr-defined]
+    folder = _compiled_folder()
     # After a full disk or a damaged entry JAX warns, and just compiles again.
     warnings.filterwarnings("ignore", "Error writing persistent compilation cache")
     warnings.filterwarnings("always", _UNREADABLE)
@@ -37,6 +41,25 @@ def enable_cache() -> None:
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
         _prune(folder)
+
+
+def own_caches(config: DictConfig) -> contextlib.AbstractContextManager:
+    """Those of traced programs and features. A plug-in can change anything, so gets neither."""
+    if re.search(r"_target_: (?!hsijax\.)", OmegaConf.to_yaml(config)):
+        return contextlib.nullcontext()
+    size = os.environ.get("HSIJAX_FEATURE_CACHE_GB") or FEATURE_GB
+    if not re.fullmatch(r"\d+(\.\d*)?|\.\d+", size):
+        raise OptionError("HSIJAX_FEATURE_CACHE_GB", f"must be a number, or 0; got {size!r}")
+    folder = Path(os.environ.get("HSIJAX_FEATURE_CACHE_DIR") or cache_folder() / "features")
+    enabled = jax.config.jax_enable_compilation_cache  # type: ignore[attr-defined]
+    return caches.using(
+        programs=Shelf(_compiled_folder() / "hsijax-traced", TRACED_BYTES * enabled),
+        features=Shelf(folder.expanduser(), int(float(size) * 1e9)),
+    )
+
+
+def _compiled_folder() -> Path:
+    return Path(jax.config.jax_compilation_cache_dir or cache_folder() / "compiled")  # type: ignore[attr-defined]
 
 
 def _mend(folder: Path, show: Any, message: Any, *details: Any, **more: Any) -> None:

@@ -79,7 +79,7 @@ def _lazy_help_allowed() -> Iterator[None]:
 
 def job(command: str, config: DictConfig) -> float | None:
     """One job, in this process or in a launcher's worker."""
-    from hsijax.app.compilation import enable_cache
+    from hsijax.app.compilation import enable_cache, own_caches
     from hsijax.app.console import show_notices
 
     show_notices()
@@ -91,7 +91,8 @@ def job(command: str, config: DictConfig) -> float | None:
                 raise OptionError(field.name, f"is not in this config; {remedy}")
         for key in sorted(OmegaConf.missing_keys(config)):
             raise OptionError(key, "needs a value")
-        return importlib.import_module(f"hsijax.app.{command}").main(config)
+        with own_caches(config):
+            return importlib.import_module(f"hsijax.app.{command}").main(config)
     except HsijaxError as error:
         if HydraConfig.get().mode == RunMode.MULTIRUN:
             raise

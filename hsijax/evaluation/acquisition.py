@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hsijax.core import checks, options
-from hsijax.core.arrays import einsum, matmul
+from hsijax.core.arrays import einsum, matmul, unit_length
 from hsijax.core.linalg import inverse_root, solve_positive
 from hsijax.core.modules import continuous
 from hsijax.core.shapes import checked
@@ -20,7 +20,7 @@ __all__ = ["NO_CLASS", "PENDING", "Belief", "Informative", "Margin", "Random", "
 NOISE = 0.01
 NO_CLASS, PENDING = -1, -2
 """The answers for a pixel whose class nobody can tell, and for one that has no answer yet."""
-ALIKE = 0.4  # the least likeness by which a pixel with no class closes another
+ALIKE = 0.985  # a lower value closes whole classes that have no label yet
 
 
 class Belief(NamedTuple):
@@ -53,7 +53,8 @@ def believe(
 ) -> Belief:
     """Condition on the pixels that were asked about. It is a kernel ELM with rho = 100.
 
-    A pixel is closed once it is asked about, or if it is most like one that has no class.
+    A pixel is closed once it is asked about, or if it is most like one that has no class. That
+    likeness is the cosine between two rows of `gram`, which noise hardly lowers.
 
     Args:
         gram: the pool's kernel, with ones on its diagonal.
@@ -78,8 +79,9 @@ def believe(
     scores = jnp.where(jnp.any(one_hot, axis=0)[None, :], matmul(cross.T, weights), -jnp.inf)
     cross, matrix = system(filled)
     explained = matmul(inverse_root(matrix).T, cross)
-    unknown = jnp.max(cross, axis=0, where=(answers == NO_CLASS)[:, None], initial=0)
-    hopeless = unknown > jnp.max(cross, axis=0, where=labelled[:, None], initial=ALIKE)
+    alike = matmul(unit_length(cross), unit_length(gram).T)
+    unknown = jnp.max(alike, axis=0, where=(answers == NO_CLASS)[:, None], initial=0)
+    hopeless = unknown > jnp.max(alike, axis=0, where=labelled[:, None], initial=ALIKE)
     fresh = ~jnp.isin(jnp.arange(len(gram)), asked)
     return Belief(
         checks.or_nan(sound, gram - einsum("ap,aq->pq", explained, explained)),

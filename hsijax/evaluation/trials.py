@@ -16,6 +16,7 @@ from hsijax.classifiers.nearest_pixel import Neighbour, nearest_neighbour
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import select
 from hsijax.errors import InputError, SolverError
+from hsijax.evaluation.program import Program
 from hsijax.evaluation.splits import Keys
 from hsijax.evaluation.workers import map_compiled, worker_count
 from hsijax.features import FeatureMap
@@ -186,7 +187,7 @@ _run_one = eqx.filter_jit(_trial)
 _control = jax.jit(nearest_neighbour, static_argnames="cols")
 
 
-@eqx.filter_jit
+@Program
 def _run_batch(
     method: Method,
     features: FeatureMap,

@@ -15,6 +15,8 @@ import equinox as eqx
 import jax
 from threadpoolctl import threadpool_limits
 
+from hsijax.evaluation.program import Program
+
 
 def worker_count(device: Any) -> int:
     """How many programs the device can run at once."""
@@ -24,16 +26,16 @@ def worker_count(device: Any) -> int:
     return len(usable(0)) if usable else os.cpu_count() or 1
 
 
-def map_compiled(function: Any, calls: Iterable[tuple], *, workers: int) -> Iterator[Any]:
+def map_compiled(function: Program, calls: Iterable[tuple], *, workers: int) -> Iterator[Any]:
     """Yield `function(*arguments)` for each call in order, as NumPy arrays.
 
-    `function` is a `filter_jit`, and the calls differ only in their arrays' values. Workers go on
+    `function` is a `Program`, and the calls differ only in their arrays' values. Workers go on
     with the next calls while the caller uses a result.
     """
     # JAX's settings, such as x64, belong to a thread. So this one converts and compiles.
     calls = (_on_device(arguments) for arguments in calls)
     first = list(itertools.islice(calls, workers))
-    compiled = function.lower(*first[0]).compile()
+    compiled = function.compiled(*first[0])
 
     def run(arguments: tuple) -> Any:
         return jax.device_get(compiled(*arguments))

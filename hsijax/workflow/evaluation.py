@@ -1,6 +1,7 @@
 """Score one method on one scene over repeated splits."""
 
 import contextlib
+import contextvars
 import importlib
 import logging
 import platform
@@ -116,7 +117,7 @@ def evaluate(
     # The splits compile beside the features, which are computed while the trials compile. JAX's
     # settings, such as x64, belong to a thread, so the features stay on the caller's.
     with ThreadPoolExecutor(1) as pool:
-        start, drawn = time.perf_counter(), pool.submit(draw)
+        start, drawn = time.perf_counter(), pool.submit(contextvars.copy_context().run, draw)
         features: Any = (
             JoinedTrials(method, scene) if joined else scene_features(method.feature, scene)
         )

@@ -1,5 +1,6 @@
 """Compiled survey and extraction, and the features that a sweep keeps between its runs."""
 
+import functools
 import weakref
 from typing import Any, NamedTuple
 
@@ -9,9 +10,11 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from hsijax.bands.base import Cube, Valid
+from hsijax.evaluation.program import Program
 from hsijax.evaluation.trials import trace_floats
 from hsijax.features import Feature, FeatureMap
 from hsijax.io import Scene
+from hsijax.workflow import caches
 
 CACHE_BYTES = 2**30
 
@@ -49,11 +52,21 @@ def scene_features(feature: Feature, scene: Scene) -> FeatureMap:
             return entry.features
     while sum(own.nbytes for e in _kept for own in jax.tree.leaves(e.features)) > CACHE_BYTES:
         del _kept[0]
-    cube, tamed = jax.device_put(scene.cube()), scene.source.tamed()
-    stats = survey(feature, cube if tamed is scene.source else tamed.read(), tamed.valid)
-    features = extract(feature, stats, cube)
+    cube, tamed = scene.cube(), scene.source.tamed()
+    surveyed = None if tamed is scene.source else tamed.read()
+    # The features of single pixels take less time to compute than to read.
+    compute = functools.partial(caches.remembered, _compute) if feature.reach else _compute
+    features = compute(feature, cube, surveyed, tamed.valid)
     _kept.append(_Kept(weakref.ref(scene.source, lambda _: _kept.clear()), x64, feature, features))
     return features
+
+
+def _compute(
+    feature: Feature, cube: np.ndarray, surveyed: np.ndarray | None, valid: np.ndarray
+) -> FeatureMap:
+    on_device = jax.device_put(cube)
+    stats = survey(feature, on_device if surveyed is None else surveyed, valid)
+    return extract(feature, stats, on_device)
 
 
 def forget_features() -> None:
@@ -61,11 +74,11 @@ def forget_features() -> None:
     _kept.clear()
 
 
-@eqx.filter_jit
+@Program
 def _survey(feature: Feature, cube: Cube, valid: Valid) -> Any:
     return feature.survey(cube, valid)
 
 
-@eqx.filter_jit
+@Program
 def _extract(feature: Feature, stats: Any, cube: Cube) -> FeatureMap:
     return feature.extract(stats, cube)

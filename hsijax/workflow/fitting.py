@@ -1,17 +1,17 @@
 """One fit, compiled and checked."""
 
-import equinox as eqx
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from hsijax.core import TrainingSet
 from hsijax.core.modules import all_parts
 from hsijax.errors import InputError, SolverError
+from hsijax.evaluation.program import Program
 from hsijax.evaluation.trials import trace_floats
 from hsijax.features import FeatureMap
 from hsijax.methods import Method, Model
 from hsijax.methods.contract import fit_and_validate
 
-_compiled = eqx.filter_jit(fit_and_validate)
+_compiled = Program(fit_and_validate)
 
 
 def check_portable(method: Method) -> None:

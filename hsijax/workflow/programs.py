@@ -4,6 +4,8 @@ from pathlib import Path
 
 import jax
 
+from hsijax.workflow import caches
+
 MOST_MAPS = 30_000
 
 
@@ -18,3 +20,4 @@ def limit_loaded_programs() -> None:
         return
     if maps > MOST_MAPS:
         jax.clear_caches()
+        caches.forget_programs()

@@ -3,7 +3,6 @@
 import dataclasses
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Bool, PRNGKeyArray
@@ -12,6 +11,7 @@ from hsijax.core import TrainingSet
 from hsijax.errors import InputError, SolverError
 from hsijax.evaluation import run_trials, splits, with_spatial_folds
 from hsijax.evaluation.active import ActiveSplit, Questions
+from hsijax.evaluation.program import Program
 from hsijax.evaluation.trials import trace_floats
 from hsijax.evaluation.workers import map_compiled, worker_count
 from hsijax.features import FeatureMap
@@ -79,7 +79,7 @@ class Simulation:
         return np.array([(own.answers[:spent] >= 0).any() for own in self.questions])
 
 
-@eqx.filter_jit
+@Program
 def _ask(split: ActiveSplit, key: PRNGKeyArray, method: Method, features: FeatureMap) -> Any:
     half_key, rule_key = jax.random.split(key)
     askable = split.askable(half_key)

@@ -1,9 +1,9 @@
 """A scene's training sets: which kind, drawn with which keys, and validated how."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array
@@ -13,6 +13,7 @@ from hsijax.errors import OptionError
 from hsijax.evaluation import is_clustered, splits, with_spatial_folds
 from hsijax.evaluation.active import ActiveSplit
 from hsijax.evaluation.groups import GroupSplit, RegionSplit, SceneSplit
+from hsijax.evaluation.program import Program
 from hsijax.evaluation.split import Keys, Split
 from hsijax.evaluation.trials import training_bytes
 from hsijax.io import Scene
@@ -114,7 +115,7 @@ def check_labels(split: Split, train: TrainingSet, scene: Scene) -> None:
 
 
 # Drawing takes milliseconds, and this saves a third of the second that it takes to compile.
-@eqx.filter_jit(compiler_options={"xla_backend_optimization_level": 1})  # type: ignore[call-overload]
+@functools.partial(Program, compiler_options={"xla_backend_optimization_level": 1})
 def _draw(split: Split, seed: Array, repeats: int) -> tuple[Keys, TrainingSet]:
     draw_keys, fit_keys = splits.split_keys(seed, repeats)
     return fit_keys, split.draw_each(draw_keys)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -17,6 +16,7 @@ from hsijax.core import TrainingSet, options
 from hsijax.errors import InputError, OptionError
 from hsijax.evaluation import splits
 from hsijax.evaluation.acquisition import NO_CLASS, PENDING, Rule, as_rule, believe
+from hsijax.evaluation.program import Program
 from hsijax.evaluation.trials import trace_floats
 from hsijax.features import FeatureMap
 from hsijax.io import Scene
@@ -202,7 +202,7 @@ def _features(
     return training_features(plain, stats, scene, pixels, size=tile, progress=progress)[0]
 
 
-@eqx.filter_jit
+@Program
 def _round(
     key: PRNGKeyArray,
     method: Method,

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from hsijax.core import options
+from hsijax.evaluation.program import Program
 from hsijax.evaluation.trials import check_solved, trace_floats
 from hsijax.evaluation.workers import map_compiled, worker_count
 from hsijax.features import FeatureMap
@@ -104,7 +104,7 @@ def score_tiles(
         yield tile, core
 
 
-@eqx.filter_jit
+@Program
 def _predict(
     method: Method, model: Model, features: FeatureMap, pixels: Int[Array, " pixels"]
 ) -> Float[Array, "pixels classes"]:

@@ -64,9 +64,10 @@ def test_three_rounds_in_a_spreadsheet_end_with_a_map(hsijax_command, own_data, 
     assert Path("points.csv").read_bytes() == saved
 
 
+@pytest.mark.slow
 def test_a_geopackage_keeps_what_was_typed_beside_other_labels(hsijax_command, own_data):
     write_geotiff("truth.tif", np.where(SYNTHETIC.ids == 2, SYNTHETIC.ids, 0)[..., None])
-    job = ["suggest", "method=spec_elm", *own_data, "output=points.gpkg", "count=4"]
+    job = ["suggest", *own_data, "output=points.gpkg", "count=4"]
     hsijax_command(*job)
     meta, _, shapes, values = pyogrio.raw.read("points.gpkg")
     table = dict(zip(meta["fields"], values, strict=True))

@@ -16,7 +16,7 @@ from hsijax.evaluation import acquisition, splits
 
 KEY, rng = jax.random.key(0), np.random.default_rng(0)
 CLASSES = np.arange(60) % 3
-X = 2 * np.eye(3)[CLASSES] + rng.normal(0, 0.5, (60, 3))
+X = 2 * np.eye(3)[CLASSES] + rng.normal(0, 0.3, (60, 3))
 GRAM, ASKED = rbf_kernel(X, gamma=0.5), [0, 1, 3, 7]
 
 

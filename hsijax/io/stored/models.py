@@ -74,7 +74,7 @@ def save_model(path: FilePath, saved: SavedModel) -> None:
         archive.writestr(MANIFEST, json.dumps(manifest, indent=1))
         for index, array in enumerate(arrays):
             with archive.open(f"{index}.npy", "w", force_zip64=True) as file:
-                np.lib.format.write_array(file, array, allow_pickle=False)
+                np.lib.format.write_array(file, np.asarray(array), allow_pickle=False)
 
 
 def load_model(path: FilePath) -> SavedModel:

@@ -5,6 +5,7 @@ Their names and fields are part of the file format.
 """
 
 import dataclasses
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
@@ -58,21 +59,21 @@ TYPES: dict[str, type] = {
 ADDED_FIELDS = {"Fallback": {"balanced"}, "Gabor": {"size", "side"}, "DecisionFusion": {"weights"}}
 
 
-def encode(tree: Any, arrays: list[np.ndarray]) -> Any:
+def encode(tree: Any, arrays: list[Any], types: Mapping[str, type] = TYPES) -> Any:
     """Describe `tree` in JSON's types, and append its arrays to `arrays`."""
     kind = type(tree)
     if kind is np.float64:  # an option
         return float(tree)
     if isinstance(tree, jax.Array | np.ndarray | np.generic):
-        arrays.append(np.asarray(tree))
+        arrays.append(tree)
         return {"array": len(arrays) - 1}
     if tree is None or kind in (bool, int, float, str):
         return tree
     if kind is tuple:
-        return [encode(item, arrays) for item in tree]
+        return [encode(item, arrays, types) for item in tree]
     if kind is dict:
-        return {"dict": {key: encode(item, arrays) for key, item in tree.items()}}
-    if TYPES.get(kind.__name__) is not kind:
+        return {"dict": {key: encode(item, arrays, types) for key, item in tree.items()}}
+    if types.get(kind.__name__) is not kind:
         reason = (
             getattr(kind, "scene_bound", None)
             or getattr(kind, "unsaveable", None)
@@ -82,25 +83,25 @@ def encode(tree: Any, arrays: list[np.ndarray]) -> Any:
             )
         )
         raise InputError(f"this method cannot be saved: {reason}")
-    fields = {name: encode(getattr(tree, name), arrays) for name in _fields(kind)}
+    fields = {name: encode(getattr(tree, name), arrays, types) for name in _fields(kind)}
     return {"type": kind.__name__, "fields": fields}
 
 
-def decode(node: Any, arrays: list[np.ndarray]) -> Any:
+def decode(node: Any, arrays: Sequence[Any], types: Mapping[str, type] = TYPES) -> Any:
     """The reverse of `encode`."""
     if isinstance(node, list):
-        return tuple(decode(item, arrays) for item in node)
+        return tuple(decode(item, arrays, types) for item in node)
     if not isinstance(node, dict):
         return node
     if "array" in node:
         return arrays[node["array"]]
     if "dict" in node:
-        return {key: decode(item, arrays) for key, item in node["dict"].items()}
-    kind = TYPES.get(node["type"])
+        return {key: decode(item, arrays, types) for key, item in node["dict"].items()}
+    kind = types.get(node["type"])
     added = ADDED_FIELDS.get(node["type"], set())
     if kind is None or set(node["fields"]) | added != set(_fields(kind)):
         raise ValueError(f"it holds an unknown kind of part, {node['type']!r}")
-    fields = {name: decode(item, arrays) for name, item in node["fields"].items()}
+    fields = {name: decode(item, arrays, types) for name, item in node["fields"].items()}
     if issubclass(kind, tuple) or added - set(fields):
         return kind(**fields)
     # Constructors take options, which need not be the stored fields.

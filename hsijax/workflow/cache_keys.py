@@ -1,0 +1,73 @@
+"""Keys that cover all that can change a result, and need no tracing."""
+
+import functools
+import hashlib
+import json
+import sys
+from collections import Counter
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+import hsijax
+from hsijax.errors import InputError
+from hsijax.io.stored import serialise
+
+LIBRARIES = ("jax", "jaxlib", "equinox", "numpy", "optax", "scipy", "scikit-image")
+
+
+def flatten(tree: Any) -> tuple[Any, list[Any]]:
+    """A pytree's structure and options in JSON's types, and its arrays.
+
+    Raises:
+        InputError: if it holds a part that is not hsijax's, whose code no key could cover.
+    """
+    arrays: list[Any] = []
+    as_under_jit = jax.tree.map(lambda leaf: leaf, tree)  # which sorts dictionaries
+    return serialise.encode(as_under_jit, arrays, _own_types(len(sys.modules))), arrays
+
+
+def unflatten(node: Any, arrays: Any) -> Any:
+    return serialise.decode(node, arrays, _own_types(len(sys.modules)))
+
+
+def key_of(function: Any, node: Any, arrays: list[Any], *, contents: bool) -> str:
+    """That of a call: by its arrays' shapes and types, and perhaps by their `contents`."""
+    settings = {name: own for name, own in jax.config.values.items() if "cache" not in name}
+    kinds = [(own.shape, own.dtype, getattr(own, "weak_type", False)) for own in arrays]
+    facts = [_code(), jax.default_backend(), settings, function.__module__, function.__name__]
+    digest = hashlib.sha256(json.dumps([*facts, node, kinds], default=str).encode())
+    for array in arrays if contents else ():
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()
+
+
+@functools.cache
+def _code() -> str:
+    """A digest of hsijax's source, and of which releases of its libraries are installed."""
+    digest, root = hashlib.sha256(), Path(hsijax.__file__).parent
+    files = sorted(root.rglob("*.py"))
+    for path in files:
+        digest.update(path.relative_to(root).as_posix().encode() + b"\0" + path.read_bytes())
+    if not files or max(path.stat().st_mtime for path in files) > hsijax._IMPORTED:
+        raise InputError("the source is not at hand as it was imported")
+    return repr([digest.hexdigest(), [metadata.version(name) for name in LIBRARIES]])
+
+
+@functools.lru_cache(1)
+def _own_types(modules: int) -> dict[str, type]:
+    """hsijax's pytree classes by name, as found while so many `modules` are loaded."""
+    own = (module for name, module in list(sys.modules.items()) if name.startswith("hsijax."))
+    kinds = {
+        kind
+        for module in own
+        for kind in list(vars(module).values())
+        if isinstance(kind, type) and kind.__module__ == module.__name__
+        if issubclass(kind, eqx.Module | tuple)
+    }
+    counts = Counter(kind.__name__ for kind in kinds)
+    return {kind.__name__: kind for kind in kinds if counts[kind.__name__] == 1}
