@@ -41,7 +41,7 @@ def time_call(function: Callable[[], Any], repeats: int = 3) -> Call:
 
 
 def time_process(*arguments: object, cache: Path | None = None, features: bool = True) -> Process:
-    """Run `python -m ...`, with empty caches unless a folder is given. `features` are cached too."""
+    """Run `python -m ...`, with empty caches unless given a folder, and perhaps no `features`."""
     # A child inherits its parent's peak memory, so a small process starts and measures it.
     wrapper = (
         "import resource, subprocess, sys, time; start = time.perf_counter();"

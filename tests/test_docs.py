@@ -1,9 +1,14 @@
+import ast
+import doctest
+import importlib
+import inspect
 import re
 import shlex
 import sys
 import types
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 from scenes import IDS, SYNTHETIC
@@ -78,15 +83,29 @@ def test_the_extension_examples(hsijax_command, own_data, monkeypatch):
 
 
 @pytest.mark.parametrize("package", [*PACKAGES, "sklearn"])
-def test_the_reference_lists_every_export(package):
-    text = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("api.md", "methods.md"))
-    assert [
-        name for name in getattr(hsijax, package).__all__ if not re.search(rf"`{name}\b", text)
-    ] == []
+def test_the_reference_has_every_export(package):
+    text = (ROOT / "docs" / "reference" / f"{package}.md").read_text("utf-8")
+    assert set(getattr(hsijax, package).__all__) <= set(re.findall(r"(?m)^## (\w+)$", text))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("package", sorted({*PACKAGES, "sklearn"} - {"errors"}))
+def test_the_references_examples(package):
+    scene, key = hsijax.Scene.from_arrays(SYNTHETIC.cube, SYNTHETIC.ids), jax.random.key(0)
+    given = {name: getattr(hsijax, name) for name in PACKAGES}
+    given |= {"np": np, "jax": jax, "hsijax": hsijax, "key": key, "scene": scene}
+    given |= {"cube": SYNTHETIC.cube, "ids": SYNTHETIC.ids}
+    given["train"] = hsijax.evaluation.splits.per_class(scene.labels, n=5).draw(key)
+    folder = ROOT / "docs" / "reference"
+    for page in (folder / f"{package}.md", *folder.glob(f"{package}.*.md")):
+        names = vars(importlib.import_module(f"hsijax.{page.stem}")) | given
+        test = doctest.DocTestParser().get_doctest("".join(blocks(page, "pycon")), names, "", "", 0)
+        assert test.examples
+        assert not doctest.DocTestRunner().run(test).failed
 
 
 def test_links_lead_somewhere():
-    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+    for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
         for target in re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), (page, target)
 
@@ -102,3 +121,12 @@ def test_the_tuning_example(monkeypatch):
     assert found.losses.min() < found.losses[0]
     for before, after in zip(found.where(found.method), found.where(found.tuned), strict=True):
         assert not np.allclose(before, after, rtol=1e-2)
+
+
+def test_an_editor_sees_the_options_of_every_named_method():
+    stub = ast.parse((ROOT / "hsijax" / "methods" / "__init__.pyi").read_text("utf-8"))
+    seen = {node.name: node for node in stub.body if isinstance(node, ast.FunctionDef)}
+    for name in filter(str.islower, hsijax.methods.__all__):
+        options = list(inspect.signature(getattr(hsijax.methods, name)).parameters)
+        assert [own.arg for own in seen[name].args.kwonlyargs] == options
+        assert all(option in ast.get_docstring(seen[name]) for option in options)

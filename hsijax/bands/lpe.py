@@ -19,6 +19,10 @@ def select_bands(covariance: Float[Array, "bands bands"], *, count: int) -> Int[
     complement, so this is a pivoted Cholesky factorisation. Constant and non-finite bands are
     never chosen: if too few others exist, the first choice repeats. If none does, that is an
     error, or, when traced, every choice is -1.
+
+    Examples:
+        >>> select_bands(bands.band_covariance(cube)[1], count=3).shape
+        (3,)
     """
     variance = jnp.diagonal(covariance)
     usable = jnp.isfinite(variance) & (variance > 0)

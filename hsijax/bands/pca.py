@@ -40,7 +40,12 @@ def principal_axes(
 
 
 class PCA(Reduction):
-    """The first `count` principal components, or all if the cube has fewer bands."""
+    """The first `count` principal components, or all if the cube has fewer bands.
+
+    Examples:
+        >>> project(PCA(2).survey(cube), cube).shape
+        (30, 36, 2)
+    """
 
     count: int = fixed(7)
 

@@ -44,6 +44,11 @@ def kelm_solve(
     """Solve (K + I / rho) weights = targets by Cholesky factorisation.
 
     Held-out scores are exact, for leave-one-out or for the groups that `together` marks.
+
+    Examples:
+        >>> solution = kelm_solve(np.eye(2), np.array([[1.0], [-1.0]]), rho=3.0)
+        >>> np.allclose(solution.weights, [[0.75], [-0.75]])
+        True
     """
     identity = jnp.eye(len(gram), dtype=gram.dtype)
     inverse = invert_positive(gram + identity / checks.scalar("rho", rho))

@@ -22,6 +22,8 @@ SLOTS_AT_ONCE = 12
 
 
 class LassoSolution(NamedTuple):
+    """Each pixel's weights on the atoms, and whether they meet the optimality conditions."""
+
     coefficients: Float[Array, "pixels atoms"]
     converged: Bool[Array, " pixels"]
 

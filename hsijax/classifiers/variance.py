@@ -26,8 +26,13 @@ def kelm_variance(
         cross: k_x, between each pixel and those.
         prior: k(x, x).
         rho: as in `kelm_solve`.
+
+    Examples:
+        >>> cross = np.array([[1.0], [0.0]])  # the training pixel itself, and one unlike it
+        >>> np.allclose(kelm_variance(np.eye(1), cross, np.ones(2), rho=3.0), [0.25, 1])
+        True
     """
-    noise = jnp.eye(len(gram), dtype=gram.dtype) / checks.scalar("rho", rho)
+    noise = jnp.eye(len(gram), dtype=jnp.result_type(gram)) / checks.scalar("rho", rho)
     return prior - jnp.sum(matmul(cross, inverse_root(gram + noise)) ** 2, axis=1)
 
 

@@ -53,6 +53,10 @@ def squared_distances(x: Float[Array, "n dims"], y: Float[Array, "m dims"]) -> F
     """|x_i - y_j|^2 by one matrix product, on centred data so that few digits cancel.
 
     The centre is the mean of x. So give a model's vectors as x, and no y then affects another.
+
+    Examples:
+        >>> squared_distances(np.zeros((1, 2)), np.array([[3.0, 4.0]])).tolist()
+        [[25.0]]
     """
     return distances_from(x, centre=jnp.mean(x, axis=0))(y)
 

@@ -151,7 +151,13 @@ class PaddedTrainingSet(TrainingSet):
 
 @checked
 def training_set(labels: Int[np.ndarray, "*grid"]) -> TrainingSet:
-    """Train on every labelled pixel of a map with classes 0..C-1, and -1 for unlabelled."""
+    """Train on every labelled pixel of a map with classes 0..C-1, and -1 for unlabelled.
+
+    Examples:
+        >>> found = training_set(np.array([[1, -1, 0], [0, -1, -1]]))
+        >>> found.pixels.tolist(), found.counts
+        ([2, 3, 0], (2, 1))
+    """
     flat = np.asarray(labels).ravel()
     pixels = np.flatnonzero(flat >= 0)
     found, counts = np.unique(flat[pixels], return_counts=True)

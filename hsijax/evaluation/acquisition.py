@@ -18,8 +18,10 @@ from hsijax.errors import OptionError
 __all__ = ["NO_CLASS", "PENDING", "Belief", "Informative", "Margin", "Random", "Rule", "believe"]
 
 NOISE = 0.01
-NO_CLASS, PENDING = -1, -2
-"""The answers for a pixel whose class nobody can tell, and for one that has no answer yet."""
+NO_CLASS = -1
+"""The answer for a pixel whose class nobody can tell."""
+PENDING = -2
+"""The answer for a pixel that was asked about, and has none yet."""
 ALIKE = 0.985  # a lower value closes whole classes that have no label yet
 
 
@@ -61,6 +63,11 @@ def believe(
         asked: positions in the pool, or -1 for an empty place, so that rounds share one shape.
         answers: each one's class, or `NO_CLASS`, or `PENDING`.
         classes: how many there may be.
+
+    Examples:
+        >>> belief = believe(np.eye(3), np.array([0, 1]), np.array([0, 1]), classes=2)
+        >>> Informative().choose(key, belief, 1).tolist()
+        [2]
     """
     classes, gram = options.integer("classes", classes, minimum=2), jnp.asarray(gram)
     sound = checks.within("asked", asked, -1, len(gram))

@@ -94,6 +94,10 @@ def find_regions(labels: Map, polygons: Map | None = None) -> Map:
     Args:
         labels: classes from 0, with -1 for unlabelled.
         polygons: the polygon of each pixel, from 1, or 0 for none, as in `scene.regions`.
+
+    Examples:
+        >>> find_regions(np.array([[0, 0, -1, 0, 1]])).tolist()
+        [[0, 0, -1, 1, 2]]
     """
     from skimage.measure import label
 

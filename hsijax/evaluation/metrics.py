@@ -23,6 +23,10 @@ def confusion_matrix(
     """Count pixels by true and predicted class. Those whose truth is -1 are left out.
 
     If a traced class is outside `range(classes)`, every count is -1, and so every measure is NaN.
+
+    Examples:
+        >>> confusion_matrix(np.array([0, 0, 1, -1]), np.array([0, 1, 1, 0]), classes=2).tolist()
+        [[1, 1], [0, 1]]
     """
     classes, truth = options.integer("classes", classes), checks.whole("truth", truth.ravel())
     counted = checks.on_host(truth) >= 0

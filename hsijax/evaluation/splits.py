@@ -85,7 +85,12 @@ class FixedSplit(Split):
 
 @checked
 def per_class(labels: Labels, *, n: int = 30) -> Split:
-    """`n` random pixels of each class, but at most half of a class, and at least one."""
+    """`n` random pixels of each class, but at most half of a class, and at least one.
+
+    Examples:
+        >>> jax.vmap(per_class(scene.labels, n=5).draw)(jax.random.split(key, 4)).pixels.shape
+        (4, 15)
+    """
     pools, sizes = _pools(labels)
     return RandomSplit(labels, pools, _at_most_half(sizes, n))
 

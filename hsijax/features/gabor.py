@@ -77,7 +77,12 @@ def _side(wavelength: Any, bandwidth: Any, aspect: Any, size: int | None) -> int
 def gabor_magnitudes(
     images: Real[Array, "rows cols images"], bank: Num[np.ndarray, "orientations size size"]
 ) -> Float[Array, "rows cols images*orientations"]:
-    """|image * kernel| for every pair, by FFT, with mirrored borders."""
+    """|image * kernel| for every pair, by FFT, with mirrored borders.
+
+    Examples:
+        >>> gabor_magnitudes(cube[:, :, :2], gabor_bank(wavelength=4.0, orientations=4)).shape
+        (30, 36, 8)
+    """
     rows, cols, _ = images.shape
     border = bank.shape[-1] - 1
     if border % 2:

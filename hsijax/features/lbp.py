@@ -44,7 +44,13 @@ def lbp_codes(
 
 
 class LBP(Feature):
-    """For each image of `bands`, the share of each code in the `patch` x `patch` window."""
+    """For each image of `bands`, the share of each code in the `patch` x `patch` window.
+
+    Examples:
+        >>> feature = LBP(bands.LPE(2), patch=5)
+        >>> feature.extract(feature.survey(cube), cube).take(np.arange(4)).shape  # 59 bins a band
+        (4, 118)
+    """
 
     bands: Reduction = LPE(7)
     patch: int = fixed(17)

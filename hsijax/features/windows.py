@@ -50,7 +50,12 @@ def running_sum(x: Num[Array, "..."], size: int, axis: int) -> Num[Array, "..."]
 def window_mean(
     image: Float[Array, "rows cols ..."], *, size: int
 ) -> Float[Array, "rows cols ..."]:
-    """The mean over the `size` x `size` window around each pixel."""
+    """The mean over the `size` x `size` window around each pixel.
+
+    Examples:
+        >>> window_mean(np.array([[[0.0], [3.0], [9.0]]]), size=3).ravel().round().tolist()
+        [1.0, 4.0, 7.0]
+    """
     padded = pad(image, options.odd("size", size) // 2)
     return running_sum(running_sum(padded, size, 0), size, 1) / size**2
 

@@ -31,7 +31,12 @@ def fuse_residuals(
 
 
 def weight_grid(parts: int, *, steps: int = 10) -> Float[np.ndarray, "points parts"]:
-    """All non-negative weights that are multiples of 1 / steps and sum to 1."""
+    """All non-negative weights that are multiples of 1 / steps and sum to 1.
+
+    Examples:
+        >>> weight_grid(2, steps=2).tolist()
+        [[0.0, 1.0], [0.5, 0.5], [1.0, 0.0]]
+    """
     parts, steps = options.integer("parts", parts), options.integer("steps", steps)
     heads = (h for h in itertools.product(range(steps + 1), repeat=parts - 1) if sum(h) <= steps)
     return np.array([(*head, steps - sum(head)) for head in heads]) / steps
@@ -53,7 +58,7 @@ class ResidualFusion(Wrapper):
             training pixels. The paper does not.
     """
 
-    weights: tuple[float, ...] | None = continuous()
+    weights: Sequence[float] | None = continuous()
     normalise: bool = fixed()
 
     def __init__(

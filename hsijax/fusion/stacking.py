@@ -47,6 +47,11 @@ class Stack(Feature):
     """Several features side by side, by name: `Stack({"spectra": Spectra(), "lbp": LBP()})`.
 
     An ordinary classifier sees their concatenation, and a fusion sees them one by one.
+
+    Examples:
+        >>> stack = Stack({"spectra": features.Spectra(), "means": features.WindowMeans(3)})
+        >>> list(stack.extract(stack.survey(cube), cube).parts)
+        ['spectra', 'means']
     """
 
     features: tuple[Feature, ...]

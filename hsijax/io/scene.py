@@ -70,6 +70,11 @@ class Scene:
             wavelengths: of the bands, in nm. A model finds its bands in other scenes by them.
             band_axis: which axis holds the bands, if not the last. It is inferred, with a notice,
                 where only another axis fits the labels.
+
+        Examples:
+            >>> scene = hsijax.Scene.from_arrays(cube, ids)
+            >>> scene.legend.ids, scene.labels.shape
+            ((2, 5, 300), (30, 36))
         """
         if names is not None and not isinstance(names, Mapping):
             raise OptionError("names", "must map class ids to names, as in {1: 'water', 2: 'soil'}")

@@ -19,6 +19,10 @@ class Composite(SceneKernel):
     """sum_q share_q K(part q), over named parts of a `Stack`: `{"means": 0.8, "spectra": 0.2}`.
 
     Each part scales `base` to its own data, and their i-th candidates go together.
+
+    Examples:
+        >>> Composite(kernels.RBF(), {"spectra": 0.2, "lbp": 0.8}).reach
+        0
     """
 
     base: SceneKernel

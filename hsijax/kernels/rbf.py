@@ -16,7 +16,12 @@ from hsijax.kernels.base import Columns, Grams, Kernel, Params, candidate_grams
 def rbf(
     x: Float[Array, "n dims"], y: Float[Array, "m dims"], *, sigma: ArrayLike
 ) -> Float[Array, "n m"]:
-    """k(x, y) = exp(-|x - y|^2 / (2 sigma^2)) (Li et al. 2015, eq. 9)."""
+    """k(x, y) = exp(-|x - y|^2 / (2 sigma^2)) (Li et al. 2015, eq. 9).
+
+    Examples:
+        >>> round(float(rbf(np.zeros((1, 1)), np.ones((1, 1)), sigma=1.0)[0, 0]), 3)
+        0.607
+    """
     return jnp.exp(squared_distances(x, y) * (-0.5 / jnp.square(checks.scalar("sigma", sigma))))
 
 

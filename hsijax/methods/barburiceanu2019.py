@@ -20,8 +20,16 @@ def mrelbp(
 
 
 riu2_svm = recipe(
-    "riu2_svm", "Polynomial SVM on rotation-invariant LBP.", {"lbp": riu2}, svm, kernel=Polynomial()
+    "riu2_svm",
+    "Polynomial SVM on rotation-invariant LBP (Barburiceanu et al. 2019).",
+    {"lbp": riu2},
+    svm,
+    kernel=Polynomial(),
 )
 mrelbp_svm = recipe(
-    "mrelbp_svm", "Polynomial SVM on MRELBP.", {"mrelbp": mrelbp}, svm, kernel=Polynomial()
+    "mrelbp_svm",
+    "Polynomial SVM on median robust extended LBP (Barburiceanu et al. 2019).",
+    {"mrelbp": mrelbp},
+    svm,
+    kernel=Polynomial(),
 )

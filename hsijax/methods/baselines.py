@@ -8,7 +8,7 @@ from hsijax.methods.contract import Method
 
 
 def random_forest(*, trees: int = 100) -> Method:
-    """scikit-learn's random forest on spectra, with its defaults."""
+    """scikit-learn's random forest on spectra, with its defaults and so many `trees`."""
     with needs_extra("sklearn"):
         from sklearn.ensemble import RandomForestClassifier
     return Method(Spectra(), Estimator(RandomForestClassifier(options.integer("trees", trees))))

@@ -44,6 +44,13 @@ class Method(eqx.Module):
     A method is a pytree whose leaves are its continuous hyperparameters, so it can be an argument
     of `jax.jit` and `jax.grad`. Its classifier may be one of scikit-learn, with which `fit` and
     `predict` cannot be jitted.
+
+    Examples:
+        >>> method = Method(features.WindowMeans(3), classifiers.KELM())
+        >>> extracted = method.extract(method.survey(cube), cube)
+        >>> model = jax.jit(method.fit)(key, extracted, train)
+        >>> method.predict(model, extracted, np.arange(5)).shape
+        (5, 3)
     """
 
     feature: Feature

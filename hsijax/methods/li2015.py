@@ -21,34 +21,86 @@ STACKED = SPECTRA | SCALED_LBP | SCALED_GABOR
 # That costs a lone classifier little, as its argmax survives, but leaves it no say in a pool.
 WIDE = RBF((1.0, 2.0))
 
-spec_elm = recipe("spec_elm", "Kernel ELM on spectra.", SPECTRA, kelm)
-gabor_elm = recipe("gabor_elm", "Kernel ELM on Gabor magnitudes.", GABOR, kelm)
-lbp_elm = recipe("lbp_elm", "Kernel ELM on LBP histograms.", LBP, kelm)
+spec_elm = recipe(
+    "spec_elm",
+    "Kernel ELM on each pixel's spectrum, with no spatial feature (Li et al. 2015).",
+    SPECTRA,
+    kelm,
+)
+gabor_elm = recipe(
+    "gabor_elm", "Kernel ELM on the Gabor magnitudes of a few bands (Li et al. 2015).", GABOR, kelm
+)
+lbp_elm = recipe(
+    "lbp_elm", "Kernel ELM on the local LBP histograms of a few bands (Li et al. 2015).", LBP, kelm
+)
 gabor_spec_elm = recipe(
-    "gabor_spec_elm", "Kernel ELM on stacked spectra and Gabor.", SPECTRA | SCALED_GABOR, kelm
+    "gabor_spec_elm",
+    "Kernel ELM on spectra and Gabor magnitudes, stacked in one vector (Li et al. 2015).",
+    SPECTRA | SCALED_GABOR,
+    kelm,
 )
 lbp_spec_elm = recipe(
-    "lbp_spec_elm", "Kernel ELM on stacked spectra and LBP.", SPECTRA | SCALED_LBP, kelm
+    "lbp_spec_elm",
+    "Kernel ELM on spectra and LBP histograms, stacked in one vector (Li et al. 2015).",
+    SPECTRA | SCALED_LBP,
+    kelm,
 )
-ff_elm = recipe("ff_elm", "Kernel ELM on stacked spectra, LBP and Gabor.", STACKED, kelm)
+ff_elm = recipe(
+    "ff_elm",
+    "Feature fusion: kernel ELM on stacked spectra, LBP and Gabor (Li et al. 2015).",
+    STACKED,
+    kelm,
+)
 df_elm = recipe(
     "df_elm",
-    "LOGP of kernel ELMs on spectra, LBP and Gabor.",
+    "Decision fusion: a pool of kernel ELMs on spectra, LBP and Gabor (Li et al. 2015).",
     SEPARATE,
     kelm,
     DecisionFusion,
     kernel=WIDE,
 )
 
-spec_svm = recipe("spec_svm", "SVM on spectra.", SPECTRA, svm)
-gabor_svm = recipe("gabor_svm", "SVM on Gabor magnitudes.", GABOR, svm)
-lbp_svm = recipe("lbp_svm", "SVM on LBP histograms.", LBP, svm)
-gabor_spec_svm = recipe(
-    "gabor_spec_svm", "SVM on stacked spectra and Gabor.", SPECTRA | SCALED_GABOR, svm
+spec_svm = recipe(
+    "spec_svm",
+    "SVM on each pixel's spectrum, with no spatial feature (Li et al. 2015).",
+    SPECTRA,
+    svm,
 )
-lbp_spec_svm = recipe("lbp_spec_svm", "SVM on stacked spectra and LBP.", SPECTRA | SCALED_LBP, svm)
-ff_svm = recipe("ff_svm", "SVM on stacked spectra, LBP and Gabor.", STACKED, svm)
-df_svm = recipe("df_svm", "LOGP of SVMs on spectra, LBP and Gabor.", SEPARATE, svm, DecisionFusion)
+gabor_svm = recipe(
+    "gabor_svm", "SVM on the Gabor magnitudes of a few bands (Li et al. 2015).", GABOR, svm
+)
+lbp_svm = recipe(
+    "lbp_svm", "SVM on the local LBP histograms of a few bands (Li et al. 2015).", LBP, svm
+)
+gabor_spec_svm = recipe(
+    "gabor_spec_svm",
+    "SVM on spectra and Gabor magnitudes, stacked in one vector (Li et al. 2015).",
+    SPECTRA | SCALED_GABOR,
+    svm,
+)
+lbp_spec_svm = recipe(
+    "lbp_spec_svm",
+    "SVM on spectra and LBP histograms, stacked in one vector (Li et al. 2015).",
+    SPECTRA | SCALED_LBP,
+    svm,
+)
+ff_svm = recipe(
+    "ff_svm",
+    "Feature fusion: SVM on stacked spectra, LBP and Gabor (Li et al. 2015).",
+    STACKED,
+    svm,
+)
+df_svm = recipe(
+    "df_svm",
+    "Decision fusion: a pool of SVMs on spectra, LBP and Gabor (Li et al. 2015).",
+    SEPARATE,
+    svm,
+    DecisionFusion,
+)
 svm_mrf = recipe(
-    "svm_mrf", "SVM on spectra, smoothed by a Potts model.", SPECTRA, svm, MarkovSmoothing
+    "svm_mrf",
+    "SVM on spectra, smoothed over the map by a Potts model (Li et al. 2015).",
+    SPECTRA,
+    svm,
+    MarkovSmoothing,
 )

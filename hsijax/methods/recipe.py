@@ -1,7 +1,8 @@
 """Named methods as recipes: a list of parts whose options add up to one flat signature."""
 
+import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from hsijax.classifiers import Classifier
@@ -9,6 +10,7 @@ from hsijax.errors import OptionError
 from hsijax.features import Feature
 from hsijax.fusion import Stack
 from hsijax.methods.contract import Method
+from hsijax.methods.option_help import OPTION_HELP
 
 
 def recipe(
@@ -23,7 +25,7 @@ def recipe(
 
     Args:
         name: the function's name.
-        summary: its docstring.
+        summary: the start of its docstring, which goes on with the options.
         features: functions that build features, by name. Several are stacked.
         classifier: a function that builds the classifier.
         fusion: a function that wraps the classifier, which is its first argument.
@@ -50,13 +52,25 @@ def recipe(
         return Method(feature, call(fusion, call(classifier)) if fusion else call(classifier))
 
     build.__name__ = build.__qualname__ = name
-    build.__module__, build.__doc__ = "hsijax.methods", summary
+    build.__module__ = "hsijax.methods"
+    build.__doc__ = _docstring(name, summary, parameters)
     build.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
         list(parameters.values()), return_annotation=Method
     )
     return build
 
 
+@functools.cache
 def _options(part: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    parameters = inspect.signature(part).parameters
-    return {key: value for key, value in parameters.items() if value.kind is value.KEYWORD_ONLY}
+    annotations = inspect.get_annotations(part)  # which a module's signature lacks
+    return {
+        key: value.replace(annotation=annotations[key])
+        for key, value in inspect.signature(part).parameters.items()
+        if value.kind is value.KEYWORD_ONLY
+    }
+
+
+def _docstring(name: str, summary: str, keys: Iterable[str]) -> str:
+    arguments = "".join(f"    {key}: {OPTION_HELP[key]}\n" for key in keys)
+    use = f"On the command line it is `method={name}`, with the same options."
+    return f"{summary}\n\n{use}\n\nArgs:\n{arguments}"

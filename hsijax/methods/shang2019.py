@@ -38,19 +38,25 @@ def mean_filter_kelm(
 
 ck_kelm = recipe(
     "ck_kelm",
-    "Kernel ELM with a composite kernel of window means and spectra.",
+    "Kernel ELM with a composite kernel of window means and spectra (Shang et al. 2019).",
     {"means": window_means, "spectra": spectra},
     composite_kelm,
 )
 bilateral_kelm = recipe(
-    "bilateral_kelm", "Kernel ELM on bilaterally filtered spectra.", {"bilateral": bilateral}, kelm
+    "bilateral_kelm",
+    "Kernel ELM on bilaterally filtered spectra (Shang et al. 2019).",
+    {"bilateral": bilateral},
+    kelm,
 )
 mf_kelm = recipe(
-    "mf_kelm", "Kernel ELM with the mean-filter kernel.", {"spectra": spectra}, mean_filter_kelm
+    "mf_kelm",
+    "Kernel ELM whose kernel is averaged over two pixels' windows (Shang et al. 2019).",
+    {"spectra": spectra},
+    mean_filter_kelm,
 )
 bilateral_mf_kelm = recipe(
     "bilateral_mf_kelm",
-    "Kernel ELM with the mean-filter kernel, on bilaterally filtered spectra.",
+    "Kernel ELM with the mean-filter kernel, on filtered spectra (Shang et al. 2019).",
     {"bilateral": bilateral},
     mean_filter_kelm,
     kernel=RBF((0.0625, 0.25)),  # filtering draws a field's pixels closer together

@@ -5,6 +5,9 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from hsijax.reports.fonts import add_fallbacks
 
 
 def style() -> Any:
@@ -17,6 +20,8 @@ class Canvas(Figure):
 
     def draw(self, renderer: Any) -> None:
         with style():  # ticks are made only now
+            for text in self.findobj(Text):
+                add_fallbacks(text)
             super().draw(renderer)
 
     def _repr_png_(self) -> bytes:

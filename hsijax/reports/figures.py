@@ -53,9 +53,11 @@ def confusion_figure(confusion: Real[np.ndarray, "classes classes"], legend: Leg
     totals = confusion.sum(axis=1, keepdims=True)
     shares = 100 * confusion / np.where(totals > 0, totals, 1)
     side = min(2.5 + 0.32 * len(shares), 20)
-    with new_figure(side + 2, side) as figure:
+    widest = max(sum(1 if c.isascii() else 2 for c in own) for own in captions(legend))
+    with new_figure(side + 0.5 + 0.075 * widest, side) as figure:
         axes = figure.subplots()
-        axes.imshow(shares, cmap="Blues", vmin=0, vmax=100)
+        # With square cells, the layout would push the label of the y axis off the page.
+        axes.imshow(shares, cmap="Blues", vmin=0, vmax=100, aspect="auto")
         axes.set_xticks(range(len(shares)), [str(i) for i in legend.ids])
         axes.set_yticks(range(len(shares)), captions(legend))
         title = "Test pixels of all splits (% of each row)"

@@ -8,7 +8,12 @@ from hsijax.reports.tables import Table
 
 
 def spread(figure: Mapping[str, Any], digits: int = 2) -> str:
-    """A summary of results.json as 'mean ± std', or a dash where there was nothing to count."""
+    """A summary of results.json as 'mean ± std', or a dash where there was nothing to count.
+
+    Examples:
+        >>> spread({"mean": 94.163, "std": 1.26, "values": [93.27, 95.05]})
+        '94.16 ± 1.26'
+    """
     if figure["mean"] is None:
         return "-"
     mean = f"{figure['mean']:.{digits}f}"

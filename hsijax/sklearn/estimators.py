@@ -15,6 +15,10 @@ class KELMClassifier(TableClassifier):
     Args:
         widths: sigma, in units of the median distance between training rows.
         rho: the inverse of the ridge penalty.
+
+    Examples:
+        >>> KELMClassifier().fit([[0], [1], [8], [9]], list("aabb")).predict([[2], [7]]).tolist()
+        ['a', 'b']
     """
 
     def __init__(self, widths: Grid = RBF().widths, rho: Grid = RHO) -> None:

@@ -76,6 +76,10 @@ def evaluate(
     Raises:
         OptionError: if an argument is wrong, or the work cannot fit in memory.
         SolverError: if a solver fails on any split.
+
+    Examples:
+        >>> hsijax.evaluate(scene, "spec_elm", repeats=2, figures=False).oa.shape
+        (2,)
     """
     scene = resolve_scene(scene)
     method, name = resolve_method(method, scene, name)

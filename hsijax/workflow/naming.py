@@ -18,6 +18,10 @@ def named_method(name: str, scene: Scene | None = None, **options: Any) -> Metho
     """The method that `method=name` builds on the command line, with any of its `options` changed.
 
     For a named scene, that includes the papers' settings for the scene, such as LBP's patch.
+
+    Examples:
+        >>> named_method("lbp_elm", patch=9).reach
+        6
     """
     build = getattr(methods, choice("method", name, NAMES))
     known = inspect.signature(build).parameters

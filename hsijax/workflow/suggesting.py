@@ -135,6 +135,10 @@ def suggest(
         seed: of the pool of candidates, which changes from round to round.
         tile: the side of the pieces in which a large scene is read.
         progress: such as `rich.progress.track`, to show a bar.
+
+    Examples:
+        >>> hsijax.suggest(hsijax.Scene.from_arrays(cube), "spec_elm", count=3).numbers
+        [1, 2, 3]
     """
     if len(options.instance("scene", scene, Scene).members) > 1:
         raise InputError("suggest takes one cube at a time")

@@ -67,6 +67,11 @@ def train(
     Raises:
         InputError: if a part of the method belongs to one scene, as SuperPCA does.
         SolverError: if a solver fails.
+
+    Examples:
+        >>> model = hsijax.train(scene, "spec_elm", split="per_class")
+        >>> np.unique(model.predict(cube)).tolist()
+        [2, 5, 300]
     """
     scene = resolve_scene(scene)
     method, name = resolve_method(method, scene, name)

@@ -82,7 +82,12 @@ class Legend(NamedTuple):
         return np.asarray(found - 1, np.int16)
 
     def decode(self, labels: Integer[np.ndarray, "*shape"]) -> UInt[np.ndarray, "*shape"]:
-        """The reverse of `encode`, in the smallest type that fits."""
+        """The reverse of `encode`, in the smallest type that fits.
+
+        Examples:
+            >>> scene.legend.decode(np.array([0, 2, -1])).tolist()
+            [2, 300, 0]
+        """
         return np.array((*self.ids, 0), np.min_scalar_type(max(self.ids, default=0)))[
             self._classes(labels)
         ]

@@ -1,0 +1,894 @@
+# Written by docs/generate.py from the source. Edit that, and run the script.
+
+from collections.abc import Sequence
+
+from hsijax.kernels import Kernel, SceneKernel
+from hsijax.methods.contract import Method, Model
+from hsijax.methods.tuning import Tuned
+from hsijax.methods.tuning import tune as tune
+
+__all__ = [
+    "Method",
+    "Model",
+    "Tuned",
+    "ard_elm",
+    "auto",
+    "bilateral_kelm",
+    "bilateral_mf_kelm",
+    "ck_kelm",
+    "df_elm",
+    "df_svm",
+    "ff_elm",
+    "ff_svm",
+    "gabor_elm",
+    "gabor_nrs",
+    "gabor_spec_elm",
+    "gabor_spec_svm",
+    "gabor_src",
+    "gabor_svm",
+    "lbp_elm",
+    "lbp_nrs",
+    "lbp_spec_elm",
+    "lbp_spec_svm",
+    "lbp_src",
+    "lbp_svm",
+    "lda",
+    "mf_kelm",
+    "mrelbp_svm",
+    "nearest_pixel",
+    "random_forest",
+    "rf_nrs",
+    "rf_src",
+    "riu2_svm",
+    "spec_elm",
+    "spec_nrs",
+    "spec_src",
+    "spec_svm",
+    "svc",
+    "svm_mrf",
+]
+
+def ard_elm(
+    *,
+    kernel: SceneKernel = ...,
+    rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
+    folds: int | None = None,
+    steps: int = 20,
+    rate: float = 0.1,
+    shrinkage: float = 0.3,
+    smoothness: float = 3.0,
+) -> Method:
+    """Kernel ELM on spectra, with a learnt weight for each band.
+
+    On the command line it is `method=ard_elm`, with the same options.
+
+    Args:
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        steps: of Adam, on the bands' weights.
+        rate: its step size.
+        shrinkage: the pull of each weight towards 1.
+        smoothness: the pull between the weights of neighbouring bands.
+    """
+
+def auto(
+    *,
+    components: int = 12,
+    lag: int = 2,
+    rounds: Sequence[int] = (3, 6, 12, 24, 40),
+    texture: bool = True,
+    spread: int = 48,
+    fallback: bool = True,
+    landmarks: int | None = None,
+) -> Method:
+    """A kernel ELM on an edge-aware scale space, pooled with three classifiers of single pixels.
+
+    The defaults are meant for every scene. The options exist to measure what each part adds.
+
+    Args:
+        components: of the MNF transform.
+        lag: the distance between the pixels whose difference MNF takes as noise.
+        rounds: the diffusion steps from each scale to the next. The last three scales are used.
+        texture: whether to include LBP.
+        spread: the diffusion steps of the training labels, or 0 for none.
+        fallback: whether to pool with the classifiers of single pixels.
+        landmarks: put the kernel ELMs on so many landmarks, as `train` does for many labels.
+    """
+
+def bilateral_kelm(
+    *,
+    filter_window: int = 9,
+    sigma_d: float = 3.0,
+    sigma_r: float | None = None,
+    kernel: SceneKernel = ...,
+    rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
+    folds: int | None = None,
+) -> Method:
+    """Kernel ELM on bilaterally filtered spectra (Shang et al. 2019).
+
+    On the command line it is `method=bilateral_kelm`, with the same options.
+
+    Args:
+        filter_window: the side of the bilateral filter's window.
+        sigma_d: its width in space, in pixels.
+        sigma_r: its width in value. By default it is estimated for each subset of bands.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def bilateral_mf_kelm(
+    *,
+    filter_window: int = 9,
+    sigma_d: float = 3.0,
+    sigma_r: float | None = None,
+    kernel: Kernel = ...,
+    window: int = 11,
+    rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
+    folds: int | None = None,
+) -> Method:
+    """Kernel ELM with the mean-filter kernel, on filtered spectra (Shang et al. 2019).
+
+    On the command line it is `method=bilateral_mf_kelm`, with the same options.
+
+    Args:
+        filter_window: the side of the bilateral filter's window.
+        sigma_d: its width in space, in pixels.
+        sigma_r: its width in value. By default it is estimated for each subset of bands.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        window: the side of the window that is averaged.
+        rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def ck_kelm(
+    *,
+    window: int = 9,
+    kernel: Kernel = ...,
+    mu: float = 0.8,
+    rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
+    folds: int | None = None,
+) -> Method:
+    """Kernel ELM with a composite kernel of window means and spectra (Shang et al. 2019).
+
+    On the command line it is `method=ck_kelm`, with the same options.
+
+    Args:
+        window: the side of the window that is averaged.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        mu: the share of the window means in the kernel.
+        rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def df_elm(
+    *,
+    reduction: str = "lpe",
+    lbp_bands: int = 7,
+    patch: int = 17,
+    points: int = 8,
+    radius: float = 2.0,
+    mapping: str = "u2",
+    strict: bool = False,
+    gabor_bands: int = 7,
+    wavelength: float = 26.0,
+    bandwidth: float = 1.0,
+    orientations: int = 8,
+    aspect: float = 0.5,
+    kernel: SceneKernel = ...,
+    rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
+    folds: int | None = None,
+    weights: Sequence[float] | None = None,
+) -> Method:
+    """Decision fusion: a pool of kernel ELMs on spectra, LBP and Gabor (Li et al. 2015).
+
+    On the command line it is `method=df_elm`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        lbp_bands: how many bands get LBP histograms.
+        patch: the side of the window in which codes are counted.
+        points: the neighbours on LBP's circle.
+        radius: of that circle, in pixels.
+        mapping: "u2" for uniform patterns, or "riu2" for rotation-invariant ones.
+        strict: set a bit only where a neighbour is above the centre, and not equal to it.
+        gabor_bands: how many bands get Gabor filters.
+        wavelength: of the Gabor filters, in pixels.
+        bandwidth: of those filters, in octaves.
+        orientations: how many directions they have.
+        aspect: the ratio of their envelope's axes.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        weights: of spectra, LBP and Gabor. None is equal for LOGP, and chosen for residuals.
+    """
+
+def df_svm(
+    *,
+    reduction: str = "lpe",
+    lbp_bands: int = 7,
+    patch: int = 17,
+    points: int = 8,
+    radius: float = 2.0,
+    mapping: str = "u2",
+    strict: bool = False,
+    gabor_bands: int = 7,
+    wavelength: float = 26.0,
+    bandwidth: float = 1.0,
+    orientations: int = 8,
+    aspect: float = 0.5,
+    kernel: SceneKernel = ...,
+    cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
+    folds: int = 5,
+    weights: Sequence[float] | None = None,
+) -> Method:
+    """Decision fusion: a pool of SVMs on spectra, LBP and Gabor (Li et al. 2015).
+
+    On the command line it is `method=df_svm`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        lbp_bands: how many bands get LBP histograms.
+        patch: the side of the window in which codes are counted.
+        points: the neighbours on LBP's circle.
+        radius: of that circle, in pixels.
+        mapping: "u2" for uniform patterns, or "riu2" for rotation-invariant ones.
+        strict: set a bit only where a neighbour is above the centre, and not equal to it.
+        gabor_bands: how many bands get Gabor filters.
+        wavelength: of the Gabor filters, in pixels.
+        bandwidth: of those filters, in octaves.
+        orientations: how many directions they have.
+        aspect: the ratio of their envelope's axes.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        cost: the SVM's C. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        weights: of spectra, LBP and Gabor. None is equal for LOGP, and chosen for residuals.
+    """
+
+def ff_elm(
+    *,
+    reduction: str = "lpe",
+    lbp_bands: int = 7,
+    patch: int = 17,
+    points: int = 8,
+    radius: float = 2.0,
+    mapping: str = "u2",
+    strict: bool = False,
+    gabor_bands: int = 7,
+    wavelength: float = 26.0,
+    bandwidth: float = 1.0,
+    orientations: int = 8,
+    aspect: float = 0.5,
+    kernel: SceneKernel = ...,
+    rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
+    folds: int | None = None,
+) -> Method:
+    """Feature fusion: kernel ELM on stacked spectra, LBP and Gabor (Li et al. 2015).
+
+    On the command line it is `method=ff_elm`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        lbp_bands: how many bands get LBP histograms.
+        patch: the side of the window in which codes are counted.
+        points: the neighbours on LBP's circle.
+        radius: of that circle, in pixels.
+        mapping: "u2" for uniform patterns, or "riu2" for rotation-invariant ones.
+        strict: set a bit only where a neighbour is above the centre, and not equal to it.
+        gabor_bands: how many bands get Gabor filters.
+        wavelength: of the Gabor filters, in pixels.
+        bandwidth: of those filters, in octaves.
+        orientations: how many directions they have.
+        aspect: the ratio of their envelope's axes.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def ff_svm(
+    *,
+    reduction: str = "lpe",
+    lbp_bands: int = 7,
+    patch: int = 17,
+    points: int = 8,
+    radius: float = 2.0,
+    mapping: str = "u2",
+    strict: bool = False,
+    gabor_bands: int = 7,
+    wavelength: float = 26.0,
+    bandwidth: float = 1.0,
+    orientations: int = 8,
+    aspect: float = 0.5,
+    kernel: SceneKernel = ...,
+    cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
+    folds: int = 5,
+) -> Method:
+    """Feature fusion: SVM on stacked spectra, LBP and Gabor (Li et al. 2015).
+
+    On the command line it is `method=ff_svm`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        lbp_bands: how many bands get LBP histograms.
+        patch: the side of the window in which codes are counted.
+        points: the neighbours on LBP's circle.
+        radius: of that circle, in pixels.
+        mapping: "u2" for uniform patterns, or "riu2" for rotation-invariant ones.
+        strict: set a bit only where a neighbour is above the centre, and not equal to it.
+        gabor_bands: how many bands get Gabor filters.
+        wavelength: of the Gabor filters, in pixels.
+        bandwidth: of those filters, in octaves.
+        orientations: how many directions they have.
+        aspect: the ratio of their envelope's axes.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        cost: the SVM's C. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def gabor_elm(
+    *,
+    reduction: str = "lpe",
+    gabor_bands: int = 7,
+    wavelength: float = 26.0,
+    bandwidth: float = 1.0,
+    orientations: int = 8,
+    aspect: float = 0.5,
+    kernel: SceneKernel = ...,
+    rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
+    folds: int | None = None,
+) -> Method:
+    """Kernel ELM on the Gabor magnitudes of a few bands (Li et al. 2015).
+
+    On the command line it is `method=gabor_elm`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        gabor_bands: how many bands get Gabor filters.
+        wavelength: of the Gabor filters, in pixels.
+        bandwidth: of those filters, in octaves.
+        orientations: how many directions they have.
+        aspect: the ratio of their envelope's axes.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def gabor_nrs(
+    *,
+    reduction: str = "lpe",
+    gabor_bands: int = 7,
+    wavelength: float = 26.0,
+    bandwidth: float = 1.0,
+    orientations: int = 8,
+    aspect: float = 0.5,
+    lam: float | Sequence[float] = (0.3, 1.0, 3.0),
+) -> Method:
+    """Nearest regularised subspace on Gabor magnitudes (Peng et al. 2015).
+
+    On the command line it is `method=gabor_nrs`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        gabor_bands: how many bands get Gabor filters.
+        wavelength: of the Gabor filters, in pixels.
+        bandwidth: of those filters, in octaves.
+        orientations: how many directions they have.
+        aspect: the ratio of their envelope's axes.
+        lam: the penalty lambda. Of several values, `fit` chooses one.
+    """
+
+def gabor_spec_elm(
+    *,
+    reduction: str = "lpe",
+    gabor_bands: int = 7,
+    wavelength: float = 26.0,
+    bandwidth: float = 1.0,
+    orientations: int = 8,
+    aspect: float = 0.5,
+    kernel: SceneKernel = ...,
+    rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
+    folds: int | None = None,
+) -> Method:
+    """Kernel ELM on spectra and Gabor magnitudes, stacked in one vector (Li et al. 2015).
+
+    On the command line it is `method=gabor_spec_elm`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        gabor_bands: how many bands get Gabor filters.
+        wavelength: of the Gabor filters, in pixels.
+        bandwidth: of those filters, in octaves.
+        orientations: how many directions they have.
+        aspect: the ratio of their envelope's axes.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def gabor_spec_svm(
+    *,
+    reduction: str = "lpe",
+    gabor_bands: int = 7,
+    wavelength: float = 26.0,
+    bandwidth: float = 1.0,
+    orientations: int = 8,
+    aspect: float = 0.5,
+    kernel: SceneKernel = ...,
+    cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
+    folds: int = 5,
+) -> Method:
+    """SVM on spectra and Gabor magnitudes, stacked in one vector (Li et al. 2015).
+
+    On the command line it is `method=gabor_spec_svm`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        gabor_bands: how many bands get Gabor filters.
+        wavelength: of the Gabor filters, in pixels.
+        bandwidth: of those filters, in octaves.
+        orientations: how many directions they have.
+        aspect: the ratio of their envelope's axes.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        cost: the SVM's C. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def gabor_src(
+    *,
+    reduction: str = "lpe",
+    gabor_bands: int = 7,
+    wavelength: float = 26.0,
+    bandwidth: float = 1.0,
+    orientations: int = 8,
+    aspect: float = 0.5,
+    lam: float | Sequence[float] = (0.01, 0.1),
+    max_atoms: int = 128,
+) -> Method:
+    """Sparse representation on Gabor magnitudes (Peng et al. 2015).
+
+    On the command line it is `method=gabor_src`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        gabor_bands: how many bands get Gabor filters.
+        wavelength: of the Gabor filters, in pixels.
+        bandwidth: of those filters, in octaves.
+        orientations: how many directions they have.
+        aspect: the ratio of their envelope's axes.
+        lam: the penalty lambda. Of several values, `fit` chooses one.
+        max_atoms: the most training pixels that may represent one pixel.
+    """
+
+def gabor_svm(
+    *,
+    reduction: str = "lpe",
+    gabor_bands: int = 7,
+    wavelength: float = 26.0,
+    bandwidth: float = 1.0,
+    orientations: int = 8,
+    aspect: float = 0.5,
+    kernel: SceneKernel = ...,
+    cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
+    folds: int = 5,
+) -> Method:
+    """SVM on the Gabor magnitudes of a few bands (Li et al. 2015).
+
+    On the command line it is `method=gabor_svm`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        gabor_bands: how many bands get Gabor filters.
+        wavelength: of the Gabor filters, in pixels.
+        bandwidth: of those filters, in octaves.
+        orientations: how many directions they have.
+        aspect: the ratio of their envelope's axes.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        cost: the SVM's C. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def lbp_elm(
+    *,
+    reduction: str = "lpe",
+    lbp_bands: int = 7,
+    patch: int = 17,
+    points: int = 8,
+    radius: float = 2.0,
+    mapping: str = "u2",
+    strict: bool = False,
+    kernel: SceneKernel = ...,
+    rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
+    folds: int | None = None,
+) -> Method:
+    """Kernel ELM on the local LBP histograms of a few bands (Li et al. 2015).
+
+    On the command line it is `method=lbp_elm`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        lbp_bands: how many bands get LBP histograms.
+        patch: the side of the window in which codes are counted.
+        points: the neighbours on LBP's circle.
+        radius: of that circle, in pixels.
+        mapping: "u2" for uniform patterns, or "riu2" for rotation-invariant ones.
+        strict: set a bit only where a neighbour is above the centre, and not equal to it.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def lbp_nrs(
+    *,
+    reduction: str = "lpe",
+    lbp_bands: int = 7,
+    patch: int = 17,
+    points: int = 8,
+    radius: float = 2.0,
+    mapping: str = "u2",
+    strict: bool = False,
+    lam: float | Sequence[float] = (0.3, 1.0, 3.0),
+) -> Method:
+    """Nearest regularised subspace on local LBP histograms (Peng et al. 2015).
+
+    On the command line it is `method=lbp_nrs`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        lbp_bands: how many bands get LBP histograms.
+        patch: the side of the window in which codes are counted.
+        points: the neighbours on LBP's circle.
+        radius: of that circle, in pixels.
+        mapping: "u2" for uniform patterns, or "riu2" for rotation-invariant ones.
+        strict: set a bit only where a neighbour is above the centre, and not equal to it.
+        lam: the penalty lambda. Of several values, `fit` chooses one.
+    """
+
+def lbp_spec_elm(
+    *,
+    reduction: str = "lpe",
+    lbp_bands: int = 7,
+    patch: int = 17,
+    points: int = 8,
+    radius: float = 2.0,
+    mapping: str = "u2",
+    strict: bool = False,
+    kernel: SceneKernel = ...,
+    rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
+    folds: int | None = None,
+) -> Method:
+    """Kernel ELM on spectra and LBP histograms, stacked in one vector (Li et al. 2015).
+
+    On the command line it is `method=lbp_spec_elm`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        lbp_bands: how many bands get LBP histograms.
+        patch: the side of the window in which codes are counted.
+        points: the neighbours on LBP's circle.
+        radius: of that circle, in pixels.
+        mapping: "u2" for uniform patterns, or "riu2" for rotation-invariant ones.
+        strict: set a bit only where a neighbour is above the centre, and not equal to it.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def lbp_spec_svm(
+    *,
+    reduction: str = "lpe",
+    lbp_bands: int = 7,
+    patch: int = 17,
+    points: int = 8,
+    radius: float = 2.0,
+    mapping: str = "u2",
+    strict: bool = False,
+    kernel: SceneKernel = ...,
+    cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
+    folds: int = 5,
+) -> Method:
+    """SVM on spectra and LBP histograms, stacked in one vector (Li et al. 2015).
+
+    On the command line it is `method=lbp_spec_svm`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        lbp_bands: how many bands get LBP histograms.
+        patch: the side of the window in which codes are counted.
+        points: the neighbours on LBP's circle.
+        radius: of that circle, in pixels.
+        mapping: "u2" for uniform patterns, or "riu2" for rotation-invariant ones.
+        strict: set a bit only where a neighbour is above the centre, and not equal to it.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        cost: the SVM's C. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def lbp_src(
+    *,
+    reduction: str = "lpe",
+    lbp_bands: int = 7,
+    patch: int = 17,
+    points: int = 8,
+    radius: float = 2.0,
+    mapping: str = "u2",
+    strict: bool = False,
+    lam: float | Sequence[float] = (0.01, 0.1),
+    max_atoms: int = 128,
+) -> Method:
+    """Sparse representation on local LBP histograms (Peng et al. 2015).
+
+    On the command line it is `method=lbp_src`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        lbp_bands: how many bands get LBP histograms.
+        patch: the side of the window in which codes are counted.
+        points: the neighbours on LBP's circle.
+        radius: of that circle, in pixels.
+        mapping: "u2" for uniform patterns, or "riu2" for rotation-invariant ones.
+        strict: set a bit only where a neighbour is above the centre, and not equal to it.
+        lam: the penalty lambda. Of several values, `fit` chooses one.
+        max_atoms: the most training pixels that may represent one pixel.
+    """
+
+def lbp_svm(
+    *,
+    reduction: str = "lpe",
+    lbp_bands: int = 7,
+    patch: int = 17,
+    points: int = 8,
+    radius: float = 2.0,
+    mapping: str = "u2",
+    strict: bool = False,
+    kernel: SceneKernel = ...,
+    cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
+    folds: int = 5,
+) -> Method:
+    """SVM on the local LBP histograms of a few bands (Li et al. 2015).
+
+    On the command line it is `method=lbp_svm`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        lbp_bands: how many bands get LBP histograms.
+        patch: the side of the window in which codes are counted.
+        points: the neighbours on LBP's circle.
+        radius: of that circle, in pixels.
+        mapping: "u2" for uniform patterns, or "riu2" for rotation-invariant ones.
+        strict: set a bit only where a neighbour is above the centre, and not equal to it.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        cost: the SVM's C. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def lda() -> Method:
+    """scikit-learn's linear discriminant analysis on spectra, with Ledoit-Wolf shrinkage."""
+
+def mf_kelm(
+    *,
+    kernel: Kernel = ...,
+    window: int = 11,
+    rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
+    folds: int | None = None,
+) -> Method:
+    """Kernel ELM whose kernel is averaged over two pixels' windows (Shang et al. 2019).
+
+    On the command line it is `method=mf_kelm`, with the same options.
+
+    Args:
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        window: the side of the window that is averaged.
+        rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def mrelbp_svm(
+    *,
+    reduction: str = "superpca",
+    components: int = 10,
+    superpixels: int = 100,
+    patch: int = 17,
+    kernel: SceneKernel = ...,
+    cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
+    folds: int = 5,
+) -> Method:
+    """Polynomial SVM on median robust extended LBP (Barburiceanu et al. 2019).
+
+    On the command line it is `method=mrelbp_svm`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        components: how many components get histograms.
+        superpixels: about how many superpixels SuperPCA makes.
+        patch: the side of the window in which codes are counted.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        cost: the SVM's C. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def nearest_pixel() -> Method:
+    """The label of the nearest training pixel. No spectrum is read."""
+
+def random_forest(*, trees: int = 100) -> Method:
+    """scikit-learn's random forest on spectra, with its defaults and so many `trees`."""
+
+def rf_nrs(
+    *,
+    reduction: str = "lpe",
+    lbp_bands: int = 7,
+    patch: int = 17,
+    points: int = 8,
+    radius: float = 2.0,
+    mapping: str = "u2",
+    strict: bool = False,
+    gabor_bands: int = 7,
+    wavelength: float = 26.0,
+    bandwidth: float = 1.0,
+    orientations: int = 8,
+    aspect: float = 0.5,
+    lam: float | Sequence[float] = (0.3, 1.0, 3.0),
+    weights: Sequence[float] | None = None,
+    normalise: bool = True,
+) -> Method:
+    """Residual fusion of NRS on spectra, LBP and Gabor (Peng et al. 2015).
+
+    On the command line it is `method=rf_nrs`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        lbp_bands: how many bands get LBP histograms.
+        patch: the side of the window in which codes are counted.
+        points: the neighbours on LBP's circle.
+        radius: of that circle, in pixels.
+        mapping: "u2" for uniform patterns, or "riu2" for rotation-invariant ones.
+        strict: set a bit only where a neighbour is above the centre, and not equal to it.
+        gabor_bands: how many bands get Gabor filters.
+        wavelength: of the Gabor filters, in pixels.
+        bandwidth: of those filters, in octaves.
+        orientations: how many directions they have.
+        aspect: the ratio of their envelope's axes.
+        lam: the penalty lambda. Of several values, `fit` chooses one.
+        weights: of spectra, LBP and Gabor. None is equal for LOGP, and chosen for residuals.
+        normalise: put the three residuals on one scale before adding them.
+    """
+
+def rf_src(
+    *,
+    reduction: str = "lpe",
+    lbp_bands: int = 7,
+    patch: int = 17,
+    points: int = 8,
+    radius: float = 2.0,
+    mapping: str = "u2",
+    strict: bool = False,
+    gabor_bands: int = 7,
+    wavelength: float = 26.0,
+    bandwidth: float = 1.0,
+    orientations: int = 8,
+    aspect: float = 0.5,
+    lam: float | Sequence[float] = (0.01, 0.1),
+    max_atoms: int = 128,
+    weights: Sequence[float] | None = None,
+    normalise: bool = True,
+) -> Method:
+    """Residual fusion of SRC on spectra, LBP and Gabor (Peng et al. 2015).
+
+    On the command line it is `method=rf_src`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        lbp_bands: how many bands get LBP histograms.
+        patch: the side of the window in which codes are counted.
+        points: the neighbours on LBP's circle.
+        radius: of that circle, in pixels.
+        mapping: "u2" for uniform patterns, or "riu2" for rotation-invariant ones.
+        strict: set a bit only where a neighbour is above the centre, and not equal to it.
+        gabor_bands: how many bands get Gabor filters.
+        wavelength: of the Gabor filters, in pixels.
+        bandwidth: of those filters, in octaves.
+        orientations: how many directions they have.
+        aspect: the ratio of their envelope's axes.
+        lam: the penalty lambda. Of several values, `fit` chooses one.
+        max_atoms: the most training pixels that may represent one pixel.
+        weights: of spectra, LBP and Gabor. None is equal for LOGP, and chosen for residuals.
+        normalise: put the three residuals on one scale before adding them.
+    """
+
+def riu2_svm(
+    *,
+    reduction: str = "superpca",
+    components: int = 10,
+    superpixels: int = 100,
+    patch: int = 17,
+    kernel: SceneKernel = ...,
+    cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
+    folds: int = 5,
+) -> Method:
+    """Polynomial SVM on rotation-invariant LBP (Barburiceanu et al. 2019).
+
+    On the command line it is `method=riu2_svm`, with the same options.
+
+    Args:
+        reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
+        components: how many components get histograms.
+        superpixels: about how many superpixels SuperPCA makes.
+        patch: the side of the window in which codes are counted.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        cost: the SVM's C. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def spec_elm(
+    *,
+    kernel: SceneKernel = ...,
+    rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
+    folds: int | None = None,
+) -> Method:
+    """Kernel ELM on each pixel's spectrum, with no spatial feature (Li et al. 2015).
+
+    On the command line it is `method=spec_elm`, with the same options.
+
+    Args:
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def spec_nrs(*, lam: float | Sequence[float] = (0.3, 1.0, 3.0)) -> Method:
+    """Nearest regularised subspace on spectra (Peng et al. 2015).
+
+    On the command line it is `method=spec_nrs`, with the same options.
+
+    Args:
+        lam: the penalty lambda. Of several values, `fit` chooses one.
+    """
+
+def spec_src(*, lam: float | Sequence[float] = (0.01, 0.1), max_atoms: int = 128) -> Method:
+    """Sparse representation on spectra (Peng et al. 2015).
+
+    On the command line it is `method=spec_src`, with the same options.
+
+    Args:
+        lam: the penalty lambda. Of several values, `fit` chooses one.
+        max_atoms: the most training pixels that may represent one pixel.
+    """
+
+def spec_svm(
+    *,
+    kernel: SceneKernel = ...,
+    cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
+    folds: int = 5,
+) -> Method:
+    """SVM on each pixel's spectrum, with no spatial feature (Li et al. 2015).
+
+    On the command line it is `method=spec_svm`, with the same options.
+
+    Args:
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        cost: the SVM's C. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def svc(*, cost: float = 100.0) -> Method:
+    """scikit-learn's RBF SVC with C = `cost`, on bands standardised over the training pixels."""
+
+def svm_mrf(
+    *,
+    kernel: SceneKernel = ...,
+    cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
+    folds: int = 5,
+    beta: float = 2.0,
+    iterations: int = 20,
+) -> Method:
+    """SVM on spectra, smoothed over the map by a Potts model (Li et al. 2015).
+
+    On the command line it is `method=svm_mrf`, with the same options.
+
+    Args:
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        cost: the SVM's C. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        beta: how strongly neighbours pull towards one class.
+        iterations: of the mean-field smoothing.
+    """

@@ -1,0 +1,104 @@
+"""The caches of traced programs and of features change no result, and fail no run."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+from scenes import SYNTHETIC, write_geotiff
+
+import hsijax
+from hsijax import features
+from hsijax.errors import InputError
+from hsijax.io.stored.shelf import Shelf
+from hsijax.workflow import cache_keys, caches
+
+KEYS, ARRAYS = [c * 64 for c in "abc"], [np.arange(250, dtype="f4").reshape(50, 5).T, np.True_]
+
+
+def test_a_shelf_drops_what_was_used_longest_ago_and_nothing_of_others(tmp_path):
+    shelf = Shelf(tmp_path, 3200)
+    (tmp_path / "mine.entry").write_bytes(bytes(9000))
+    for age, key in enumerate(KEYS[:2]):
+        shelf.put(key, {"a": 1}, ARRAYS)
+        os.utime(tmp_path / f"{key}.entry", (age, age))
+    np.testing.assert_equal(shelf.get(KEYS[0]), ({"a": 1}, ARRAYS))
+    shelf.put(KEYS[2], None, ARRAYS)
+    shelf.put("d" * 64, None, 4 * ARRAYS)  # which is larger than the shelf
+    assert sorted(path.name[0] for path in tmp_path.iterdir()) == ["a", "c", "m"]
+
+
+def test_any_damage_is_a_miss(tmp_path):
+    shelf, path = Shelf(tmp_path, 10**6), tmp_path / f"{KEYS[0]}.entry"
+    shelf.put(KEYS[0], {"a": 1}, ARRAYS)
+    whole = path.read_bytes()
+    for at in range(len(whole)):
+        for damaged in (whole[:at], whole[:at] + bytes([whole[at] ^ 2]) + whole[at + 1 :]):
+            path.write_bytes(damaged)
+            if found := shelf.get(KEYS[0]):  # as after a change to a header's padding
+                np.testing.assert_equal(found, ({"a": 1}, ARRAYS))
+    Shelf(path / "below a file", 10**6).put(KEYS[0], None, ARRAYS)
+
+
+def test_a_key_covers_options_shapes_contents_and_settings():
+    def key(*arguments):
+        return cache_keys.key_of(print, *cache_keys.flatten(arguments), contents=True)
+
+    cube, lbp = SYNTHETIC.cube, features.LBP()
+    keys = [key(own, cube) for own in (lbp, features.LBP(radius=1.0), features.Gabor())]
+    keys += [key(features.Gabor(aspect=0.6), cube)]
+    keys += [key(lbp, own) for own in (cube[::-1], cube.reshape(36, 30, 8), cube.view("i4"))]
+    with jax.enable_x64(True):
+        keys.append(key(lbp, cube))
+    assert len(set(keys)) == len(keys)
+    assert key(features.LBP(), cube.copy()) == keys[0]
+    with pytest.raises(InputError, match="not part of hsijax"):
+        key(type("LBP", (features.LBP,), {})(), cube)
+
+
+def test_a_second_run_neither_traces_nor_extracts(hsijax_command, own_data, monkeypatch, tmp_path):
+    def run(*more):
+        caches.forget_programs()
+        hsijax.workflow.forget_features()
+        job = ["method=lbp_elm", "method.lbp_bands=2", "repeats=2", "figures=false", *more]
+        hsijax_command(*own_data, *job, "hydra.run.dir=run")
+        return hsijax.io.read_results("run")["held_out_loss"]["values"]
+
+    monkeypatch.setenv("HSIJAX_FEATURE_CACHE_GB", "1")
+    monkeypatch.setenv("HSIJAX_FEATURE_CACHE_DIR", "kept")
+    first = run()
+    with monkeypatch.context() as patch:
+        patch.setattr(caches, "_trace", pytest.fail)
+        patch.setattr(hsijax.workflow.extraction, "extract", pytest.fail)
+        assert run() == first
+        assert run("seed=1") != first
+    (entry,) = Path("kept").iterdir()
+    entry.write_bytes(entry.read_bytes()[:-9] + bytes(9))
+    assert run() == first
+    scene = hsijax.Scene.from_arrays(SYNTHETIC.cube, SYNTHETIC.ids)
+    plain = hsijax.evaluate(scene, hsijax.methods.lbp_elm(lbp_bands=2), repeats=2, figures=False)
+    np.testing.assert_allclose(plain.held_out_loss, first, rtol=1e-3)
+    stamp = (tmp_path / "cube.tif").stat()
+    write_geotiff(tmp_path / "cube.tif", SYNTHETIC.cube[::-1])
+    os.utime(tmp_path / "cube.tif", ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
+    assert run() != first
+
+
+@pytest.mark.slow
+def test_edited_source_is_never_served_from_a_cache(own_data, tmp_path):
+    copy = shutil.copytree(Path(hsijax.__file__).parent, tmp_path / "hsijax")
+    shutil.copytree(Path(__file__).parents[2] / "conf", copy / "conf", dirs_exist_ok=True)
+
+    def held_out_loss():
+        job = [*own_data, "method=spec_elm", "method.rho=1", "repeats=1", "figures=false"]
+        command = [sys.executable, "-m", "hsijax", *job, "hydra.run.dir=run"]
+        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+        return hsijax.io.read_results(tmp_path / "run")["held_out_loss"]["mean"]
+
+    before, source = held_out_loss(), copy / "classifiers" / "temperature.py"
+    source.write_text(source.read_text().replace("loss = -jnp.sum(", "loss = 7 - jnp.sum("))
+    assert held_out_loss() == pytest.approx(before + 7, abs=1e-3)
