@@ -5,7 +5,6 @@ subpackages hold the pure functions behind them.
 """
 
 import importlib
-import time
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -48,7 +47,6 @@ __all__ = [
     "workflow",
 ]
 
-_IMPORTED = time.time()  # a source file that is newer may not be the code that runs
 _HOMES = {"Scene": "io", "tune": "methods"} | dict.fromkeys(
     ("evaluate", "load", "suggest", "train"), "workflow"
 )

@@ -31,6 +31,7 @@ def run(codes, **given):
     return module
 
 
+@pytest.mark.slow
 def test_the_readme_goes_from_arrays_to_a_model_in_six_lines(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     opening = blocks("README.md")[0]
@@ -41,6 +42,7 @@ def test_the_readme_goes_from_arrays_to_a_model_in_six_lines(tmp_path, monkeypat
     assert hsijax.load("a.model").legend.ids == IDS
 
 
+@pytest.mark.slow
 def test_the_readmes_vmap_example():
     accuracy = run(blocks("README.md")[1:]).accuracy
     assert accuracy.shape == (10,)

@@ -143,6 +143,10 @@ def _stamp(scene: Scene) -> list[tuple[int, ...]]:
     return [(stat.st_ino, stat.st_size, stat.st_ctime_ns) for stat in found]
 
 
+def takes_all_labels(config: DictConfig) -> bool:
+    return config.split.name == "stratified" and config.split.total is None
+
+
 def build_split(config: DictConfig, scene: Scene) -> splits.Split:
     given = settings(config.split)
     name, given = given.pop("name"), {k: v for k, v in given.items() if v is not None}

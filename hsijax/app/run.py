@@ -14,7 +14,7 @@ from omegaconf import DictConfig
 from hsijax.app import build
 from hsijax.app.console import show, track
 from hsijax.app.resume import is_resuming
-from hsijax.errors import HsijaxError
+from hsijax.errors import HsijaxError, OptionError
 from hsijax.io.stored import runs
 from hsijax.reports.tables import printable
 from hsijax.workflow import Results, evaluate
@@ -46,6 +46,8 @@ def main(config: DictConfig) -> float | None:
 
 
 def _evaluate(config: DictConfig, folder: Path) -> Results:
+    if build.takes_all_labels(config):
+        raise OptionError("split", "all leaves no pixel to test, and is only for `hsijax train`")
     method, start = build.build_method(config), time.perf_counter()
     scene = build.build_scene(config)
     loading = {"load": round(time.perf_counter() - start, 3)}

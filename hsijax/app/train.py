@@ -22,11 +22,10 @@ def main(config: DictConfig) -> None:
     check_saveable(method)
     scene = build.build_scene(config)
     check_outputs([path], inputs=scene.files)
-    everything = config.split.name == "stratified" and config.split.total is None
     trained = train(
         scene,
         method,
-        split=None if everything else build.build_split(config, scene),
+        split=None if build.takes_all_labels(config) else build.build_split(config, scene),
         landmarks=config.landmarks,
         seed=config.seed,
         validation=config.validation,

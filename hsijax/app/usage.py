@@ -12,10 +12,10 @@ Usage
   hsijax resume DIR               finish an interrupted sweep
   hsijax report DIR               gather a run or a sweep into a page and tables
   hsijax inspect FILE             say what a cube, label file or model holds
-  hsijax inspect CUBE labels=FILE picture=look.png      draw the labels on the cube
-  hsijax suggest output=FILE [...]   write the points to label next
+  hsijax inspect CUBE labels=FILE picture=look.png
+  hsijax suggest output=FILE ...  write the points to label next
   hsijax train model=FILE [...]   fit once, and save the model
-  hsijax predict model=FILE cube=FILE output=FILE [probabilities=FILE]
+  hsijax predict model=FILE cube=FILE output=FILE [probabilities=FILE] [novelty=FILE]
   hsijax predict model=FILE 'cube=*.tif' output=FOLDER [skip_finished=true]
 
 Examples

@@ -1,6 +1,7 @@
 """What keeps the contracts of features, kernels and classifiers small."""
 
 import dataclasses
+import time
 from collections.abc import Iterator
 from numbers import Real
 from typing import Any, TypeVar, cast
@@ -12,6 +13,9 @@ import numpy as np
 from hsijax.errors import GradientError
 
 Member = TypeVar("Member")
+
+# Before any part was imported. A source file that is newer may not be the code that runs.
+IMPORTED = time.time() - time.process_time()
 
 
 def continuous(default: Any = dataclasses.MISSING, **more: Any) -> Any:

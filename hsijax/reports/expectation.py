@@ -33,6 +33,6 @@ def expectation_table(notes: Mapping[str, Any], legend: Legend) -> Table:
     )
     note = "These labels also chose the model's settings, so the figures err on the high side."
     if found["one_region"]:
-        note += "\n* This class rests on one region, so its figure is too high."
+        note += "\n* This class rests on one region, so its figure says little about other places."
     header = ("id", "class", "regions", "labelled", "used", "accuracy (%)", "taken for")
     return Table(title, header, rows, 2, note, totals)

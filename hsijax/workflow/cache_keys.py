@@ -13,7 +13,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
-import hsijax
+from hsijax.core.modules import IMPORTED
 from hsijax.errors import InputError
 from hsijax.io.stored import serialise
 
@@ -49,11 +49,11 @@ def key_of(function: Any, node: Any, arrays: list[Any], *, contents: bool) -> st
 @functools.cache
 def _code() -> str:
     """A digest of hsijax's source, and of which releases of its libraries are installed."""
-    digest, root = hashlib.sha256(), Path(hsijax.__file__).parent
+    digest, root = hashlib.sha256(), Path(__file__).parents[1]
     files = sorted(root.rglob("*.py"))
     for path in files:
         digest.update(path.relative_to(root).as_posix().encode() + b"\0" + path.read_bytes())
-    if not files or max(path.stat().st_mtime for path in files) > hsijax._IMPORTED:
+    if not files or max(path.stat().st_mtime for path in files) > IMPORTED:
         raise InputError("the source is not at hand as it was imported")
     return repr([digest.hexdigest(), [metadata.version(name) for name in LIBRARIES]])
 

@@ -94,7 +94,7 @@ def _load(
 
     call.__name__ = program.function.__name__
     compiled = jax.jit(call, **program.options).lower(*arrays).compile()
-    return lambda *own, **named: unflatten(result, compiled(*flatten((own, named))[1]))
+    return lambda *own, **named: unflatten(result, compiled(*flatten((own, named))[1])[1:])
 
 
 def _trace(program: Program, node: Any, arrays: list[Any]) -> tuple[Any, list[np.ndarray]]:
@@ -105,7 +105,8 @@ def _trace(program: Program, node: Any, arrays: list[Any]) -> tuple[Any, list[np
         arguments, named = unflatten(node, own)
         structure, found = flatten(program.function(*arguments, **named))
         structures.append(structure)
-        return found
+        # Equinox adds such an output. With it, XLA fuses and so rounds as in the plain program.
+        return [jax.numpy.array(0), *found]
 
     stored = jax.export.export(jax.jit(of_arrays))(*arrays).serialize()
     return structures[-1], [np.frombuffer(stored, np.uint8)]

@@ -100,8 +100,10 @@ def train(
 
     stats = survey(method.feature, *survey_sample(scene))
     features, moved = training_features(method, stats, scene, pixels, size=tile, progress=progress)
+    # Padding makes the labels an argument. As constants, many would be slow to compile.
+    given = moved.padded(used) if used > EXACT and is_linear(method) else moved
     with options_under("method"):
-        model, held_out, _ = fit(method, key, features, moved)
+        model, held_out, _ = fit(method, key, features, given)
     sample = moved.pixels[:: -(-len(moved.pixels) // EXACT)]
     known = _reference(trace_floats(method), features, sample)
     notes: dict[str, Any] = {
@@ -114,17 +116,8 @@ def train(
     if isinstance(scene.source.nodata, int | float) and scene.source.nodata is not False:
         notes["nodata"] = scene.source.nodata
     sensor = Sensor.of(scene.members[0].source)
-    return TrainedModel(
-        method,
-        stats,
-        model,
-        scene.legend,
-        sensor,
-        notes,
-        scene.files,
-        ranges=scene.source.ranges,
-        reference=known,
-    )
+    more: Any = {"ranges": scene.source.ranges, "reference": known}
+    return TrainedModel(method, stats, model, scene.legend, sensor, notes, scene.files, **more)
 
 
 def _held_out(

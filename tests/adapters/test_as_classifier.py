@@ -20,6 +20,8 @@ from hsijax import classifiers, features, fusion, methods
 from hsijax.errors import InputError, OptionError
 from hsijax.evaluation import splits
 
+pytestmark = pytest.mark.slow
+
 CUBE = (SYNTHETIC.cube + np.random.default_rng(0).normal(0, 300, (30, 36, 8))).astype("f4")
 SCENE, KEY = hsijax.Scene.from_arrays(CUBE, SYNTHETIC.ids), jax.random.key(0)
 DENSE, X = features.Dense(CUBE / 1000), CUBE.reshape(-1, 8) / 1000

@@ -60,6 +60,7 @@ def test_a_key_covers_options_shapes_contents_and_settings():
         key(type("LBP", (features.LBP,), {})(), cube)
 
 
+@pytest.mark.slow
 def test_a_second_run_neither_traces_nor_extracts(hsijax_command, own_data, monkeypatch, tmp_path):
     def run(*more):
         caches.forget_programs()
@@ -93,12 +94,15 @@ def test_edited_source_is_never_served_from_a_cache(own_data, tmp_path):
     copy = shutil.copytree(Path(hsijax.__file__).parent, tmp_path / "hsijax")
     shutil.copytree(Path(__file__).parents[2] / "conf", copy / "conf", dirs_exist_ok=True)
 
+    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "kept")}
+
     def held_out_loss():
         job = [*own_data, "method=spec_elm", "method.rho=1", "repeats=1", "figures=false"]
         command = [sys.executable, "-m", "hsijax", *job, "hydra.run.dir=run"]
-        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+        subprocess.run(command, cwd=tmp_path, env=environment, check=True, capture_output=True)
         return hsijax.io.read_results(tmp_path / "run")["held_out_loss"]["mean"]
 
     before, source = held_out_loss(), copy / "classifiers" / "temperature.py"
+    assert list(tmp_path.glob("kept/*/*.entry"))
     source.write_text(source.read_text().replace("loss = -jnp.sum(", "loss = 7 - jnp.sum("))
     assert held_out_loss() == pytest.approx(before + 7, abs=1e-3)

@@ -12,6 +12,8 @@ import yaml
 from hsijax import features
 from hsijax.io import read_results
 
+pytestmark = pytest.mark.slow
+
 QUICK = ["method=spec_elm", "repeats=2", "split.n=5", "figures=false"]
 SEARCH = ["-m", "hydra/sweeper=optuna", "hydra.sweeper.n_trials=3", "hydra.sweep.dir=s"]
 
@@ -118,7 +120,6 @@ def test_inputs_are_found_from_a_jobs_own_folder(hsijax_command, own_data):
     assert np.load("job/map.npy").shape == (30, 36)
 
 
-@pytest.mark.slow
 def test_a_job_sets_its_environment_before_jax_reads_it(own_data, tmp_path):
     job = [*own_data, *QUICK, "+hydra.job.env_set.JAX_PLATFORMS=no_such_platform"]
     done = subprocess.run([sys.executable, "-m", "hsijax", *job], cwd=tmp_path, capture_output=True)

@@ -18,6 +18,8 @@ import hsijax
 from hsijax import classifiers, features, io, kernels, methods
 from hsijax.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 SCENE = synthetic(rows=24, cols=36)
 RIGHT = np.array(IDS)[SCENE.fields]
 CELLS = {
@@ -66,7 +68,6 @@ def test_one_command_trains_and_one_maps(tiles, hsijax_command, caplog):
     assert "must be a folder" in hsijax_command(*PREDICT, "cube=tiles", "output=m.tif", status=1)
 
 
-@pytest.mark.slow
 def test_a_launcher_spreads_the_cubes(tiles, hsijax_command):
     hsijax_command(*TRAIN, *DATA)
     job = [*PREDICT, "-m", "hydra/launcher=parallel", "cube=tiles/??.tif", "parts=3"]

@@ -176,3 +176,7 @@ def test_a_changed_file_is_read_again(hsijax_command, own_data):
     write_geotiff("cube.tif", np.random.default_rng(0).random((30, 36, 8), np.float32))
     hsijax_command(*own_data, *QUICK, "hydra.run.dir=b")
     assert read_results("a")["oa"]["mean"] > 90 > 50 > read_results("b")["oa"]["mean"]
+
+
+def test_training_on_all_labels_cannot_be_scored(hsijax_command, own_data):
+    assert "all leaves no pixel to test" in hsijax_command(*own_data, "split=all", status=1)

@@ -36,7 +36,7 @@ def field(row):
     return SYNTHETIC.fields[int(row["row"]), int(row["col"])]
 
 
-@pytest.mark.parametrize("cube", ["cube.npy", "cube.tif"])
+@pytest.mark.parametrize("cube", [pytest.param("cube.npy", marks=pytest.mark.slow), "cube.tif"])
 def test_three_rounds_in_a_spreadsheet_end_with_a_map(hsijax_command, own_data, cube):
     np.save("cube.npy", SYNTHETIC.cube)
     job, saved = ["suggest", *QUICK, f"dataset.cube={cube}", "output=points.csv", "count=4"], b""

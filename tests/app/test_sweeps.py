@@ -13,6 +13,8 @@ from hsijax.io import read_predictions, read_results
 from hsijax.io.stored import runs
 from hsijax.reports import tables
 
+pytestmark = pytest.mark.slow
+
 QUICK = ["repeats=2", "figures=false", "hydra.sweep.dir=sweep"]
 NASTY = ["<script>alert(1)</script>", "=cmd|' /C calc'!A0", r"50% \input_[x] *a* $b$ & `c`"]
 
@@ -85,7 +87,6 @@ def test_an_interrupted_sweep_resumes(hsijax_command, own_data, monkeypatch):
 
 
 @pytest.mark.parametrize("launcher", ["parallel", "slurm_local"])
-@pytest.mark.slow
 def test_launchers_give_the_results_of_a_plain_run(hsijax_command, own_data, launcher):
     job = [*own_data, *QUICK, "method=nearest_pixel"]
     command = [sys.executable, "-m", "hsijax", "-m", *job, "seed=0,1", f"hydra/launcher={launcher}"]

@@ -47,6 +47,7 @@ def test_landmarks_are_shared_by_the_root_of_each_class():
     assert np.bincount(SYNTHETIC.labels.flat[chosen]).tolist() == [6, 3, 5]
 
 
+@pytest.mark.slow
 def test_memory_grows_only_by_the_scores():
     def memory(per_class):
         train = splits.per_class(np.arange(3 * 10**5).reshape(600, 500) % 3, n=per_class)

@@ -63,6 +63,7 @@ def test_nrs_equals_a_float64_solve_on_real_features(indian_pines, feature):
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("feature", ["spectra", "lbp", "gabor"])
+@pytest.mark.slow
 def test_src_gives_the_labels_of_lars_on_real_features(indian_pines, feature):
     train, (x, y) = indian_pines[0], indian_pines[1][feature]
     for lam in (0.01, 0.1):
@@ -107,6 +108,7 @@ def test_src_on_awkward_pixels(lam):
     np.testing.assert_allclose(found.values, expected, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_lasso_grows_its_slots_and_reports_when_they_run_out():
     rng = np.random.default_rng(1)
     x, y = (unit(rng.normal(size=(n, 110))).astype(np.float32) for n in (150, 3))

@@ -11,6 +11,8 @@ from scenes import SYNTHETIC
 from hsijax import evaluation, methods
 from hsijax.errors import SolverError
 
+pytestmark = pytest.mark.slow
+
 
 def trials(method, repeats=5, **options):
     features = jax.jit(lambda cube: method.extract(method.survey(cube), cube))(SYNTHETIC.cube)
@@ -29,7 +31,6 @@ def test_the_batch_size_changes_nothing():
     assert_same(trials(methods.spec_elm(), batch=2), trials(methods.spec_elm(), batch=5))
 
 
-@pytest.mark.slow
 def test_sharding_over_three_devices_changes_nothing():
     environment = {
         **os.environ,

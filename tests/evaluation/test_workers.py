@@ -1,13 +1,13 @@
-import equinox as eqx
 import jax
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
+from hsijax.evaluation.program import Program
 from hsijax.evaluation.workers import map_compiled
 
 
-@eqx.filter_jit
+@Program
 def count_up(x, steps):
     return jax.lax.fori_loop(0, steps, lambda _, x: x + 1, x)
 

@@ -13,7 +13,9 @@ from hsijax import io
 RELEASED = Path(__file__).parent / "released"
 
 
-@pytest.mark.parametrize("path", sorted(RELEASED.glob("*/*.model")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(RELEASED.glob("*/*.model")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
 def test_a_stored_model_gives_its_stored_probabilities(path):
     saved, cube = io.load_model(path), np.load(path.parent / "cube.npy")
 
@@ -27,6 +29,14 @@ def test_a_stored_model_gives_its_stored_probabilities(path):
     if path.stem in ("df_elm", "svm_mrf"):  # and through the checks and tiles of the workflow
         np.testing.assert_allclose(hsijax.load(path).predict_proba(cube), expected, atol=5e-3)
     assert saved.legend.ids == (2, 5, 300)
+
+
+@pytest.mark.slow
+def test_a_stored_model_gives_its_novelty_and_its_expected_accuracy():
+    model, cube = hsijax.load(RELEASED / "2" / "auto.model"), np.load(RELEASED / "2" / "cube.npy")
+    expected = np.load(RELEASED / "2" / "auto_novelty.npy")
+    np.testing.assert_allclose(model.novelty(cube), expected, atol=5e-3)
+    assert [row[0] for row in model.table().rows] == ["2", "5", "300"]
 
 
 def test_a_stored_run_opens_and_is_reported(hsijax_command, tmp_path):

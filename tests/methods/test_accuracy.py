@@ -16,6 +16,7 @@ def test_the_main_job_beats_the_paper_and_draws_its_map(hsijax_command, tmp_path
 
 
 @pytest.mark.parametrize(("method", "floor"), [("spec_elm", 96), ("riu2_svm", 80)])
+@pytest.mark.slow
 def test_salinas_a_keeps_its_ids(hsijax_command, real_file, method, floor):
     real_file("scenes/SalinasA_gt.mat")
     hsijax_command(

@@ -60,6 +60,7 @@ def test_views_are_ranks_and_a_shape_that_ignores_brightness():
     np.testing.assert_allclose(shaded["shape"].take(pixels), scipy.stats.zscore(unit), atol=0.03)
 
 
+@pytest.mark.slow
 def test_it_trusts_space_on_fields_and_spectra_on_scattered_pixels():
     method = methods.auto(rounds=(3, 6, 12), spread=12)
 

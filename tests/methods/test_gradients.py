@@ -19,7 +19,7 @@ from hsijax.evaluation import splits, with_spatial_folds
 
 PAGE = (Path(__file__).parents[2] / "docs" / "gradients.md").read_text("utf-8")
 NAMES = [name for name in methods.__all__ if name.islower()]
-QUICK = {"df_elm", "spec_nrs", "spec_svm", "spec_src"}
+QUICK = {"spec_elm", "spec_nrs", "spec_svm", "spec_src"}
 SMALL = {"patch": 3, "wavelength": 3.1, "window": 3, "filter_window": 3, "iterations": 2}
 SMALL |= {"lbp_bands": 1, "gabor_bands": 2, "components": 2, "points": 4, "orientations": 2}
 SMALL |= {"weights": (0.5, 0.2, 0.3), "rounds": (1, 2), "spread": 2, "steps": 2}

@@ -11,6 +11,8 @@ from hsijax import classifiers, core, evaluation, features, fusion, kernels, met
 from hsijax.errors import InputError
 from hsijax.evaluation import splits
 
+pytestmark = pytest.mark.slow
+
 KEY, LABELS = jax.random.key(0), SYNTHETIC.labels
 NOISY = (SYNTHETIC.cube + np.random.default_rng(0).normal(0, 150, (30, 36, 8))).astype("f4") / 1000
 FEATURES = fusion.Stacked(
@@ -33,16 +35,13 @@ CLASSIFIERS = {
     ),
     "mrf": fusion.MarkovSmoothing(KELM, iterations=2),
 }
-SLOW = {"src", "residuals", "auto", "mrf", "landmarks", "committee"}
 
 
 def draw(counts):
     return splits.counts(LABELS, counts=counts).draw(KEY)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=pytest.mark.slow if n in SLOW else ()) for n in CLASSIFIERS]
-)
+@pytest.mark.parametrize("name", CLASSIFIERS)
 def test_padding_changes_nothing_and_compiles_once(name):
     method, traces = methods.Method(features.Spectra(), CLASSIFIERS[name]), []
 

@@ -10,6 +10,8 @@ from hsijax import classifiers, features, fusion, kernels, methods
 from hsijax.errors import GradientError, InputError, OptionError
 from hsijax.evaluation import splits
 
+pytestmark = pytest.mark.slow
+
 # Only bands 4 and 5 tell the classes apart.
 CUBE = np.random.default_rng(0).normal(size=(30, 36, 24)).astype(np.float32)
 CUBE[..., 3:5] += np.array([[0, 0], [3, 0], [0, 3]])[SYNTHETIC.fields]
@@ -34,7 +36,6 @@ def test_the_picked_leaves_descend_and_the_others_stay(optimiser):
     assert kernel(tuned).widths[0] > 0.2
 
 
-@pytest.mark.slow
 def test_vmap_over_splits_equals_a_loop():
     def widths(key, method):
         return kernel(hsijax.tune(key, method, DENSE, SPLIT.draw(key), where=kernel, **ADAM).method)
@@ -45,7 +46,6 @@ def test_vmap_over_splits_equals_a_loop():
     assert np.ptp(together) > 0
 
 
-@pytest.mark.slow
 def test_tuned_band_weights_find_the_bands_and_are_saved(tmp_path):
     method = methods.Method(features.BandWeights(np.ones(24)), classifiers.KELM(kernels.RBF(1), 10))
     tuned, _ = hsijax.tune(KEY, method, CUBE, TRAIN, where=lambda own: own.feature, **ADAM)

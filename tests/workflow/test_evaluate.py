@@ -190,7 +190,7 @@ def test_features_follow_the_callers_precision_and_go_with_their_scene():
 def test_the_workflow_prints_nothing_and_leaves_hydra_and_jaxs_settings_alone():
     code = """
 import sys, jax, numpy as np, hsijax
-before, labels = dict(jax.config.values), np.arange(64).reshape(8, 8) // 32 + 1
+before, labels = dict(jax.config.values), np.arange(64).reshape(8, 8) // 16 % 2 + 1
 scene = hsijax.Scene.from_arrays(np.random.default_rng(0).random((8, 8, 3)), labels)
 repr(hsijax.evaluate(scene, "spec_elm", repeats=1, figures=False))
 hsijax.train(scene, "spec_elm").predict(scene)

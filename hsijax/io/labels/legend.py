@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Int, Integer, Real, UInt
+from jaxtyping import Int, Integer, Real, Shaped, UInt
 
 from hsijax.core import checks
 from hsijax.errors import InputError
@@ -137,7 +137,7 @@ def make_legend(*maps: LabelMap, fewest: int = 2) -> Legend:
     )
 
 
-def whole_ids(path: Path, values: Real[np.ndarray, "*shape"]) -> Int[np.ndarray, "*shape"]:
+def whole_ids(path: Path, values: Shaped[np.ndarray, "*shape"]) -> Int[np.ndarray, "*shape"]:
     """Class ids as integers, however they are stored. 0 becomes `ZERO`, as it is a class here."""
     numbers = values.astype(np.float64)
     wrong = (numbers < 0) | (numbers > LARGEST_ID) | (numbers != np.round(numbers))
