@@ -51,17 +51,19 @@ def diffuse(
     size = rows * cols
 
     def step(k: Int[Array, ""], state: tuple[Array, Array]) -> tuple[Array, Array]:
-        padded, previous = state
-        now = padded[cols:-cols]
+        now, previous = state
+        # Fused with the sum below, the padding would keep it from being vectorised on a CPU.
+        padded = jax.lax.optimization_barrier(jnp.pad(now, cols))
         change = sum(
             weight * (padded[cols + offset : cols + offset + size] - now)
             for offset, weight in zip((-cols, cols, -1, 1), weights, strict=True)
         )
         alpha = (4 * k.astype(now.dtype) + 2) / (2 * k.astype(now.dtype) + 3)
-        return jnp.pad(alpha * (now + change) + (1 - alpha) * previous, cols), now
+        return alpha * (now + change) + (1 - alpha) * previous, now
 
     def diffuse_image(image: Float[Array, " size"]) -> Float[Array, " size"]:
-        return jax.lax.fori_loop(0, steps, step, (jnp.pad(image, cols), image))[0][cols:-cols]
+        # In two steps the images return to their own buffers, so neither is copied.
+        return jax.lax.fori_loop(0, steps, step, (image, image), unroll=2)[0]
 
     return jax.lax.map(diffuse_image, images.reshape(size, -1).T).T.reshape(images.shape)
 
