@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax.custom_batching import custom_vmap, sequential_vmap
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 
 def looped_on_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -50,3 +50,17 @@ def _first_member(
 
 
 any_of_batch.defjvp(lambda primals, _: (any_of_batch(*primals), jnp.zeros_like(primals[0])))
+
+
+@custom_vmap
+def anywhere_in_batch(flag: Bool[Array, ""]) -> Bool[Array, ""]:
+    """`flag`, or under `vmap` whether any member's is set.
+
+    A `cond` on it stays one. On a mapped flag it would copy all its operands for each member.
+    """
+    return flag
+
+
+@anywhere_in_batch.def_vmap
+def _any_member(size: int, mapped: list[bool], flags: Array) -> tuple[Array, bool]:
+    return anywhere_in_batch(jnp.any(flags)), False

@@ -12,6 +12,7 @@ from hsijax.classifiers.estimator import as_classifier
 from hsijax.classifiers.temperature import cross_entropy, fit_sharpness
 from hsijax.core import TrainingSet, options
 from hsijax.core.arrays import add_all
+from hsijax.core.loops import anywhere_in_batch
 from hsijax.core.modules import continuous, fixed, gather
 from hsijax.errors import OptionError
 from hsijax.features import FeatureMap
@@ -87,11 +88,11 @@ class Committee(Classifier):
 
         def term(member: Classifier, own: Any, factor: Array) -> Float[Array, "pixels classes"]:
             def scores() -> Float[Array, "pixels classes"]:
-                return factor * member.predict(own, features, pixels)
+                return jnp.where(factor != 0, factor * member.predict(own, features, pixels), 0)
 
             if member.runs_on_host:
                 return scores() if factor else nothing
-            return jax.lax.cond(factor != 0, scores, lambda: nothing)
+            return jax.lax.cond(anywhere_in_batch(factor != 0), scores, lambda: nothing)
 
         return add_all(list(map(term, self.members, state.members, state.factors)))
 

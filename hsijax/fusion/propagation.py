@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
@@ -65,7 +66,7 @@ class Propagation(Wrapper):
         def sources(block: Int[Array, " block"]) -> Float[Array, "block classes"]:
             y = parts[self.identity].take(block)
             # The matrix product finds the candidate, and the difference itself decides.
-            nearest = jnp.argmin(squared_distances(state.seeds, y), axis=0)
+            nearest = _nearest(squared_distances(state.seeds, y))
             same = jnp.sum((state.seeds[nearest] - y) ** 2, axis=1, keepdims=True) < SAME_PIXEL
             return jnp.where(same, state.one_hot[nearest], 0)
 
@@ -79,3 +80,11 @@ class Propagation(Wrapper):
     @property
     def reach(self) -> int:
         return max(self.classifier.reach, self.steps)
+
+
+def _nearest(distances: Float[Array, "n block"]) -> Int[Array, " block"]:
+    """`argmin` of each column, as two reductions of floats, which XLA vectorises on a CPU."""
+    distances = jax.lax.optimization_barrier(distances)  # computed twice, they could round apart
+    rows = jnp.arange(len(distances), dtype=jnp.float32)[:, None]
+    least = distances == jnp.min(distances, axis=0, keepdims=True)
+    return jnp.min(jnp.where(least, rows, rows[-1:]), axis=0).astype(jnp.int32)

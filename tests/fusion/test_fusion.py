@@ -7,6 +7,7 @@ from scipy import optimize, special
 
 from hsijax import classifiers, core, fusion
 from hsijax.features import Dense
+from hsijax.fusion.committee import CommitteeState
 
 rng = np.random.default_rng(0)
 POSITIVE = np.repeat([0, 1, 2], [50, 28, 2])[:, None] == np.arange(3)
@@ -125,6 +126,22 @@ def test_a_committee_pools_by_the_held_out_losses():
     )
     found = special.softmax(committee.predict(fit.state, parts, np.arange(80)), 1)
     np.testing.assert_allclose(found, special.softmax(np.tensordot(weights, logs, 1), 1), atol=1e-4)
+
+
+def test_splits_share_a_committees_features_and_each_keeps_its_own_members():
+    values = rng.normal(size=(3, 1, 80, 3)).astype("f4")
+    values[2, 0, 0] = np.nan
+    parts = fusion.Stacked(tuple(map(Dense, values)), tuple("abc"))
+    committee = fusion.Committee({name: fusion.OnPart(Given(), name) for name in "abc"})
+    factors = np.float32([[1, 0, 0], [0, 2, 3]])
+
+    def predict(own):
+        return committee.predict(CommitteeState(((),) * 3, own, np.zeros(3)), parts, np.arange(80))
+
+    expected = values[0, 0], 2 * values[1, 0] + 3 * values[2, 0]
+    np.testing.assert_allclose(jax.vmap(predict)(factors), expected, atol=1e-5)
+    # A branch on a mapped flag would become a selection, with the features copied for each split.
+    assert str(jax.make_jaxpr(jax.vmap(predict))(factors)).count("cond[") == 3
 
 
 def test_in_a_balanced_pool_a_large_class_does_not_decide():
