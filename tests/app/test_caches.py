@@ -14,14 +14,20 @@ from scenes import SYNTHETIC, write_geotiff
 import hsijax
 from hsijax import features
 from hsijax.errors import InputError
-from hsijax.io.stored.shelf import Shelf
+from hsijax.io.stored.shelf import PIECE_BYTES, Shelf
 from hsijax.workflow import cache_keys, caches
 
 KEYS, ARRAYS = [c * 64 for c in "abc"], [np.arange(250, dtype="f4").reshape(50, 5).T, np.True_]
 
 
+@pytest.fixture(autouse=True)
+def _source_as_imported(monkeypatch):
+    """Source that was saved a moment before the tests began would turn the caches off."""
+    monkeypatch.setattr(cache_keys, "IMPORTED", np.inf)
+
+
 def test_a_shelf_drops_what_was_used_longest_ago_and_nothing_of_others(tmp_path):
-    shelf = Shelf(tmp_path, 3200)
+    shelf = Shelf(tmp_path, 2500)
     (tmp_path / "mine.entry").write_bytes(bytes(9000))
     for age, key in enumerate(KEYS[:2]):
         shelf.put(key, {"a": 1}, ARRAYS)
@@ -32,6 +38,14 @@ def test_a_shelf_drops_what_was_used_longest_ago_and_nothing_of_others(tmp_path)
     assert sorted(path.name[0] for path in tmp_path.iterdir()) == ["a", "c", "m"]
 
 
+def test_an_entry_of_many_pieces_comes_back_whole(tmp_path):
+    large = np.random.default_rng(0).integers(2**16, size=(PIECE_BYTES + 1, 1), dtype="u2")
+    arrays, shelf = [*ARRAYS, large, np.zeros((0, 3)), np.float32(2)], Shelf(tmp_path, 10**8)
+    shelf.put(KEYS[0], None, arrays)
+    for found, expected in zip(shelf.get(KEYS[0])[1], arrays, strict=True):
+        np.testing.assert_array_equal(found, expected, strict=True)
+
+
 def test_any_damage_is_a_miss(tmp_path):
     shelf, path = Shelf(tmp_path, 10**6), tmp_path / f"{KEYS[0]}.entry"
     shelf.put(KEYS[0], {"a": 1}, ARRAYS)
@@ -39,8 +53,7 @@ def test_any_damage_is_a_miss(tmp_path):
     for at in range(len(whole)):
         for damaged in (whole[:at], whole[:at] + bytes([whole[at] ^ 2]) + whole[at + 1 :]):
             path.write_bytes(damaged)
-            if found := shelf.get(KEYS[0]):  # as after a change to a header's padding
-                np.testing.assert_equal(found, ({"a": 1}, ARRAYS))
+            assert shelf.get(KEYS[0]) is None
     Shelf(path / "below a file", 10**6).put(KEYS[0], None, ARRAYS)
 
 
@@ -58,6 +71,13 @@ def test_a_key_covers_options_shapes_contents_and_settings():
     assert key(features.LBP(), cube.copy()) == keys[0]
     with pytest.raises(InputError, match="not part of hsijax"):
         key(type("LBP", (features.LBP,), {})(), cube)
+
+
+def test_source_that_is_newer_than_the_process_gets_no_key(monkeypatch):
+    monkeypatch.setattr(cache_keys, "IMPORTED", -np.inf)
+    cache_keys._code.cache_clear()
+    with pytest.raises(InputError, match="as it was imported"):
+        cache_keys.key_of(print, None, [], contents=False)
 
 
 @pytest.mark.slow
@@ -105,4 +125,5 @@ def test_edited_source_is_never_served_from_a_cache(own_data, tmp_path):
     before, source = held_out_loss(), copy / "classifiers" / "temperature.py"
     assert list(tmp_path.glob("kept/*/*.entry"))
     source.write_text(source.read_text().replace("loss = -jnp.sum(", "loss = 7 - jnp.sum("))
+    os.utime(source, (0, 0))  # so that only its text can tell
     assert held_out_loss() == pytest.approx(before + 7, abs=1e-3)
