@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import json
+import re
 import sys
 from collections import Counter
 from importlib import metadata
@@ -18,6 +19,8 @@ from hsijax.errors import InputError
 from hsijax.io.stored import serialise
 
 LIBRARIES = ("jax", "jaxlib", "equinox", "numpy", "optax", "scipy", "scikit-image")
+# The packages left out load in the middle of a run, when a name must not become ambiguous.
+_TRACED = re.compile(r"hsijax\.(?!(app|io|reports|sklearn)\b)")
 
 
 def flatten(tree: Any) -> tuple[Any, list[Any]]:
@@ -61,11 +64,12 @@ def _code() -> str:
 @functools.lru_cache(1)
 def _own_types(modules: int) -> dict[str, type]:
     """hsijax's pytree classes by name, as found while so many `modules` are loaded."""
-    own = (module for name, module in list(sys.modules.items()) if name.startswith("hsijax."))
+    # Another thread may be importing, and only `copy` reads a dictionary in one step.
+    own = (module for name, module in sys.modules.copy().items() if _TRACED.match(name))
     kinds = {
         kind
         for module in own
-        for kind in list(vars(module).values())
+        for kind in vars(module).copy().values()
         if isinstance(kind, type) and kind.__module__ == module.__name__
         if issubclass(kind, eqx.Module | tuple)
     }

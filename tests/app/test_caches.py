@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import jax
@@ -78,6 +79,13 @@ def test_source_that_is_newer_than_the_process_gets_no_key(monkeypatch):
     cache_keys._code.cache_clear()
     with pytest.raises(InputError, match="as it was imported"):
         cache_keys.key_of(print, None, [], contents=False)
+
+
+def test_a_module_that_loads_during_a_run_hides_no_part(monkeypatch):
+    late = types.ModuleType("hsijax.reports.late")
+    late.LBP = type("LBP", (tuple,), {"__module__": late.__name__})
+    monkeypatch.setitem(sys.modules, late.__name__, late)
+    assert cache_keys.unflatten(*cache_keys.flatten(features.LBP())) == features.LBP()
 
 
 @pytest.mark.slow
