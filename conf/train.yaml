@@ -14,6 +14,8 @@ seed: 0
 validation: auto
 # With more than 2,000 labels and no split.total, kernel ELMs learn from all through landmarks.
 landmarks: 768
+# Of more labels than this, each class gets an equal share. Each takes about 4 kB of memory.
+most_labels: 1000000
 # The side of a tile, in pixels, without its halo.
 tile: 384
 

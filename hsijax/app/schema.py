@@ -106,6 +106,7 @@ class Run(Fitting):
 @dataclass
 class Train(Fitting):
     landmarks: int = 768
+    most_labels: int = 1_000_000
     model: str = MISSING
     tile: int = MISSING
 

@@ -27,6 +27,7 @@ def main(config: DictConfig) -> None:
         method,
         split=None if build.takes_all_labels(config) else build.build_split(config, scene),
         landmarks=config.landmarks,
+        most_labels=config.most_labels,
         seed=config.seed,
         validation=config.validation,
         tile=config.tile,

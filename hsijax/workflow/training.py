@@ -31,7 +31,7 @@ from hsijax.workflow.tiling import TILE
 
 logger = logging.getLogger(__name__)
 
-EXACT, LANDMARKS = 2000, 768
+EXACT, LANDMARKS, MOST_LABELS = 2000, 768, 1_000_000
 
 _reference = eqx.filter_jit(reference)
 
@@ -42,6 +42,7 @@ def train(
     *,
     split: SplitLike | None = None,
     landmarks: int = LANDMARKS,
+    most_labels: int = MOST_LABELS,
     seed: int = 0,
     validation: str = "auto",
     tile: int = TILE,
@@ -58,6 +59,8 @@ def train(
         split: which labelled pixels train, given as for `evaluate`. By default all do. Of
             over 2,000, kernel ELMs learn through landmarks, and other classifiers get a sample.
         landmarks: how many. More are slower, and a little more accurate.
+        most_labels: how many learn through landmarks, at about 4 kB of memory each. Of more, each
+            class gets an equal share.
         seed: of that draw, and of the fit.
         validation: "pixels", spatial "groups", or "auto" for whichever suits the labels.
         tile: the side of the pieces in which a large scene is read, without their halos.
@@ -79,12 +82,15 @@ def train(
     limit_loaded_programs()
     labelled = np.bincount(scene.labels[scene.labels >= 0], minlength=len(scene.legend.ids))
     scaled = on_landmarks(method, options.integer("landmarks", landmarks))
+    most = options.integer("most_labels", most_labels, minimum=len(labelled))
+    limit = "the split"
     if split is None and labelled.sum() > EXACT and is_linear(scaled):
-        method, split = scaled, splits.stratified(scene.labels, total=int(labelled.sum()))
+        method, split, limit = scaled, splits.stratified(scene.labels, total=most), "most_labels"
         logger.warning(
-            "all %s labelled pixels train, through %s landmarks; landmarks sets their number, "
+            "%s labelled pixels train, through %s landmarks; landmarks sets their number, "
             "and split.total asks for an exact fit to a sample",
-            *(f"{labelled.sum():,}", f"{landmarks:,}"),
+            f"all {labelled.sum():,}" if labelled.sum() <= most else f"{most:,}",
+            f"{landmarks:,}",
         )
     divide, _ = resolve_split("stratified" if split is None else split, scene)
     drawn = draw_splits(
@@ -95,7 +101,7 @@ def train(
     if (used := sum(pixels.counts)) < labelled.sum():
         logger.warning(
             "training on a stratified sample of %s of the %s labelled pixels; %s",
-            *(f"{used:,}", f"{labelled.sum():,}", "the split sets its size"),
+            *(f"{used:,}", f"{labelled.sum():,}", f"{limit} sets its size"),
         )
 
     stats = survey(method.feature, *survey_sample(scene))

@@ -116,6 +116,14 @@ def test_many_labels_all_train_through_landmarks(monkeypatch, caplog, tmp_path):
     np.testing.assert_array_equal(hsijax.load(tmp_path / "m").predict(CUBE), RIGHT)
 
 
+def test_labels_beyond_the_limit_are_sampled_with_a_notice(monkeypatch, caplog):
+    monkeypatch.setattr(hsijax.workflow.training, "EXACT", 100)
+    model = hsijax.train(SCENE, "spec_elm", landmarks=20, most_labels=300)
+    assert "sample of 300 of the 1,008 labelled pixels; most_labels sets its size" in caplog.text
+    assert model.notes["training_pixels"] == [100, 100, 100]
+    assert model.method.classifier.landmarks == 20
+
+
 def test_the_expected_accuracy_is_that_on_unseen_regions(caplog):
     """Each patch of classes 1 and 2 has its own spectrum, and those of a class lie far apart."""
     ids, cube = np.zeros((8, 60), int), np.random.default_rng(0).normal(0, 0.02, (8, 60, 3))
