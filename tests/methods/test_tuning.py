@@ -36,13 +36,21 @@ def test_the_picked_leaves_descend_and_the_others_stay(optimiser):
     assert kernel(tuned).widths[0] > 0.2
 
 
-def test_vmap_over_splits_equals_a_loop():
+@pytest.fixture
+def precise():
+    """The features in float64, as so narrow a kernel leaves scores near float32's rounding."""
+    with jax.enable_x64(True):
+        yield features.Dense(CUBE.astype(float))
+
+
+def test_vmap_over_splits_equals_a_loop(precise):
     def widths(key, method):
-        return kernel(hsijax.tune(key, method, DENSE, SPLIT.draw(key), where=kernel, **ADAM).method)
+        tuned, _ = hsijax.tune(key, method, precise, SPLIT.draw(key), where=kernel, **ADAM)
+        return kernel(tuned)
 
     keys, compiled = jax.random.split(KEY, 3), jax.jit(widths)
     together = jax.jit(jax.vmap(widths, (0, None)))(keys, POOR).widths[0]
-    np.testing.assert_allclose(together, [compiled(k, POOR).widths[0] for k in keys], rtol=1e-2)
+    np.testing.assert_allclose(together, [compiled(k, POOR).widths[0] for k in keys], rtol=1e-6)
     assert np.ptp(together) > 0
 
 
@@ -76,16 +84,16 @@ def test_a_solver_with_no_gradient_is_named():
         hsijax.tune(KEY, methods.spec_svm(), DENSE, TRAIN, where=kernel, **ADAM)
 
 
-def test_a_pool_with_one_weight_is_that_part_alone():
-    both = fusion.Stacked((DENSE, features.Dense(CUBE[..., 6:])), ("all", "noise"))
+def test_a_pool_with_one_weight_is_that_part_alone(precise):
+    both = fusion.Stacked((precise, features.Dense(precise.values[..., 6:])), ("all", "noise"))
 
     @jax.jit
     def held_out(pool, parts):
         return pool.fit(KEY, parts, TRAIN).held_out
 
     pool = fusion.DecisionFusion(POOR.classifier, weights=[2, 0])
-    alone = held_out(fusion.DecisionFusion(POOR.classifier), DENSE)
-    np.testing.assert_allclose(held_out(pool, both), alone, atol=1e-3)
+    alone = held_out(fusion.DecisionFusion(POOR.classifier), precise)
+    np.testing.assert_allclose(held_out(pool, both), alone, atol=1e-6)
     with pytest.raises(OptionError, match="weights: needs one value for each of feature"):
         pool.fit(KEY, DENSE, TRAIN)
 
