@@ -50,8 +50,7 @@ def kelm_solve(
         >>> np.allclose(solution.weights, [[0.75], [-0.75]])
         True
     """
-    identity = jnp.eye(len(gram), dtype=gram.dtype)
-    inverse = invert_positive(gram + identity / checks.scalar("rho", rho))
+    inverse = invert_positive(_regularised(jnp.asarray(gram), checks.scalar("rho", rho)))
     return _from_inverse(inverse, targets, together)
 
 
