@@ -12,7 +12,7 @@ from hsijax.classifiers.kernel_machine import KernelMachine, fit_and_expand, fit
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import einsum, matmul
 from hsijax.core.derivatives import differentiated_as
-from hsijax.core.linalg import change_of_inverse, eigh, invert_positive, solve_positive
+from hsijax.core.linalg import change_of_inverse, eigh, invert_positive, regularised, solve_positive
 from hsijax.core.modules import continuous, fixed, shortcut
 from hsijax.core.shapes import checked
 from hsijax.kernels import RBF, SceneKernel
@@ -50,7 +50,7 @@ def kelm_solve(
         >>> np.allclose(solution.weights, [[0.75], [-0.75]])
         True
     """
-    inverse = invert_positive(_regularised(jnp.asarray(gram), checks.scalar("rho", rho)))
+    inverse = invert_positive(regularised(gram, checks.scalar("rho", rho)))
     return _from_inverse(inverse, targets, together)
 
 
@@ -78,11 +78,7 @@ def _from_inverse(
     return _solution(weights, targets - _group_errors(inverse, weights, together))
 
 
-def _regularised(gram: Float[Array, "n n"], rho: Float[Array, ""]) -> Float[Array, "n n"]:
-    return gram + jnp.eye(len(gram), dtype=gram.dtype) / rho
-
-
-@differentiated_as(lambda inverse, *system: change_of_inverse(inverse, _regularised(*system)))
+@differentiated_as(lambda inverse, *system: change_of_inverse(inverse, regularised(*system)))
 def _spectral_inverse(gram: Float[Array, "n n"], rho: Float[Array, ""]) -> Float[Array, "n n"]:
     """(K + I / rho)^-1 as the path has it, even where rounding would stop a Cholesky."""
     values, vectors = eigh(gram)

@@ -10,8 +10,8 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from hsijax.classifiers.base import Fit
 from hsijax.classifiers.kelm import KELM, RHO, KELMState
 from hsijax.core import TrainingSet, options
-from hsijax.core.arrays import einsum, matmul, select
-from hsijax.core.linalg import inverse_root, solve_positive
+from hsijax.core.arrays import einsum, least_loss, matmul, select
+from hsijax.core.linalg import inverse_root, regularised, solve_positive
 from hsijax.core.modules import fixed
 from hsijax.errors import OptionError
 from hsijax.features import FeatureMap
@@ -62,11 +62,11 @@ class LandmarkKELM(KELM):
                 )
 
             weights, held_out, errors = _ridge_path(basis, train, rho)
-            best = jnp.argmin(jnp.where(jnp.isnan(errors), jnp.inf, errors))
+            best = least_loss(errors)
             return matmul(whiten, weights[best]), held_out[:, best], rho[best], errors[best]
 
         *found, errors = jax.lax.map(solve, jnp.arange(len(grams.matrices)))
-        setting = jnp.argmin(jnp.where(jnp.isnan(errors), jnp.inf, errors))
+        setting = least_loss(errors)
         (weights, held_out, chosen), params = select(found, setting), grams.params(setting)
         solved = jnp.isfinite(errors[setting]) & jnp.all(jnp.isfinite(weights))
         return Fit(
@@ -109,8 +109,7 @@ def _ridge_path(
 
     def solve(kept: Bool[Array, " folds"], rho: Array, right: Array | None = None) -> Array:
         own, total = (jnp.sum(s, axis=0, where=kept[:, None, None]) for s in (scatter, moments))
-        matrix = own + jnp.eye(len(own), dtype=own.dtype) / rho
-        return solve_positive(matrix, total if right is None else right)
+        return solve_positive(regularised(own, rho), total if right is None else right)
 
     def path(kept: Bool[Array, " folds"], right: Array | None = None) -> Array:
         return jax.lax.map(lambda own: solve(kept, own, right), rho)

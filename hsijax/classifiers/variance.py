@@ -7,7 +7,7 @@ from jaxtyping import Array, Float
 from hsijax.classifiers.landmarks import landmark_whitening
 from hsijax.core import checks
 from hsijax.core.arrays import einsum, matmul
-from hsijax.core.linalg import inverse_root
+from hsijax.core.linalg import inverse_root, regularised
 from hsijax.core.shapes import checked
 
 
@@ -32,8 +32,8 @@ def kelm_variance(
         >>> np.allclose(kelm_variance(np.eye(1), cross, np.ones(2), rho=3.0), [0.25, 1])
         True
     """
-    noise = jnp.eye(len(gram), dtype=jnp.result_type(gram)) / checks.scalar("rho", rho)
-    return prior - jnp.sum(matmul(cross, inverse_root(gram + noise)) ** 2, axis=1)
+    root = inverse_root(regularised(gram, checks.scalar("rho", rho)))
+    return prior - jnp.sum(matmul(cross, root) ** 2, axis=1)
 
 
 @checked

@@ -92,6 +92,11 @@ def argmax(values: Float[Array, " n"]) -> Int[Array, ""]:
     return jnp.min(jnp.where(values == jnp.max(values), jnp.arange(len(values)), last))
 
 
+def least_loss(losses: Float[Array, " n"]) -> Int[Array, ""]:
+    """The index of the least, where the NaN of a failed solver counts as infinity."""
+    return jnp.argmin(jnp.where(jnp.isnan(losses), jnp.inf, losses))
+
+
 def ordered_bits(values: Float[Array, "*shape"]) -> Int[Array, "*shape"]:
     """Integers that sort as the floats do."""
     kind = jnp.dtype(f"int{jnp.finfo(values.dtype).bits}")

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Float
+
+from hsijax.core.arrays import least_loss
 
 
 def descend(
@@ -26,5 +27,5 @@ def descend(
         return (optax.apply_updates(params, updates), state), (params, value)
 
     path, losses = jax.lax.scan(step, (start, extended.init(start)), length=steps + 1)[1]
-    best = jnp.argmin(jnp.where(jnp.isnan(losses), jnp.inf, losses))
+    best = least_loss(losses)
     return jax.tree.map(lambda values: values[best], path), losses

@@ -96,11 +96,8 @@ def training_features(
         for start in range(0, len(own), BLOCK):
             block = np.resize(np.arange(start, min(start + BLOCK, len(own))), BLOCK)  # one shape
             piece = jax.device_get(_column(features, pixels[block]))
-            column = (
-                column
-                if column is not None
-                else jax.tree.map(lambda x: _room(x, len(wanted)), piece)
-            )
+            if column is None:
+                column = jax.tree.map(lambda x: _room(x, len(wanted)), piece)
             for whole, part in zip(*map(jax.tree.leaves, (column, piece)), strict=True):
                 if np.ndim(part) == 3:
                     whole[own[block]] = part
