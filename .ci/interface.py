@@ -55,6 +55,8 @@ def parameters(value: Any) -> Parameters | None:
 def text(default: Any) -> str:
     if default is dataclasses.MISSING:
         return "<factory>"
+    if inspect.isfunction(default):  # whose repr holds its address
+        return f"<function {default.__name__}>"
     return repr(
         jax.tree.map(lambda leaf: float(leaf) if isinstance(leaf, float) else leaf, default)
     )
@@ -77,9 +79,14 @@ def flatten(node: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
             yield prefix + key, value
 
 
+def _has_config(command: str) -> bool:
+    return (resources.files("hsijax.conf") / f"{command}.yaml").is_file()
+
+
 def config_keys() -> dict[str, Any]:
     """The default of every key, for each command and each option of each group."""
-    jobs = [[], ["train"], ["predict"]]
+    commands = [name for name in ("train", "predict", "suggest") if _has_config(name)]
+    jobs = [[], *([name] for name in commands)]
     for group in GROUPS:
         files = (resources.files("hsijax.conf") / group).iterdir()
         jobs += [[f"{group}={file.name[:-5]}"] for file in files if file.name.endswith(".yaml")]

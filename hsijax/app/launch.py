@@ -14,7 +14,7 @@ import hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import MISSING, DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from hsijax.app import schema
@@ -85,18 +85,27 @@ def job(command: str, config: DictConfig) -> float | None:
     show_notices()
     enable_cache()
     try:
-        for field in dataclasses.fields(schema.COMMANDS[command]):
-            if field.name not in config.keys():  # noqa: SIM118, as `in` is false for ???
-                remedy = f"start the config with `defaults: [{command}, _self_]`"
-                raise OptionError(field.name, f"is not in this config; {remedy}")
-        for key in sorted(OmegaConf.missing_keys(config)):
-            raise OptionError(key, "needs a value")
+        _complete(command, config)
         with own_caches(config):
             return importlib.import_module(f"hsijax.app.{command}").main(config)
     except HsijaxError as error:
         if HydraConfig.get().mode == RunMode.MULTIRUN:
             raise
         raise Refusal(error) from error
+
+
+def _complete(command: str, config: DictConfig) -> None:
+    """A config that an earlier release saved whole lacks the newer keys, which have defaults."""
+    for field in dataclasses.fields(schema.COMMANDS[command]):
+        if field.name in config.keys():  # noqa: SIM118, as `in` is false for ???
+            continue
+        if field.default == MISSING:
+            remedy = f"start the config with `defaults: [{command}, _self_]`"
+            raise OptionError(field.name, f"is not in this config; {remedy}")
+        with open_dict(config):
+            config[field.name] = field.default
+    for key in sorted(OmegaConf.missing_keys(config)):
+        raise OptionError(key, "needs a value")
 
 
 def _shorten(error: Exception) -> HsijaxError:

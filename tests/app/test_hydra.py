@@ -109,6 +109,24 @@ def test_a_users_config_with_flags_between_overrides(hsijax_command, own_data, m
     assert "start the config with `defaults: [run, _self_]`" in printed
 
 
+def test_a_whole_config_of_the_first_release_still_runs(hsijax_command, own_data):
+    first = {
+        "train": "dataset method split seed validation model tile",
+        "predict": "model cube output probabilities cube_variable band_axis tile",
+    }
+    jobs = {
+        "train": [*own_data, "method=spec_elm", "split.total=60"],
+        "predict": ["cube=cube.tif", "output=map.npy"],
+    }
+    for command, keys in first.items():
+        job = [command, *jobs[command], "model=a.model", "--cfg", "job"]
+        config = yaml.safe_load(hsijax_command(*job))
+        Path("old.yaml").write_text(yaml.safe_dump({key: config[key] for key in keys.split()}))
+        bare = ["hydra/job_logging=none", "hydra/hydra_logging=none"]
+        hsijax_command(command, "-cd", ".", "-cn", "old", *bare)
+    assert np.load("map.npy").shape == (30, 36)
+
+
 def test_inputs_are_found_from_a_jobs_own_folder(hsijax_command, own_data):
     hsijax_command("-m", *own_data, *QUICK, "seed=0,1", "hydra.job.chdir=true", "hydra.sweep.dir=s")
     hsijax_command(*own_data, *QUICK, "seed=1", "hydra.run.dir=plain")
