@@ -6,6 +6,7 @@ import glob
 import os
 import re
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,8 @@ from omegaconf import DictConfig, OmegaConf
 from hsijax.errors import OptionError
 from hsijax.io.datasets import cache_folder
 from hsijax.io.stored.shelf import Shelf
-from hsijax.workflow import caches
+from hsijax.workflow.kept_features import remembered_on
+from hsijax.workflow.kept_programs import supplied_from
 
 MOST_BYTES, TRACED_BYTES, FEATURE_GB = 2**29, 2**26, "2"
 _UNREADABLE = "Error reading persistent compilation cache entry for '(.+?)'"
@@ -43,19 +45,32 @@ def enable_cache() -> None:
         _prune(folder)
 
 
-def own_caches(config: DictConfig) -> contextlib.AbstractContextManager:
+@contextlib.contextmanager
+def own_caches(command: str, config: DictConfig) -> Iterator[None]:
     """Those of traced programs and features. A plug-in can change anything, so gets neither."""
-    if re.search(r"_target_: (?!hsijax\.)", OmegaConf.to_yaml(config)):
-        return contextlib.nullcontext()
+    with contextlib.ExitStack() as stack:
+        if not re.search(r"_target_: (?!hsijax\.)", OmegaConf.to_yaml(config)):
+            if (features := _feature_shelf()).most_bytes:
+                stack.enter_context(remembered_on(features))
+            if jax.config.jax_enable_compilation_cache:  # type: ignore[attr-defined]
+                programs = Shelf(_compiled_folder() / "hsijax-traced", TRACED_BYTES)
+                job = _outline(config) if command == "run" else None
+                stack.enter_context(supplied_from(programs, job=job))
+        yield
+
+
+def _outline(config: DictConfig) -> list[str]:
+    """What jobs that run the same programs mostly have in common."""
+    keys = ("dataset.name", "method._target_", "split", "repeats", "figures")
+    return [str(OmegaConf.select(config, key, throw_on_resolution_failure=False)) for key in keys]
+
+
+def _feature_shelf() -> Shelf:
     size = os.environ.get("HSIJAX_FEATURE_CACHE_GB") or FEATURE_GB
     if not re.fullmatch(r"\d+(\.\d*)?|\.\d+", size):
         raise OptionError("HSIJAX_FEATURE_CACHE_GB", f"must be a number, or 0; got {size!r}")
     folder = Path(os.environ.get("HSIJAX_FEATURE_CACHE_DIR") or cache_folder() / "features")
-    enabled = jax.config.jax_enable_compilation_cache  # type: ignore[attr-defined]
-    return caches.using(
-        programs=Shelf(_compiled_folder() / "hsijax-traced", TRACED_BYTES * enabled),
-        features=Shelf(folder.expanduser(), int(float(size) * 1e9)),
-    )
+    return Shelf(folder.expanduser(), int(float(size) * 1e9))
 
 
 def _compiled_folder() -> Path:

@@ -86,7 +86,7 @@ def job(command: str, config: DictConfig) -> float | None:
     enable_cache()
     try:
         _complete(command, config)
-        with own_caches(config):
+        with own_caches(command, config):
             return importlib.import_module(f"hsijax.app.{command}").main(config)
     except HsijaxError as error:
         if HydraConfig.get().mode == RunMode.MULTIRUN:

@@ -8,6 +8,7 @@ import sys
 from collections import Counter
 from importlib import metadata
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import equinox as eqx
@@ -31,11 +32,11 @@ def flatten(tree: Any) -> tuple[Any, list[Any]]:
     """
     arrays: list[Any] = []
     as_under_jit = jax.tree.map(lambda leaf: leaf, tree)  # which sorts dictionaries
-    return serialise.encode(as_under_jit, arrays, _own_types(len(sys.modules))), arrays
+    return serialise.encode(as_under_jit, arrays, _own_types()), arrays
 
 
 def unflatten(node: Any, arrays: Any) -> Any:
-    return serialise.decode(node, arrays, _own_types(len(sys.modules)))
+    return serialise.decode(node, arrays, _own_types())
 
 
 def key_of(function: Any, node: Any, arrays: list[Any], *, contents: bool) -> str:
@@ -61,14 +62,17 @@ def _code() -> str:
     return repr([digest.hexdigest(), [metadata.version(name) for name in LIBRARIES]])
 
 
-@functools.lru_cache(1)
-def _own_types(modules: int) -> dict[str, type]:
-    """hsijax's pytree classes by name, as found while so many `modules` are loaded."""
+def _own_types() -> dict[str, type]:
+    """hsijax's pytree classes by name."""
     # Another thread may be importing, and only `copy` reads a dictionary in one step.
-    own = (module for name, module in sys.modules.copy().items() if _TRACED.match(name))
+    return _types_in(tuple(own for name, own in sys.modules.copy().items() if _TRACED.match(name)))
+
+
+@functools.lru_cache(1)
+def _types_in(modules: tuple[ModuleType, ...]) -> dict[str, type]:
     kinds = {
         kind
-        for module in own
+        for module in modules
         for kind in vars(module).copy().values()
         if isinstance(kind, type) and kind.__module__ == module.__name__
         if issubclass(kind, eqx.Module | tuple)

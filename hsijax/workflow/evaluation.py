@@ -24,7 +24,7 @@ from hsijax.io import Scene
 from hsijax.io.memory import check_memory
 from hsijax.io.stored import runs
 from hsijax.methods import Method, Model
-from hsijax.workflow.extraction import scene_features
+from hsijax.workflow.extraction import features_at, scene_features
 from hsijax.workflow.joined import JoinedTrials
 from hsijax.workflow.naming import resolve_method, resolve_scene
 from hsijax.workflow.programs import limit_loaded_programs
@@ -122,8 +122,10 @@ def evaluate(
     # settings, such as x64, belong to a thread, so the features stay on the caller's.
     with ThreadPoolExecutor(1) as pool:
         start, drawn = time.perf_counter(), pool.submit(contextvars.copy_context().run, draw)
+        everywhere = figures or method.classifier.reach
+        needed = None if everywhere else np.flatnonzero(scene.all_labels >= 0)
         features: Any = (
-            JoinedTrials(method, scene) if joined else scene_features(method.feature, scene)
+            JoinedTrials(method, scene) if joined else features_at(method.feature, scene, needed)
         )
         extracted = pool.submit(_seconds_until_ready, features, start)
         keys, train = drawn.result()

@@ -1,6 +1,5 @@
 """Compiled survey and extraction, and the features that a sweep keeps between its runs."""
 
-import functools
 import weakref
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ from hsijax.evaluation.program import Program
 from hsijax.evaluation.trials import trace_floats
 from hsijax.features import Feature, FeatureMap
 from hsijax.io import Scene
-from hsijax.workflow import caches
+from hsijax.workflow.kept_features import Pixels, remembered
 
 CACHE_BYTES = 2**30
 
@@ -24,6 +23,7 @@ class _Kept(NamedTuple):
     x64: bool
     feature: Feature
     features: FeatureMap
+    pixels: Pixels
 
 
 _kept: list[_Kept] = []
@@ -45,19 +45,28 @@ def scene_features(feature: Feature, scene: Scene) -> FeatureMap:
 
     Up to 1 GB of results is kept while the latest scene lives, so a sweep computes each once.
     """
+    return features_at(feature, scene, None)
+
+
+def features_at(feature: Feature, scene: Scene, pixels: Pixels) -> FeatureMap:
+    """`scene_features`, for a caller that will take no others than these `pixels`."""
     x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
     _kept[:] = [entry for entry in _kept if entry.source() is scene.source and entry.x64 == x64]
     for entry in _kept:
-        if eqx.tree_equal(entry.feature, feature):
+        covered = entry.pixels is None or np.array_equal(entry.pixels, pixels)  # type: ignore[arg-type]
+        if covered and eqx.tree_equal(entry.feature, feature):
             return entry.features
     while sum(own.nbytes for e in _kept for own in jax.tree.leaves(e.features)) > CACHE_BYTES:
         del _kept[0]
     cube, tamed = scene.cube(), scene.source.tamed()
     surveyed = None if tamed is scene.source else tamed.read()
-    # The features of single pixels take less time to compute than to read.
-    compute = functools.partial(caches.remembered, _compute) if feature.reach else _compute
-    features = compute(feature, cube, surveyed, tamed.valid)
-    _kept.append(_Kept(weakref.ref(scene.source, lambda _: _kept.clear()), x64, feature, features))
+    inputs = feature, cube, surveyed, tamed.valid
+    if feature.reach:
+        features, pixels = remembered(_compute, *inputs, pixels=pixels)
+    else:  # the features of single pixels take less time to compute than to read
+        features, pixels = _compute(*inputs), None
+    source = weakref.ref(scene.source, lambda _: _kept.clear())
+    _kept.append(_Kept(source, x64, feature, features, pixels))
     return features
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import jax
 
-from hsijax.workflow import caches
+from hsijax.workflow.kept_programs import forget_programs
 
 MOST_MAPS = 30_000
 
@@ -20,4 +20,4 @@ def limit_loaded_programs() -> None:
         return
     if maps > MOST_MAPS:
         jax.clear_caches()
-        caches.forget_programs()
+        forget_programs()

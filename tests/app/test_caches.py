@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 import types
 from pathlib import Path
 
@@ -15,8 +16,11 @@ from scenes import SYNTHETIC, write_geotiff
 import hsijax
 from hsijax import features
 from hsijax.errors import InputError
+from hsijax.evaluation.program import Program
+from hsijax.features.mrelbp import CodeHistograms
+from hsijax.features.weighting import Weighted
 from hsijax.io.stored.shelf import PIECE_BYTES, Shelf
-from hsijax.workflow import cache_keys, caches
+from hsijax.workflow import cache_keys, kept_features, kept_programs
 
 KEYS, ARRAYS = [c * 64 for c in "abc"], [np.arange(250, dtype="f4").reshape(50, 5).T, np.True_]
 
@@ -91,7 +95,7 @@ def test_a_module_that_loads_during_a_run_hides_no_part(monkeypatch):
 @pytest.mark.slow
 def test_a_second_run_neither_traces_nor_extracts(hsijax_command, own_data, monkeypatch, tmp_path):
     def run(*more):
-        caches.forget_programs()
+        kept_programs.forget_programs()
         hsijax.workflow.forget_features()
         job = ["method=lbp_elm", "method.lbp_bands=2", "repeats=2", "figures=false", *more]
         hsijax_command(*own_data, *job, "hydra.run.dir=run")
@@ -101,7 +105,7 @@ def test_a_second_run_neither_traces_nor_extracts(hsijax_command, own_data, monk
     monkeypatch.setenv("HSIJAX_FEATURE_CACHE_DIR", "kept")
     first = run()
     with monkeypatch.context() as patch:
-        patch.setattr(caches, "_trace", pytest.fail)
+        patch.setattr(kept_programs, "_trace", pytest.fail)
         patch.setattr(hsijax.workflow.extraction, "extract", pytest.fail)
         assert run() == first
         assert run("seed=1") != first
@@ -115,6 +119,70 @@ def test_a_second_run_neither_traces_nor_extracts(hsijax_command, own_data, monk
     write_geotiff(tmp_path / "cube.tif", SYNTHETIC.cube[::-1])
     os.utime(tmp_path / "cube.tif", ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
     assert run() != first
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_only_the_pixels_asked_for_are_stored_unless_take_reads_others(tmp_path, lazy):
+    values = np.random.default_rng(0).integers(1, 9, (30, 36, 40), "u1")
+    histograms = CodeHistograms(values, np.array(1 / 9, "f4"), bins=9, patch=3)
+    whole = Weighted(histograms, np.ones(360, "f4")) if lazy else features.Dense(values)
+    some, others = np.array([0, 37, 1079]), np.array([5, 6, 7])
+
+    def same(found):
+        return found
+
+    for pixels in (some, some, others, others):
+        with kept_features.remembered_on(Shelf(tmp_path, 10**6)):
+            found, known = kept_features.remembered(same, whole, pixels=pixels)
+        np.testing.assert_array_equal(found.take(pixels), whole.take(pixels))
+    assert known is others
+    assert [path.stat().st_size > values.size for path in tmp_path.iterdir()] == [lazy, lazy]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["df_elm", "mf_kelm", "mrelbp_svm"])
+def test_stored_features_give_the_scores_and_the_map_of_fresh_ones(
+    name, hsijax_command, own_data, monkeypatch, tmp_path
+):
+    write_geotiff(tmp_path / "truth.tif", (SYNTHETIC.ids * (np.arange(36) % 3 == 0))[..., None])
+    monkeypatch.setenv("HSIJAX_FEATURE_CACHE_GB", "1")
+    monkeypatch.setenv("HSIJAX_FEATURE_CACHE_DIR", "kept")
+    own = ["method.components=2"] if name == "mrelbp_svm" else []
+
+    def run(figures):
+        hsijax_command(*own_data, *own, f"method={name}", "repeats=1", figures, "hydra.run.dir=run")
+        found = hsijax.io.read_results("run")
+        return found["calibration_error"], hsijax.io.read_predictions("run")["predicted"]
+
+    fresh = run("figures=false"), run("figures=true")
+    hsijax.workflow.forget_features()
+    # The map must not be drawn from the few pixels' features that the first of these keeps.
+    np.testing.assert_equal((run("figures=false"), run("figures=true")), fresh)
+
+
+def test_the_last_programs_of_a_job_load_ahead_but_serve_only_their_own_calls(
+    tmp_path, monkeypatch
+):
+    def double(x):
+        return 2 * x
+
+    program, shelf, loaded = Program(double), Shelf(tmp_path, 10**6), threading.Event()
+    with kept_programs.supplied_from(shelf, job="same"):
+        program(np.arange(3))
+    kept_programs.forget_programs()
+    compile_entry = kept_programs._compile
+    monkeypatch.setattr(
+        kept_programs, "_compile", lambda entry: (compile_entry(entry), loaded.set())[0]
+    )
+    with kept_programs.supplied_from(shelf, job="other"):
+        pass
+    assert not loaded.is_set()
+    with kept_programs.supplied_from(shelf, job="same"):
+        assert loaded.wait(60)
+        loaded.clear()
+        assert program(np.arange(3)).tolist() == [0, 2, 4]
+        assert not loaded.is_set()
+        assert program(np.arange(2.0)).tolist() == [0, 2]
 
 
 @pytest.mark.slow

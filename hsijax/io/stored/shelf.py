@@ -75,7 +75,7 @@ def _read(path: Path, key: str) -> tuple[Any, list[np.ndarray]] | None:
     if len(line) + sum(sizes) != end:
         return None
     arrays = [
-        _buffer(size).view(name).reshape(shape)
+        blank(size).view(name).reshape(shape)
         for size, (shape, name) in zip(sizes, kinds, strict=True)
     ]
 
@@ -91,9 +91,10 @@ def _read(path: Path, key: str) -> tuple[Any, list[np.ndarray]] | None:
         return (note, arrays) if _checksum(key, line, sums) == stored else None
 
 
-def _buffer(size: int) -> np.ndarray:
+def blank(size: int) -> np.ndarray:
+    """That many zero bytes, which take no memory until they are written."""
     if size < PIECE_BYTES:
-        return np.empty(size, np.uint8)
+        return np.zeros(size, np.uint8)
     # Whole pages are aligned, so JAX takes them without a copy.
     return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), np.uint8)
 
