@@ -17,6 +17,9 @@ validation: auto
 score_training: false
 # Splits that each device takes at once; null means as many as fit in about 2 GB.
 batch: null
+# Pad training sets to this many pixels, so that sizes share a compiled program. With null, a sweep
+# over the size chooses; 0 never pads.
+pad: null
 
 hydra:
   job:

@@ -14,6 +14,7 @@ from omegaconf import DictConfig
 from hsijax.app import build
 from hsijax.app.console import show, track
 from hsijax.app.resume import is_resuming
+from hsijax.app.sweep_sizes import shared_size
 from hsijax.errors import HsijaxError, OptionError
 from hsijax.io.stored import runs
 from hsijax.reports.tables import printable
@@ -64,6 +65,7 @@ def _evaluate(config: DictConfig, folder: Path) -> Results:
         score_training=config.score_training,
         figures=config.figures,
         batch=config.batch,
+        pad=shared_size(config, scene, method, split) if config.pad is None else config.pad,
         name=build.method_name(config),
         progress=track,
     )

@@ -101,6 +101,7 @@ class Run(Fitting):
     figures: bool = MISSING
     score_training: bool = MISSING
     batch: int | None = None
+    pad: int | None = None
 
 
 @dataclass

@@ -1,6 +1,5 @@
 """The control: copy the label of the nearest training pixel, and ignore the spectra."""
 
-import functools
 import sys
 from typing import ClassVar, NamedTuple
 
@@ -25,24 +24,23 @@ class Neighbour(NamedTuple):
 
 def nearest_neighbour(train: TrainingSet, pixels: Int[Array, " pixels"], *, cols: int) -> Neighbour:
     """Find each pixel's nearest training pixel in the image plane. Ties go to the lower class."""
-    # A running minimum over a few pixels of one class at a time needs no n x pixels matrix.
-    ranks = [np.resize(np.arange(count), (-(-count // CHUNK), CHUNK)) for count in train.counts]
-    labels = np.repeat(np.arange(len(ranks), dtype=np.int32), [len(own) for own in ranks])
-    chunks = train.members[labels[:, None], np.concatenate(ranks)]
+    # A running minimum over a few pixels at a time needs no n x pixels matrix. The repeats that
+    # fill the last chunk, or a padded set, come later than their originals and so never win.
+    size = len(train.labels)
+    chunks = np.resize(np.arange(size), (-(-size // CHUNK), CHUNK))
     rows, columns = _positions(pixels, cols)
 
     def visit(state: tuple, chunk: tuple) -> tuple[tuple, None]:
-        (best, label, gap), (own_rows, own_columns, own_label) = state, chunk
-        steps = [
-            (abs(rows - r), abs(columns - c)) for r, c in zip(own_rows, own_columns, strict=True)
-        ]
-        squared = functools.reduce(jnp.minimum, (down**2 + across**2 for down, across in steps))
-        gap = functools.reduce(jnp.minimum, (jnp.maximum(*step) for step in steps), gap)
-        return (jnp.minimum(best, squared), jnp.where(squared < best, own_label, label), gap), None
+        best, label, gap = state
+        for row, column, own_label in zip(*chunk, strict=True):
+            down, across = abs(rows - row), abs(columns - column)
+            squared = down**2 + across**2
+            best, label = jnp.minimum(best, squared), jnp.where(squared < best, own_label, label)
+            gap = jnp.minimum(gap, jnp.maximum(down, across))
+        return (best, label, gap), None
 
-    far = jnp.full_like(rows, jnp.inf)
-    places = _positions(jnp.asarray(train.pixels)[chunks], cols)
-    each = (*(jnp.where(chunks >= 0, place, jnp.inf) for place in places), labels)
+    far, labels = jnp.full_like(rows, jnp.inf), jnp.asarray(train.labels, jnp.int32)[chunks]
+    each = (*_positions(jnp.asarray(train.pixels)[chunks], cols), labels)
     _, label, gap = jax.lax.scan(visit, (far, jnp.zeros_like(rows, jnp.int32), far), each)[0]
     return Neighbour(label, gap.astype(jnp.int32))
 

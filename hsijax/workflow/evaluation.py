@@ -18,7 +18,7 @@ from hsijax.core import options
 from hsijax.errors import OptionError, options_under
 from hsijax.evaluation.active import ActiveSplit
 from hsijax.evaluation.groups import SceneSplit
-from hsijax.evaluation.trials import assessed_trials
+from hsijax.evaluation.trials import assessed_trials, training_bytes
 from hsijax.features import FeatureMap
 from hsijax.io import Scene
 from hsijax.io.memory import check_memory
@@ -27,6 +27,7 @@ from hsijax.methods import Method, Model
 from hsijax.workflow.extraction import features_at, scene_features
 from hsijax.workflow.joined import JoinedTrials
 from hsijax.workflow.naming import resolve_method, resolve_scene
+from hsijax.workflow.padding import pad_each
 from hsijax.workflow.programs import limit_loaded_programs
 from hsijax.workflow.progress import Progress, silent
 from hsijax.workflow.results import Results
@@ -51,6 +52,7 @@ def evaluate(
     score_training: bool = False,
     figures: bool = True,
     batch: int | None = None,
+    pad: int = 0,
     name: str | None = None,
     progress: Progress = silent,
 ) -> Results:
@@ -70,6 +72,8 @@ def evaluate(
         score_training: also give the accuracy with the training pixels included.
         figures: map the whole scene for the first split. Otherwise only test pixels are predicted.
         batch: how many splits are vmapped together. It changes results by rounding only.
+        pad: fill smaller training sets up to this size with empty places, so that runs of different
+            sizes share a compiled program. See `TrainingSet.padded`.
         name: what tables and reports call the method.
         progress: such as `rich.progress.track`, to show a bar.
 
@@ -86,6 +90,8 @@ def evaluate(
     joined = len(scene.members) > 1
     repeats = options.integer("repeats", repeats)
     batch = None if batch is None else options.integer("batch", batch)
+    pad = options.integer("pad", pad, minimum=0)
+    check_memory("pad", training_bytes(pad), f"fitting on {pad:,} places", "pad to fewer")
     check_memory(
         "dataset",
         scene.labels.size * ((50 if joined else _BYTES_PER_PIXEL) + 3 * repeats),
@@ -98,6 +104,7 @@ def evaluate(
         repeats = _turns(divide.count, repeats)
     limit_loaded_programs()
     asking: Simulation | None = None
+    padding: dict[str, int] = {}
     inputs, seconds = runs.file_stamps(scene.files), dict[str, float]()
 
     if isinstance(divide, ActiveSplit):
@@ -142,7 +149,9 @@ def evaluate(
             if joined:
                 trials = features(divide, keys, train, card.pixels, everywhere=score_training)
             else:
-                trials = assessed_trials(method, features, keys, train, card.pixels, batch=batch)
+                sets = pad_each(train, pad)
+                trials = assessed_trials(method, features, keys, sets, card.pixels, batch=batch)
+                padding = {} if sets is train else {"pad": pad}
             for index, (trial, loss) in enumerate(progress(trials, "Splits", repeats)):
                 card.add(index, trial, loss)
                 if index == 0:
@@ -167,7 +176,7 @@ def evaluate(
     if asking is not None:
         with _timed(seconds, "curve"):
             found["curve"] = asking.curve(card.pixels, found["oa"], batch)
-    record = runs.plain({"method": name, **found, **provenance})
+    record = runs.plain({"method": name, **found, **padding, **provenance})
     _note_untested(record)
     return Results(scene, record, **card.maps)
 

@@ -1,5 +1,6 @@
 """A scene's training sets: which kind, drawn with which keys, and validated how."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -22,6 +23,7 @@ from hsijax.io.memory import check_memory
 SplitLike = str | Split | Callable[[np.ndarray], Split]
 """The name of a split with its defaults, a `Split`, or a function from `scene.labels` to one."""
 
+_SMALL = 128  # pixels of a class
 _NAMES = ("per_class", "fraction", "stratified", "clustered", "regions", "scenes", "active", "maps")
 _KINDS = {
     splits.ClusteredSplit: "clustered",
@@ -78,8 +80,7 @@ def draw_splits(
     too, unless they are `scored` on those same regions.
     """
     options.choice("validation", validation, ("auto", "pixels", "groups"))
-    keys, train = _draw(split, jax.device_put(np.uint32(splits.check_seed(seed))), repeats)
-    train = jax.device_get(train)
+    keys, train = _draw_any_size(split, jax.device_put(np.uint32(splits.check_seed(seed))), repeats)
     check_labels(split, train, scene)
     size = train.pixels.shape[-1]
     check_memory(
@@ -112,6 +113,19 @@ def check_labels(split: Split, train: TrainingSet, scene: Scene) -> None:
         raise OptionError(
             "split", "was not made from this scene's `labels`, which are classes from 0 and not ids"
         )
+
+
+def _draw_any_size(split: Split, seed: Array, repeats: int) -> tuple[Keys, Any]:
+    """A small random set is the start of a larger one, so one program draws all small sizes."""
+    own: Any = split
+    if type(split) not in (splits.RandomSplit, splits.ClusteredSplit) or max(own.counts) > _SMALL:
+        keys, train = _draw(split, seed, repeats)
+        return keys, jax.device_get(train)
+    most = min(_SMALL, own.pools.shape[1])
+    keys, train = _draw(dataclasses.replace(own, counts=(most,) * len(own.counts)), seed, repeats)
+    wanted = np.arange(most)[None, :] < np.array(own.counts)[:, None]
+    pixels: Any = np.asarray(train.pixels)[:, wanted.ravel()]
+    return keys, dataclasses.replace(train, pixels=pixels, counts=own.counts)
 
 
 # Drawing takes milliseconds, and this saves a third of the second that it takes to compile.

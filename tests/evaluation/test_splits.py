@@ -71,9 +71,10 @@ def test_impossible_splits_are_refused():
         splits.maps(LABELS, LABELS)
 
 
-def test_the_control_equals_brute_force():
+@pytest.mark.parametrize("padded", [False, True])
+def test_the_control_equals_brute_force(padded):
     train, pixels = splits.per_class(LABELS, n=4).draw(jax.random.key(0)), np.arange(200)
-    found = nearest_neighbour(train, pixels, cols=20)
+    found = nearest_neighbour(train.padded(33) if padded else train, pixels, cols=20)
     pair = [positions(p, LABELS.shape) for p in (pixels, train.pixels)]
     np.testing.assert_array_equal(found.label, train.labels[cdist(*pair).argmin(1)])
     np.testing.assert_array_equal(found.gap, cdist(*pair, "chebyshev").min(1))

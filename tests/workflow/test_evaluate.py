@@ -14,6 +14,7 @@ import hsijax
 from hsijax.errors import InputError, OptionError
 from hsijax.evaluation import splits
 from hsijax.workflow import extraction
+from hsijax.workflow.splitting import draw_splits
 
 CUBE, TRUTH = SYNTHETIC.cube, SYNTHETIC.ids
 NAMES = {2: "<script>x</script>", 5: r"$\bad$ [red]", 300: "\x1b[2J"}
@@ -199,3 +200,12 @@ assert not {"hydra", "omegaconf", "hsijax.app", "matplotlib", "sklearn"} & set(s
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+@pytest.mark.parametrize("kind", ["per_class", "clustered"])
+def test_small_sets_are_drawn_as_their_split_draws_them(scene, kind):
+    split = getattr(splits, kind)(scene.labels, n=7)
+    train = draw_splits(scene, split, 3, seed=5, validation="pixels", scored=True)[1]
+    expected = jax.vmap(split.draw)(splits.split_keys(5, 3)[0])
+    np.testing.assert_array_equal(train.pixels, expected.pixels, strict=True)
+    assert (train.counts, train.grid) == (expected.counts, expected.grid)
