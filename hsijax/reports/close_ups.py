@@ -38,7 +38,8 @@ def close_ups(
             picture.imshow(shown, interpolation="nearest", extent=extent)
             for colour, size in (("black", 14), ("yellow", 12)):
                 picture.plot(col, row, "o", markersize=size, fillstyle="none", color=colour)
-            picture.set(title=printable(title)[:28], xticks=[col], yticks=[row])
+            heading = "\n".join(printable(line)[:28] for line in title.split("\n", 1))
+            picture.set(title=heading, xticks=[col], yticks=[row])
             spectra = np.full((3, sensor.bands), np.nan)  # so that unused bands leave gaps
             spectra[:, sensor.used] = low, window[row - top, col - left], high
             darkest, own, brightest = spectra[:, np.argsort(places)]

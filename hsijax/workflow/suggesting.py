@@ -81,7 +81,7 @@ class Suggestions:
     def plot(self) -> "Figure":
         """A numbered close-up of each point, with its spectrum."""
         titles = [
-            f"{n}  {name}?" if name else str(n)
+            f"Point {n}\nguess: {name}" if name else f"Point {n}"
             for n, name in zip(self.numbers, self._names(), strict=True)
         ]
         return reports.close_ups(self.scene, self.rows, self.cols, titles)
