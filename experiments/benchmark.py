@@ -2,7 +2,7 @@
 
 stages     single stages beside their baselines
 processes  whole experiments beside their baselines, import and compilation included
-sweep      five sizes of training set in one cold process, beside one
+sweep      five sizes of training set in one process, beside a single run
 methods    every named method: 10 splits of Indian Pines, and one map of Pavia
 scale      ten times the splits, and up to twenty times the pixels
 labels     the default model: many labels, maps beside a random forest's, and suggestions
@@ -30,6 +30,11 @@ PROCESSES = (
     ("df_elm", "pavia_university", 100, "split.n=30"),
     ("rf_nrs", "indian_pines", 10, "experiment=peng2015"),
     ("mf_kelm", "indian_pines", 10, "experiment=shang2019"),
+)
+SWEEPS = (
+    ("indian_pines", "10,20,30,40,50"),
+    ("indian_pines", "5,10,15,20,30"),
+    ("pavia_university", "10,20,30,40,50"),
 )
 
 
@@ -126,14 +131,23 @@ def bench_processes(folder: Path, options: argparse.Namespace) -> Rows:
 
 
 def bench_sweep(folder: Path, options: argparse.Namespace) -> Rows:
-    yield "one run (s)", "five values of split.n (s)", "in single runs"
-    single = ["hsijax", "figures=false", f"hydra.run.dir={folder}"]
-    sweep = ["hsijax", "-m", "figures=false", "split.n=10,20,30,40,50", f"hydra.sweep.dir={folder}"]
-    rounds = [
-        [time_process(*job).seconds for job in (single, sweep)] for _ in range(options.rounds)
-    ]
-    seconds = np.transpose(rounds)
-    yield *(f"{median:.1f}" for median in np.median(seconds, axis=1)), faster(*seconds)
+    ways = ("cold", "cold, pad=0", "cached", "cached, pad=0")
+    times = (f"{way} (s)" for way in ("one cold run", *ways))
+    yield "scene", "split.n", *times, "in single runs", "with pad=0"
+    for dataset, sizes in SWEEPS:
+        if not re.search(options.only, f"{dataset} {sizes}"):
+            continue
+        job = ["hsijax", f"dataset={dataset}", "figures=false"]
+        sweep, rounds = [*job, "-m", f"split.n={sizes}", f"hydra.sweep.dir={folder}"], []
+        for _ in range(options.rounds):
+            turn = [time_process(*job, f"hydra.run.dir={folder}")]
+            with tempfile.TemporaryDirectory() as caches:
+                for pad in 2 * ("null", "0"):
+                    turn.append(time_process(*sweep, f"pad={pad}", cache=Path(caches, pad)))
+            rounds.append([process.seconds for process in turn])
+        seconds = np.transpose(rounds)
+        medians = (f"{median:.1f}" for median in np.median(seconds, axis=1))
+        yield dataset, sizes, *medians, *(faster(seconds[0], own) for own in seconds[1:3])
 
 
 def bench_methods(folder: Path, options: argparse.Namespace) -> Rows:

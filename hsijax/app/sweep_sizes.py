@@ -37,7 +37,8 @@ def shared_size(config: DictConfig, scene: Scene, method: Method, split: Split) 
     in_turn = hydra.mode == RunMode.MULTIRUN and hydra.launcher._target_.endswith(".BasicLauncher")
     if not in_turn or not hydra.sweeper._target_.endswith(".BasicSweeper"):
         return 0
-    if not isinstance(split, RandomSplit):  # whose sizes are known without drawing
+    # Other kinds' sizes vary by draw, or their pixels nearly repeat, so that rounding shows.
+    if type(split) is not RandomSplit:
         return 0
     record = Path(hydra.runtime.cwd, hydra.sweep.dir, SWEEP_RECORD)
     job = {"repeats": config.repeats, "pixels": int(np.sum(scene.labels >= 0))}

@@ -92,6 +92,15 @@ def test_a_module_that_loads_during_a_run_hides_no_part(monkeypatch):
     assert cache_keys.unflatten(*cache_keys.flatten(features.LBP())) == features.LBP()
 
 
+def test_another_thread_may_import_while_the_parts_are_listed(monkeypatch):
+    def import_and_match(name, match=cache_keys._TRACED.match):
+        monkeypatch.setitem(sys.modules, "loaded_meanwhile", types.ModuleType("loaded_meanwhile"))
+        return match(name)
+
+    monkeypatch.setattr(cache_keys, "_TRACED", types.SimpleNamespace(match=import_and_match))
+    assert cache_keys.flatten(features.LBP())[0]["type"] == "LBP"
+
+
 @pytest.mark.slow
 def test_a_second_run_neither_traces_nor_extracts(hsijax_command, own_data, monkeypatch, tmp_path):
     def run(*more):
@@ -140,7 +149,9 @@ def test_only_the_pixels_asked_for_are_stored_unless_take_reads_others(tmp_path,
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["df_elm", "mf_kelm", "mrelbp_svm"])
+@pytest.mark.parametrize(
+    "name", ["df_elm", "mf_kelm", pytest.param("mrelbp_svm", marks=pytest.mark.exhaustive)]
+)
 def test_stored_features_give_the_scores_and_the_map_of_fresh_ones(
     name, hsijax_command, own_data, monkeypatch, tmp_path
 ):

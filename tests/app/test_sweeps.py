@@ -9,7 +9,6 @@ import pytest
 from markdown_it import MarkdownIt
 from scenes import SYNTHETIC, write_envi
 
-from hsijax.app import run
 from hsijax.errors import InputError
 from hsijax.io import read_predictions, read_results
 from hsijax.io.stored import runs
@@ -93,6 +92,7 @@ def test_a_sweep_over_sizes_shares_its_programs(hsijax_command, own_data, monkey
         ),  # the last is too costly to share
         (["split.n=4,50", "repeats=4000"], [0, 0]),
         (["split.n=2,4", "pad=0"], [0, 0]),
+        (["split=clustered", "split.n=2,4"], [0, 0]),
         (["split.n=2,4", "method=spec_svm"], [0, 0]),
         (["split.n=2,4", "method=mf_kelm"], [0, 0]),
         (["split.n=4", "seed=0,1"], [0, 0]),
@@ -105,7 +105,7 @@ def test_which_sweeps_are_padded(keys, sizes, hsijax_command, own_data, monkeypa
         given.append(pad)
         raise InputError("far enough")
 
-    monkeypatch.setattr(run, "evaluate", record)
+    monkeypatch.setattr("hsijax.app.run.evaluate", record)
     Path("study.yaml").write_text(
         "defaults: [run, _self_]\nhydra: {sweeper: {params: {split.n: '4,2'}}}"
     )
