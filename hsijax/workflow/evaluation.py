@@ -73,7 +73,8 @@ def evaluate(
         figures: map the whole scene for the first split. Otherwise only test pixels are predicted.
         batch: how many splits are vmapped together. It changes results by rounding only.
         pad: fill smaller training sets up to this size with empty places, so that runs of different
-            sizes share a compiled program. See `TrainingSet.padded`.
+            sizes share a compiled program. It is for one scene, with `auto` or an ELM whose kernel
+            is Gaussian, and changes results by rounding only.
         name: what tables and reports call the method.
         progress: such as `rich.progress.track`, to show a bar.
 
@@ -149,7 +150,7 @@ def evaluate(
             if joined:
                 trials = features(divide, keys, train, card.pixels, everywhere=score_training)
             else:
-                sets = pad_each(train, pad)
+                sets = pad_each(train, pad, method.classifier)
                 trials = assessed_trials(method, features, keys, sets, card.pixels, batch=batch)
                 padding = {} if sets is train else {"pad": pad}
             for index, (trial, loss) in enumerate(progress(trials, "Splits", repeats)):

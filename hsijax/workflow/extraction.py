@@ -13,7 +13,7 @@ from hsijax.evaluation.program import Program
 from hsijax.evaluation.trials import trace_floats
 from hsijax.features import Feature, FeatureMap
 from hsijax.io import Scene
-from hsijax.workflow.kept_features import Pixels, remembered
+from hsijax.workflow.kept_features import Pixels, is_remembering, remembered
 
 CACHE_BYTES = 2**30
 
@@ -50,6 +50,8 @@ def scene_features(feature: Feature, scene: Scene) -> FeatureMap:
 
 def features_at(feature: Feature, scene: Scene, pixels: Pixels) -> FeatureMap:
     """`scene_features`, for a caller that will take no others than these `pixels`."""
+    # A job with a plug-in has no shelf, and may read more pixels than it says.
+    pixels = pixels if is_remembering() else None
     x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
     _kept[:] = [entry for entry in _kept if entry.source() is scene.source and entry.x64 == x64]
     for entry in _kept:

@@ -34,6 +34,10 @@ def remembered_on(shelf: Shelf) -> Iterator[None]:
         _shelf.reset(token)
 
 
+def is_remembering() -> bool:
+    return _shelf.get() is not None
+
+
 def remembered(
     function: Callable[..., FeatureMap], *arguments: Any, pixels: Pixels = None
 ) -> tuple[FeatureMap, Pixels]:

@@ -21,6 +21,7 @@ from hsijax.features.mrelbp import CodeHistograms
 from hsijax.features.weighting import Weighted
 from hsijax.io.stored.shelf import PIECE_BYTES, Shelf
 from hsijax.workflow import cache_keys, kept_features, kept_programs
+from hsijax.workflow.extraction import features_at
 
 KEYS, ARRAYS = [c * 64 for c in "abc"], [np.arange(250, dtype="f4").reshape(50, 5).T, np.True_]
 
@@ -169,6 +170,21 @@ def test_stored_features_give_the_scores_and_the_map_of_fresh_ones(
     hsijax.workflow.forget_features()
     # The map must not be drawn from the few pixels' features that the first of these keeps.
     np.testing.assert_equal((run("figures=false"), run("figures=true")), fresh)
+
+
+def test_without_a_shelf_nobody_gets_the_features_of_a_few_pixels(tmp_path):
+    scene, feature = (
+        hsijax.Scene.from_arrays(SYNTHETIC.cube, SYNTHETIC.ids),
+        features.WindowMeans(3),
+    )
+    few, others = np.arange(5), np.arange(5, 1080)
+    for _ in range(2):
+        hsijax.workflow.forget_features()
+        with kept_features.remembered_on(Shelf(tmp_path, 10**6)):
+            stored = features_at(feature, scene, few)
+    expected = feature.extract(feature.survey(SYNTHETIC.cube), SYNTHETIC.cube).take(others)
+    assert not np.allclose(stored.take(others), expected, atol=1e-5)
+    np.testing.assert_allclose(features_at(feature, scene, few).take(others), expected, atol=1e-5)
 
 
 def test_the_last_programs_of_a_job_load_ahead_but_serve_only_their_own_calls(

@@ -209,3 +209,9 @@ def test_small_sets_are_drawn_as_their_split_draws_them(scene, kind):
     expected = jax.vmap(split.draw)(splits.split_keys(5, 3)[0])
     np.testing.assert_array_equal(train.pixels, expected.pixels, strict=True)
     assert (train.counts, train.grid) == (expected.counts, expected.grid)
+
+
+def test_a_method_that_padding_does_not_suit_is_left_as_it_is(scene, caplog):
+    results = hsijax.evaluate(scene, "nearest_pixel", split=FIVE, repeats=2, figures=False, pad=40)
+    assert "pad: is not used" in caplog.text
+    assert "pad" not in results.record
