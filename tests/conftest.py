@@ -19,7 +19,7 @@ RECOMBINED = {
     *("gabor_elm", "lbp_elm", "gabor_spec_elm", "lbp_spec_elm", "ff_elm", "bilateral_kelm"),
     *("spec_svm", "gabor_svm", "lbp_svm", "gabor_spec_svm", "lbp_spec_svm", "riu2_svm"),
     *("gabor_nrs", "lbp_nrs", "gabor_src", "lbp_src", "rf_src", "svc"),
-    *("peng2015", "gradients", "comparison", "barburiceanu2019"),
+    *("peng2015", "gradients", "comparison", "barburiceanu2019", "li2015", "active"),
 }
 
 
