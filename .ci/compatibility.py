@@ -13,7 +13,7 @@ from typing import Any
 
 import griffe
 
-RELEASES = ("26ea02e", "4364ac1")
+RELEASES = ("26ea02e", "4364ac1", "047bac0")
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLES = "tests/io/released"
 # Changed on purpose. The key works as it did, and docs/own-data.md says how to get the old default.

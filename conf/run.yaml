@@ -17,8 +17,7 @@ validation: auto
 score_training: false
 # Splits that each device takes at once; null means as many as fit in about 2 GB.
 batch: null
-# Pad training sets to this many pixels, so that sizes share a compiled program. With null, a sweep
-# over the size chooses; 0 never pads.
+# Pad training sets to this many pixels, so that jobs of different sizes share a compiled program.
 pad: null
 
 hydra:

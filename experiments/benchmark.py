@@ -31,11 +31,7 @@ PROCESSES = (
     ("rf_nrs", "indian_pines", 10, "experiment=peng2015"),
     ("mf_kelm", "indian_pines", 10, "experiment=shang2019"),
 )
-SWEEPS = (
-    ("indian_pines", "10,20,30,40,50"),
-    ("indian_pines", "5,10,15,20,30"),
-    ("pavia_university", "10,20,30,40,50"),
-)
+SWEEPS = (("indian_pines", "5,10,15,20,30", "437"), ("pavia_university", "10,20,30,40,50", "450"))
 
 
 def checked(agreement: float) -> str:
@@ -47,7 +43,7 @@ def checked(agreement: float) -> str:
 def faster(ours: Sequence[float], theirs: Sequence[float]) -> str:
     """The median and the range of the rounds' ratios."""
     ratios = np.divide(theirs, ours)
-    return f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f})"
+    return f"{np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
 
 
 def process_row(name: str, process: Process) -> tuple[str, ...]:
@@ -93,7 +89,7 @@ def bench_stages(folder: Path, options: argparse.Namespace) -> Rows:
 
 
 def bench_processes(folder: Path, options: argparse.Namespace) -> Rows:
-    ways = ("cold", "programs cached", "features too")
+    ways = ("cold", "cached")
     yield (
         "experiment",
         *(f"{way} (s)" for way in (*ways, "baseline")),
@@ -112,10 +108,7 @@ def bench_processes(folder: Path, options: argparse.Namespace) -> Rows:
         train, out = folder / "train.npy", folder / "out.npy"
         for _ in range(options.rounds):
             with tempfile.TemporaryDirectory() as cache:
-                ours = [
-                    time_process(*job, cache=Path(cache), features=own)
-                    for own in (True, False, True)
-                ]
+                ours = [time_process(*job, cache=Path(cache)) for _ in ways]
             maps = read_predictions(folder)
             np.save(train, [np.flatnonzero(own) for own in maps["train"]])
             theirs = time_process("baseline", method, *scene.files, train, out)
@@ -124,17 +117,16 @@ def bench_processes(folder: Path, options: argparse.Namespace) -> Rows:
         yield (
             name,
             *(f"{median:.1f}" for median in np.median(seconds, axis=1)),
-            *(faster(own, seconds[-1]) for own in seconds[:-1]),
+            *(faster(times, seconds[-1]) for times in seconds[:-1]),
             *(f"{process.gigabytes:.1f}" for process in (ours[0], theirs)),
             checked(np.mean((found == np.load(out))[found > 0])),
         )
 
 
 def bench_sweep(folder: Path, options: argparse.Namespace) -> Rows:
-    ways = ("cold", "cold, pad=0", "cached", "cached, pad=0")
-    times = (f"{way} (s)" for way in ("one cold run", *ways))
-    yield "scene", "split.n", *times, "in single runs", "with pad=0"
-    for dataset, sizes in SWEEPS:
+    ways = ("one cold run", "cold", "cold, padded", "cached", "cached, padded")
+    yield "scene", "split.n", "pad", *(f"{way} (s)" for way in ways)
+    for dataset, sizes, largest in SWEEPS:
         if not re.search(options.only, f"{dataset} {sizes}"):
             continue
         job = ["hsijax", f"dataset={dataset}", "figures=false"]
@@ -142,12 +134,10 @@ def bench_sweep(folder: Path, options: argparse.Namespace) -> Rows:
         for _ in range(options.rounds):
             turn = [time_process(*job, f"hydra.run.dir={folder}")]
             with tempfile.TemporaryDirectory() as caches:
-                for pad in 2 * ("null", "0"):
+                for pad in 2 * ("0", largest):
                     turn.append(time_process(*sweep, f"pad={pad}", cache=Path(caches, pad)))
             rounds.append([process.seconds for process in turn])
-        seconds = np.transpose(rounds)
-        medians = (f"{median:.1f}" for median in np.median(seconds, axis=1))
-        yield dataset, sizes, *medians, *(faster(seconds[0], own) for own in seconds[1:3])
+        yield dataset, sizes, largest, *(f"{median:.1f}" for median in np.median(rounds, axis=0))
 
 
 def bench_methods(folder: Path, options: argparse.Namespace) -> Rows:

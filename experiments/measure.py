@@ -40,8 +40,8 @@ def time_call(function: Callable[[], Any], repeats: int = 3) -> Call:
     return Call(result, times[0], min(times[1:]), (_kilobytes("VmHWM") - before) / 1e3)
 
 
-def time_process(*arguments: object, cache: Path | None = None, features: bool = True) -> Process:
-    """Run `python -m ...`, with empty caches unless given a folder, and perhaps no `features`."""
+def time_process(*arguments: object, cache: Path | None = None) -> Process:
+    """Run `python -m ...`, with empty caches unless given a folder."""
     # A child inherits its parent's peak memory, so a small process starts and measures it.
     wrapper = (
         "import resource, subprocess, sys, time; start = time.perf_counter();"
@@ -50,8 +50,6 @@ def time_process(*arguments: object, cache: Path | None = None, features: bool =
     )
     with tempfile.TemporaryDirectory() as empty:
         paths = {"PYTHONPATH": Path(__file__).parent, "JAX_COMPILATION_CACHE_DIR": cache or empty}
-        paths["HSIJAX_FEATURE_CACHE_DIR"] = Path(cache or empty, "features")
-        paths["HSIJAX_FEATURE_CACHE_GB"] = 2 if features else 0
         done = subprocess.run(
             [sys.executable, "-c", wrapper, sys.executable, "-m", *map(str, arguments)],
             env=os.environ | {name: str(path) for name, path in paths.items()},

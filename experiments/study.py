@@ -5,11 +5,9 @@ import contextlib
 import csv
 import hashlib
 import io
-import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
-from unittest import mock
 
 from hsijax.app import cli
 from hsijax.io import find_file, has_scene, read_results
@@ -89,8 +87,7 @@ class Study:
         if not (folder / "results.json").exists():
             print(" ".join(job), flush=True)
             forget_features()  # so that every run's time includes its features
-            uncached = mock.patch.dict(os.environ, HSIJAX_FEATURE_CACHE_GB="0")
-            with contextlib.redirect_stdout(io.StringIO()), uncached:
+            with contextlib.redirect_stdout(io.StringIO()):
                 if status := cli.main([*overrides, f"hydra.run.dir={folder}"]):
                     raise SystemExit(status)
         self._splits.add(read_results(folder)["config"]["repeats"])

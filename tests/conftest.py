@@ -34,7 +34,6 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(autouse=True)
 def _private_cache(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
-    monkeypatch.setenv("HSIJAX_FEATURE_CACHE_GB", "0")  # as tests count what is computed
 
 
 @pytest.fixture

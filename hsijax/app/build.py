@@ -97,11 +97,11 @@ def build_scene(config: DictConfig) -> Scene:
     given = _reading(config)
     if split["name"] == "maps":
         given |= {"labels": input_path(split["train"]), "test_labels": input_path(split["test"])}
-        for key, own in (
+        for key, split_key in (
             ("labels_variable", "train_variable"),
             ("test_labels_variable", "test_variable"),
         ):
-            given |= {key: split[own]} if split.get(own) else {}
+            given |= {key: split[split_key]} if split.get(split_key) else {}
     for key in ("cube", "labels"):
         if dataset["name"] == "file" and key not in given:
             raise OptionError(f"dataset.{key}", "needs a file's path")

@@ -68,8 +68,8 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _dispatch(arguments: list[str]) -> None:
+    from hsijax.app.folders import resume_arguments
     from hsijax.app.launch import launch
-    from hsijax.app.resume import resume_arguments
 
     command, *rest = arguments or [""]
     if command in _HYDRA_COMMANDS:

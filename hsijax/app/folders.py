@@ -1,4 +1,4 @@
-"""Where a job's files are: the home folder, the folder it started in, and a reused sweep's.
+"""Where a job's files are, and what becomes of a sweep's folder that is reused or resumed.
 
 Hydra loads this before any job, so it must not import JAX, which reads the job's environment.
 """
@@ -9,23 +9,27 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import yaml
 from hydra.core.hydra_config import HydraConfig
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf, read_write
 
 from hsijax.app.launch import Refusal
 from hsijax.app.overrides import expand_home, quote
-from hsijax.app.resume import SWEEP_RECORD, is_resuming
 from hsijax.errors import InputError, OptionError
 
 EARLIER = ".earlier"  # which reports pass over
 BEST_TRIAL = "optimization_results.yaml"
+SWEEP_RECORD = "multirun.yaml"
+# It travels in the config, and so reaches a launcher's workers.
+_MARK = "+hydra.job.env_set.HSIJAX_RESUME=1"
+_SOURCE_FLAGS = {"command-line": "--config-dir", "main": "--config-path"}
 
 
 def input_path(path: Any) -> Any:
     """With `hydra.job.chdir`, a file that is not in the job's folder is where the user stood."""
     if isinstance(path, list):
-        return [input_path(own) for own in path]
+        return [input_path(item) for item in path]
     hydra, given = HydraConfig.get(), Path(str(path)).expanduser()
     if not hydra.job.chdir:
         return str(path)
@@ -101,3 +105,41 @@ def _set_aside(folder: Path) -> None:
 
 def _is_job(folder: Path) -> bool:
     return any((folder / name).exists() for name in (".hydra", "results.json", "error.txt"))
+
+
+def is_resuming(hydra: Any) -> bool:
+    return _MARK in hydra.overrides.hydra
+
+
+def resume_arguments(folder: Path) -> tuple[Path, list[str]]:
+    """The working directory and the arguments that repeat the sweep in `folder`."""
+    if not (folder / SWEEP_RECORD).is_file():
+        raise InputError(f"{folder}: is not a sweep's folder, which holds {SWEEP_RECORD}")
+    try:
+        return _arguments(folder, yaml.safe_load((folder / SWEEP_RECORD).read_bytes()))
+    except (AttributeError, KeyError, TypeError, yaml.YAMLError) as error:
+        problem = "is damaged; run the sweep's command again"
+        raise InputError(f"{folder / SWEEP_RECORD}: {problem}") from error
+
+
+def _arguments(folder: Path, record: Any) -> tuple[Path, list[str]]:
+    hydra = record["hydra"]
+    if "repeats" not in record:
+        raise InputError(f"{folder}: is a sweep of train or predict; run that command again")
+    if hydra["sweeper"].get("sampler", {}).get("seed", 0) is None:
+        raise InputError(
+            f"{folder}: this search had no hydra.sweeper.sampler.seed, so it would try other values"
+        )
+    given = hydra["overrides"]["hydra"] + hydra["overrides"]["task"]
+    kept = [
+        item for item in given if not item.startswith(("hydra.sweep.dir=", "hydra.mode=", _MARK))
+    ]
+    flags = [
+        f"{_SOURCE_FLAGS[source['provider']]}={source['path']}"
+        for source in hydra["runtime"]["config_sources"]
+        if source["provider"] in _SOURCE_FLAGS and source["schema"] == "file"
+    ]
+    flags += ["-m", f"--config-name={hydra['job']['config_name']}"]
+    started = Path(hydra["runtime"]["cwd"])
+    arguments = [*flags, *kept, _MARK, f"hydra.sweep.dir={folder.resolve()}"]
+    return started if started.is_dir() else Path.cwd(), arguments

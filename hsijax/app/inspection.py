@@ -11,7 +11,7 @@ import yaml
 
 from hsijax.app.console import show
 from hsijax.errors import InputError, OptionError
-from hsijax.evaluation.groups import find_regions
+from hsijax.evaluation.splits.groups import find_regions
 from hsijax.io import Scene, formats, read_scene
 from hsijax.io.cube import CubeSource, scan_cube
 from hsijax.io.cube.band_choice import band_ranges
@@ -105,8 +105,11 @@ def _scene(scene: Scene) -> Facts:
     yield from _usable(scene.members[0].source)
     regions = find_regions(scene.all_labels, scene.regions)
     for k, (i, name) in enumerate(zip(scene.legend.ids, scene.legend.names, strict=True)):
-        own = regions[scene.all_labels == k]
-        yield f"class {i}", f"{len(own):,} pixels in {len(np.unique(own))} region(s)  {name}"
+        of_class = regions[scene.all_labels == k]
+        yield (
+            f"class {i}",
+            f"{len(of_class):,} pixels in {len(np.unique(of_class))} region(s)  {name}",
+        )
 
 
 def _raster(raster: Raster, given: dict[str, Any]) -> Facts:
@@ -136,7 +139,8 @@ def _description(raster: Raster) -> Facts:
         yield "wavelengths", f"{raster.wavelengths[0]:g} to {max(raster.wavelengths):g}"
     if raster.scaling:
         gains, offsets = (
-            " to ".join(dict.fromkeys(f"{f(own):g}" for f in (min, max))) for own in raster.scaling
+            " to ".join(dict.fromkeys(f"{f(values):g}" for f in (min, max)))
+            for values in raster.scaling
         )
         yield "scale", f"gain {gains}, offset {offsets}"
     if (place := raster.georeference) and (place.gcps or place.rpcs):
@@ -153,7 +157,7 @@ def _description(raster: Raster) -> Facts:
     if len(raster.files) > 1:
         yield (
             "read from",
-            ", ".join(own.name for own in raster.files[:4]) + ", ..." * (len(raster.files) > 4),
+            ", ".join(file.name for file in raster.files[:4]) + ", ..." * (len(raster.files) > 4),
         )
 
 

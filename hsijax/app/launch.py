@@ -79,14 +79,14 @@ def _lazy_help_allowed() -> Iterator[None]:
 
 def job(command: str, config: DictConfig) -> float | None:
     """One job, in this process or in a launcher's worker."""
-    from hsijax.app.compilation import enable_cache, own_caches
+    from hsijax.app.compilation import enable_cache, traced_programs
     from hsijax.app.console import show_notices
 
     show_notices()
     enable_cache()
     try:
         _complete(command, config)
-        with own_caches(command, config):
+        with traced_programs(config):
             return importlib.import_module(f"hsijax.app.{command}").main(config)
     except HsijaxError as error:
         if HydraConfig.get().mode == RunMode.MULTIRUN:

@@ -73,7 +73,7 @@ def _quote_override(argument: str, sweeping: bool) -> str:
     if name in FOLDER_KEYS:
         return f"{key}={quote(expand_home(value))}"
     if listed := name in _FILE_LISTS and not exists and re.fullmatch(r"\[(.+)\]", value):
-        values = [own.strip().strip("'\"") for own in listed[1].split(",")]
+        values = [item.strip().strip("'\"") for item in listed[1].split(",")]
     else:
         values = value.split(",") if sweeping and not exists else [value]
     joined = ",".join(quote(re.sub(r"(\\*)\$\{", r"\1\1\\${", text)) for text in values)
@@ -82,7 +82,7 @@ def _quote_override(argument: str, sweeping: bool) -> str:
 
 def spread_cubes(arguments: list[str]) -> list[str]:
     """With `-m` and a launcher, make each job of `predict` take a share of the cubes."""
-    given = dict(own.lstrip("+").split("=", 1) for own in arguments if "=" in own)
+    given = dict(item.lstrip("+").split("=", 1) for item in arguments if "=" in item)
     launched = {"-m", "--multirun"} & set(arguments) and "hydra/launcher" in given
     if (
         not launched

@@ -54,9 +54,9 @@ def main(config: DictConfig) -> None:
 
 
 def _report(outcomes: list[Outcome], folder: str) -> None:
-    rows = [(str(own.cube), own.status, own.reason or str(own.output)) for own in outcomes]
+    rows = [(str(job.cube), job.status, job.reason or str(job.output)) for job in outcomes]
     show(Table("", ("cube", "outcome", "map"), rows, left=3))
-    counts = Counter(own.status for own in outcomes)
+    counts = Counter(job.status for job in outcomes)
     print(
         f"Wrote {counts['written']} map(s) to {printable(folder)}, and skipped {counts['skipped']}"
     )

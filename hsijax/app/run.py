@@ -13,8 +13,7 @@ from omegaconf import DictConfig
 
 from hsijax.app import build
 from hsijax.app.console import show, track
-from hsijax.app.resume import is_resuming
-from hsijax.app.sweep_sizes import shared_size
+from hsijax.app.folders import is_resuming
 from hsijax.errors import HsijaxError, OptionError
 from hsijax.io.stored import runs
 from hsijax.reports.tables import printable
@@ -65,12 +64,12 @@ def _evaluate(config: DictConfig, folder: Path) -> Results:
         score_training=config.score_training,
         figures=config.figures,
         batch=config.batch,
-        pad=shared_size(config, scene, method, split) if config.pad is None else config.pad,
+        pad=config.pad or 0,
         name=build.method_name(config),
         progress=track,
     )
-    own = {"config": build.settings(config), "seconds": loading | results.record["seconds"]}
-    results = dataclasses.replace(results, record=results.record | own)
+    of_job = {"config": build.settings(config), "seconds": loading | results.record["seconds"]}
+    results = dataclasses.replace(results, record=results.record | of_job)
     results.save(folder)
     return results
 

@@ -2,8 +2,7 @@
 
 from hsijax.bands.base import Reduction, band_covariance
 from hsijax.bands.lpe import LPE, select_bands
-from hsijax.bands.mnf import MNF, noise_covariance
-from hsijax.bands.pca import PCA, Projection, principal_axes, project
+from hsijax.bands.pca import MNF, PCA, Projection, noise_covariance, principal_axes, project
 from hsijax.bands.subsets import band_subsets, neighbour_ssim
 from hsijax.bands.superpca import (
     SegmentAxes,

@@ -1,4 +1,4 @@
-"""Principal component analysis of spectra."""
+"""Principal components, and the minimum noise fraction transform (Green et al. 1988)."""
 
 from typing import NamedTuple
 
@@ -7,8 +7,9 @@ from jaxtyping import Array, Float
 
 from hsijax.bands.base import Cube, Reduction, Valid, band_covariance
 from hsijax.core import checks, options
-from hsijax.core.arrays import as_float, matmul
-from hsijax.core.linalg import leading_eigenvectors
+from hsijax.core.arrays import as_float, einsum, matmul
+from hsijax.core.derivatives import differentiated_as
+from hsijax.core.linalg import eigh, leading_eigenvectors
 from hsijax.core.modules import fixed
 from hsijax.core.shapes import checked
 
@@ -55,6 +56,66 @@ class PCA(Reduction):
     def survey(self, cube: Cube, valid: Valid = None) -> Projection:
         mean, covariance = band_covariance(cube, valid)
         return Projection(mean, principal_axes(covariance, count=self.count))
+
+    def apply(self, stats: Projection, cube: Cube) -> Float[Array, "rows cols count"]:
+        return project(stats, cube)
+
+
+@checked
+def noise_covariance(
+    cube: Cube, valid: Valid = None, *, lag: int = 1
+) -> Float[Array, "bands bands"]:
+    """Half the mean outer product of differences between valid pixels `lag` apart on an axis.
+
+    It is zero if there is no such pair.
+    """
+    checks.some_valid(valid)
+    cube, lag = as_float(cube), options.integer("lag", lag)
+    valid = jnp.ones(cube.shape[:2], bool) if valid is None else valid
+    total, count = jnp.zeros((), cube.dtype), jnp.array(0)
+    for first, second in ((jnp.s_[lag:], jnp.s_[:-lag]), (jnp.s_[:, lag:], jnp.s_[:, :-lag])):
+        both = valid[first] & valid[second]
+        steps = jnp.where(both[:, :, None], cube[first] - cube[second], 0)
+        steps = steps.reshape(-1, cube.shape[-1])
+        total, count = total + einsum("pa,pb->ab", steps, steps), count + jnp.sum(both)
+    return total / (2 * jnp.maximum(count, 1).astype(cube.dtype))
+
+
+def _staying_white(
+    whiten: Float[Array, "bands bands"], noise: Float[Array, "bands bands"]
+) -> Float[Array, "bands bands"]:
+    # This leaves out how the eigenvectors turn, as no component depends on that.
+    return -matmul(whiten, matmul(whiten.T, matmul(noise, whiten))) / 2
+
+
+@differentiated_as(_staying_white)
+def _whitening(noise: Float[Array, "bands bands"]) -> Float[Array, "bands bands"]:
+    values, vectors = eigh(noise)
+    # The floor keeps directions with no noise, such as a repeated band, from blowing up.
+    return vectors * (jnp.maximum(values, 0) + 1e-5)[None, :] ** -0.5
+
+
+class MNF(Reduction):
+    """The `count` components with the best signal-to-noise ratio, scaled to unit noise.
+
+    Noise is what differs between pixels `lag` apart.
+    """
+
+    count: int = fixed(20)
+    lag: int = fixed(1)
+
+    def __check_init__(self) -> None:
+        options.integer("count", self.count)
+        options.integer("lag", self.lag)
+
+    def survey(self, cube: Cube, valid: Valid = None) -> Projection:
+        mean, signal = band_covariance(cube, valid)
+        variance = jnp.diagonal(signal)
+        gain = jnp.where(variance > 0, variance, jnp.inf) ** -0.5
+        scale = jnp.outer(gain, gain)
+        whiten = _whitening(noise_covariance(cube, valid, lag=self.lag) * scale)
+        axes = principal_axes(matmul(whiten.T, matmul(signal * scale, whiten)), count=self.count)
+        return Projection(mean, gain[:, None] * matmul(whiten, axes))
 
     def apply(self, stats: Projection, cube: Cube) -> Float[Array, "rows cols count"]:
         return project(stats, cube)

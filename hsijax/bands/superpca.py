@@ -79,9 +79,9 @@ def _pooled_axes(
         # Regions differ in size, so their moments are pooled a chunk at a time.
         def pool(chunk: Int[Array, ""], moments: tuple[Array, Array]) -> tuple[Array, Array]:
             mean, scatter = moments
-            own = spectra[jax.lax.dynamic_slice(order, (start + chunk * CHUNK,), (CHUNK,))]
+            members = spectra[jax.lax.dynamic_slice(order, (start + chunk * CHUNK,), (CHUNK,))]
             inside = chunk * CHUNK + jnp.arange(CHUNK) < size
-            new_mean, covariance = band_covariance(own[None], inside[None])
+            new_mean, covariance = band_covariance(members[None], inside[None])
             old, new = (n.astype(mean.dtype) for n in (chunk * CHUNK, jnp.sum(inside)))
             shift, share = new_mean - mean, new / (old + new)
             scatter += new * covariance + old * share * jnp.outer(shift, shift)

@@ -4,19 +4,16 @@ from hsijax.classifiers.base import Classifier, Fit
 from hsijax.classifiers.discriminant import Discriminant
 from hsijax.classifiers.elm import ELM
 from hsijax.classifiers.estimator import Estimator
-from hsijax.classifiers.kelm import KELM, KELMSolution, kelm_path, kelm_solve
-from hsijax.classifiers.landmarks import LandmarkKELM
-from hsijax.classifiers.lasso import LassoSolution, lasso
+from hsijax.classifiers.kelm import KELM, KELMSolution, kelm_path, kelm_solve, kelm_variance
+from hsijax.classifiers.landmarks import LandmarkKELM, landmark_variance
 from hsijax.classifiers.nearest_pixel import NearestPixel
 from hsijax.classifiers.nrs import NRS, nrs_residuals
-from hsijax.classifiers.one_vs_one import pair_margins, pair_votes, svm_path
 from hsijax.classifiers.relevance import ARD
 from hsijax.classifiers.representation import Representation, Residuals
 from hsijax.classifiers.smo import SVMSolution, smo
-from hsijax.classifiers.src import SRC, src_residuals
-from hsijax.classifiers.svm import SVM
+from hsijax.classifiers.src import SRC, LassoSolution, lasso, src_residuals
+from hsijax.classifiers.svm import SVM, pair_margins, pair_votes, svm_path
 from hsijax.classifiers.temperature import fit_sharpness, held_out_loss
-from hsijax.classifiers.variance import kelm_variance, landmark_variance
 
 __all__ = [
     "ARD",

@@ -41,7 +41,10 @@ class Discriminant(Classifier):
 
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
         train.check(features.shape)
-        x, folds = features.take(train.pixels), train.with_folds(key, self.folds).folds
+        x, folds = (
+            features.take(train.pixels),
+            train.with_copies(features).with_folds(key, self.folds).folds,
+        )
         assert folds is not None
         one_hot = jnp.asarray(train.one_hot, x.dtype)
 
@@ -51,7 +54,7 @@ class Discriminant(Classifier):
 
         # The fit on all pixels goes along with the folds.
         states, scores = jax.lax.map(without, jnp.vstack([folds, jnp.zeros_like(folds[:1])]))
-        state, held_out = jax.tree.map(lambda own: own[-1], states), jnp.sum(scores, axis=0)
+        state, held_out = jax.tree.map(lambda leaf: leaf[-1], states), jnp.sum(scores, axis=0)
         solved = jnp.all(jnp.isfinite(held_out)) & jnp.all(jnp.isfinite(state.weights))
         return Fit(state, held_out, {"shrinkage": state.shrinkage}, solved)
 

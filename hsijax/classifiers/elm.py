@@ -63,8 +63,8 @@ class ELM(Classifier):
         x = features.take(train.pixels)
         layer = random_layer(key, x, train.present, hidden=self.hidden)
         outputs = hidden_outputs(layer, x)
-        rho = jnp.asarray(self.rho, x.dtype)
-        solution, _, penalty = choose_kelm(matmul(outputs, outputs.T)[None], train, rho=rho)
+        grams, rho = matmul(outputs, outputs.T)[None], jnp.asarray(self.rho, x.dtype)
+        solution, _, penalty = choose_kelm(grams, train.with_copies(features), rho=rho)
         state = ELMState(layer, matmul(outputs.T, solution.weights))
         return Fit(state, solution.held_out, {"rho": rho[penalty]}, solution.solved)
 

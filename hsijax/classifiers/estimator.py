@@ -50,7 +50,7 @@ class Estimator(Classifier):
         x, labels = np.asarray(features.take(train.pixels)), train.labels
         seed = int(jax.random.bits(key, dtype=jnp.uint32))
         held_out = np.zeros((len(x), train.num_classes), x.dtype)
-        for fold in np.asarray(train.with_folds(key, self.folds).folds):
+        for fold in np.asarray(train.with_copies(features).with_folds(key, self.folds).folds):
             if fold.any() and len(np.unique(labels[~fold])) > 1:
                 fitted = self._fitted(x[~fold], labels[~fold], seed)
                 held_out[fold] = _scores(EstimatorState(fitted, train.num_classes), x[fold])
@@ -116,17 +116,17 @@ def _scores(
     try:
         labels = np.ravel(fitted.predict(x))
         if hasattr(fitted, "predict_proba"):
-            own = np.log(fitted.predict_proba(x) + LEAST_PROBABILITY)
+            seen = np.log(fitted.predict_proba(x) + LEAST_PROBABILITY)
         elif hasattr(fitted, "decision_function"):
-            own = fitted.decision_function(x)
-            own = np.column_stack([-own, own]) if own.ndim == 1 else own
+            seen = fitted.decision_function(x)
+            seen = np.column_stack([-seen, seen]) if seen.ndim == 1 else seen
         else:
-            own = labels[:, None] == fitted.classes_
+            seen = labels[:, None] == fitted.classes_
     except ValueError as error:
         raise InputError(f"{type(fitted).__name__} cannot predict: {error}") from error
     # A class that a fold lacked ties with the least likely one.
-    scores = np.tile(own.min(axis=1, keepdims=True), state.classes).astype(x.dtype)
-    scores[:, fitted.classes_] = own
+    scores = np.tile(seen.min(axis=1, keepdims=True), state.classes).astype(x.dtype)
+    scores[:, fitted.classes_] = seen
     # An SVC's votes can disagree with its scores, and ties must survive rounding.
     given = scores[rows, labels]
     scores[rows, labels] = -np.inf

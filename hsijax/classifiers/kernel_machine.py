@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import jax
-import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers.base import Classifier, Fit
 from hsijax.core import TrainingSet
-from hsijax.core.arrays import select
+from hsijax.core.arrays import select, stack
+from hsijax.core.modules import shortcut
 from hsijax.features import FeatureMap
 from hsijax.kernels import Grams, SceneKernel
 
@@ -34,7 +34,7 @@ class KernelMachine(Classifier):
 
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
         grams = self._grams(features, train)
-        return _complete(grams, *self._solve(key, grams.matrices, train))
+        return _complete(grams, *self._solve(key, grams.matrices, train.with_copies(features)))
 
     def predict(
         self, state: Any, features: FeatureMap, pixels: Int[Array, " pixels"]
@@ -42,44 +42,55 @@ class KernelMachine(Classifier):
         sums = self.kernel.expand(state.params, state.support, state.weights, features, pixels)
         return self._scores(state, sums)
 
+    @shortcut("fit")
+    def fit_each(
+        self, key: PRNGKeyArray, parts: Sequence[FeatureMap], train: TrainingSet
+    ) -> list[Fit]:
+        """`fit` on each of several features, with the solver traced and compiled once for all."""
+        grams = [self._grams(part, train) for part in parts]
+        if len({one.matrices.shape for one in grams}) > 1:
+            return super().fit_each(key, parts, train)
+        problems = [
+            (one.matrices, train.with_copies(p)) for one, p in zip(grams, parts, strict=True)
+        ]
+        solved = jax.lax.map(lambda problem: self._solve(key, *problem), stack(problems))
+        return [_complete(one, *select(solved, index)) for index, one in enumerate(grams)]
+
+    @shortcut("fit", "predict")
+    def fit_predict(
+        self,
+        key: PRNGKeyArray,
+        features: FeatureMap,
+        train: TrainingSet,
+        pixels: Int[Array, " pixels"],
+    ) -> tuple[Fit, Float[Array, "pixels classes"]]:
+        """`fit`, then `predict` in the same scene, with the kernel's work shared between them."""
+        if train.present is not None:
+            return super().fit_predict(key, features, train, pixels)
+        train.check(features.shape)
+        grams, expand = self.kernel.grams_in_scene(features, train.pixels)
+        setting, fit = self._solve(key, grams.matrices, train.with_copies(features))
+        scores = self._scores(fit.state, expand(setting, fit.state.weights, pixels))
+        return _complete(grams, setting, fit), scores
+
     @property
     def takes_padding(self) -> bool:
         return True
 
     def _grams(self, features: FeatureMap, train: TrainingSet) -> Grams:
         train.check(features.shape)
-        if train.present is None:
-            return self.kernel.grams(features, train.pixels)
-        return self.kernel.padded_grams(features, train.pixels, train.present)
+        return masked_grams(self.kernel, features, train.pixels, train.present)
 
 
-def fit_in_one_loop(
-    self: KernelMachine, key: PRNGKeyArray, parts: Sequence[FeatureMap], train: TrainingSet
-) -> list[Fit]:
-    """`fit` on each of several features, with the solver traced and compiled once for all."""
-    grams = [self._grams(part, train) for part in parts]
-    if len({own.matrices.shape for own in grams}) > 1:
-        return [_complete(own, *self._solve(key, own.matrices, train)) for own in grams]
-    stacked = jnp.stack([own.matrices for own in grams])
-    solved = jax.lax.map(lambda matrices: self._solve(key, matrices, train), stacked)
-    return [_complete(own, *select(solved, index)) for index, own in enumerate(grams)]
-
-
-def fit_and_expand(
-    self: KernelMachine,
-    key: PRNGKeyArray,
+def masked_grams(
+    kernel: SceneKernel,
     features: FeatureMap,
-    train: TrainingSet,
-    pixels: Int[Array, " pixels"],
-) -> tuple[Fit, Float[Array, "pixels classes"]]:
-    """`fit`, then `predict` in the same scene, with the kernel's work shared between them."""
-    if train.present is not None:
-        return Classifier.fit_predict(self, key, features, train, pixels)
-    train.check(features.shape)
-    grams, expand = self.kernel.grams_in_scene(features, train.pixels)
-    setting, fit = self._solve(key, grams.matrices, train)
-    scores = self._scores(fit.state, expand(setting, fit.state.weights, pixels))
-    return _complete(grams, setting, fit), scores
+    pixels: Int[Array, " n"],
+    present: Bool[Array, " n"] | None,
+) -> Grams:
+    if present is None:
+        return kernel.grams(features, pixels)
+    return kernel.padded_grams(features, pixels, present)
 
 
 def _complete(grams: Grams, setting: Int[Array, ""], fit: Fit) -> Fit:

@@ -5,14 +5,17 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers.base import Fit
 from hsijax.classifiers.kelm import KELM, RHO, KELMState
-from hsijax.core import TrainingSet, options
+from hsijax.classifiers.kernel_machine import masked_grams
+from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import einsum, least_loss, matmul, select
 from hsijax.core.linalg import inverse_root, regularised, solve_positive
 from hsijax.core.modules import fixed
+from hsijax.core.shapes import checked
 from hsijax.errors import OptionError
 from hsijax.features import FeatureMap
 from hsijax.kernels import RBF, SceneKernel
@@ -48,13 +51,16 @@ class LandmarkKELM(KELM):
 
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
         train.check(features.shape)
+        train = train.with_copies(features)
         if self.folds is not None:
             train = train.with_folds(key, self.folds)
-        grams = self.kernel.grams(features, choose_landmarks(key, train, self.landmarks))
+        places = choose_landmarks(key, train, self.landmarks)
+        present = None if train.present is None else train.present[places]
+        grams = masked_grams(self.kernel, features, jnp.asarray(train.pixels)[places], present)
         rho = jnp.asarray(self.rho, grams.matrices.dtype)
 
         def solve(index: Int[Array, ""]) -> tuple[Array, ...]:
-            whiten = landmark_whitening(grams.matrices[index])
+            whiten = landmark_whitening(grams.matrices[index], present)
 
             def basis(pixels: Int[Array, " block"]) -> Float[Array, "block m"]:
                 return self.kernel.expand(
@@ -75,20 +81,52 @@ class LandmarkKELM(KELM):
 
 
 def choose_landmarks(key: PRNGKeyArray, train: TrainingSet, count: int) -> Int[Array, " m"]:
-    """Random training pixels, with each class's share in proportion to the root of its size."""
+    """Random positions in the set. A class's share is in proportion to the root of its size."""
     labels, classes = jnp.asarray(train.labels), train.num_classes
     last = labels % (classes + 1)  # padding, at -1, stays at the end
     order = jnp.lexsort((jax.random.uniform(key, labels.shape, jnp.float32), last))
     rank = jnp.argsort(order) - jnp.searchsorted(last, last)
     sizes = jnp.bincount(last, length=classes + 1)[last]
     turn = jnp.where(labels >= 0, rank / jnp.sqrt(sizes), jnp.inf)
-    return jnp.asarray(train.pixels)[jnp.argsort(turn)[:count]]
+    return jnp.argsort(turn)[:count]
 
 
-def landmark_whitening(gram: Float[Array, "m m"]) -> Float[Array, "m m"]:
+def landmark_whitening(
+    gram: Float[Array, "m m"], present: Bool[Array, " m"] | None = None
+) -> Float[Array, "m m"]:
     """W with W^T (K_mm + jitter I) W = I, which makes k(x, landmarks) W a feature vector."""
-    jitter = JITTER * jnp.mean(jnp.diagonal(gram))
-    return inverse_root(gram + jitter * jnp.eye(len(gram), dtype=gram.dtype))
+    jitter = JITTER * jnp.mean(jnp.diagonal(gram), where=present)
+    root = inverse_root(gram + jitter * jnp.eye(len(gram), dtype=gram.dtype))
+    # Empty places come last, and W is triangular, so the other columns do not depend on them.
+    return root if present is None else jnp.where(present[None, :], root, 0)
+
+
+@checked
+def landmark_variance(
+    gram: Float[Array, "m m"],
+    trained: Float[Array, "n m"],
+    cross: Float[Array, "pixels m"],
+    prior: Float[Array, " pixels"],
+    *,
+    rho: ArrayLike,
+) -> Float[Array, " pixels"]:
+    """`kelm_variance` on landmarks: k(x, x) - |z|^2 + z^T (I + rho Z^T Z)^-1 z.
+
+    z is a pixel's kernel with the landmarks, whitened by theirs, and Z holds the training pixels'
+    (Seeger et al. 2003).
+
+    Args:
+        gram: the kernel between the landmarks.
+        trained: between each training pixel and those.
+        cross: between each pixel and those.
+        prior: k(x, x).
+        rho: as in `kelm_solve`.
+    """
+    whiten = landmark_whitening(jnp.asarray(gram))
+    known, z = matmul(trained, whiten), matmul(cross, whiten)
+    scatter = checks.scalar("rho", rho) * einsum("nm,nk->mk", known, known)
+    remaining = matmul(z, inverse_root(jnp.eye(len(gram), dtype=z.dtype) + scatter))
+    return prior - jnp.sum(z**2, axis=1) + jnp.sum(remaining**2, axis=1)
 
 
 def _ridge_path(
@@ -99,20 +137,24 @@ def _ridge_path(
     folds = jnp.ones((1, n), bool) if train.folds is None else jnp.asarray(train.folds)
     present = jnp.asarray(train.labels) >= 0
     targets = jnp.where(train.one_hot, 1, -1).astype(rho.dtype) * present[:, None]
+    # A pixel is left out with its copies, which needs their number and the sum of their targets.
+    originals = jnp.arange(n) if train.originals is None else train.originals
+    copies = jnp.column_stack([present.astype(rho.dtype), targets])
+    copies = jax.ops.segment_sum(copies, originals, n)[originals]
     # In the order of the folds, most blocks hold only one.
     order, size = jnp.argsort(jnp.argmax(folds, axis=0)), min(BLOCK, n)
-    blocks = jax.tree.map(
-        lambda own: _in_blocks(own[order], size),
-        (jnp.asarray(train.pixels), targets, folds.T & present[:, None]),
+    pixels, block_targets, inside, copies = jax.tree.map(
+        lambda values: _in_blocks(values[order], size),
+        (jnp.asarray(train.pixels), targets, folds.T & present[:, None], copies),
     )
-    scatter, moments = _fold_sums(basis, blocks)
+    scatter, moments = _fold_sums(basis, (pixels, block_targets, inside))
 
     def solve(kept: Bool[Array, " folds"], rho: Array, right: Array | None = None) -> Array:
-        own, total = (jnp.sum(s, axis=0, where=kept[:, None, None]) for s in (scatter, moments))
-        return solve_positive(regularised(own, rho), total if right is None else right)
+        system, total = (jnp.sum(s, axis=0, where=kept[:, None, None]) for s in (scatter, moments))
+        return solve_positive(regularised(system, rho), total if right is None else right)
 
     def path(kept: Bool[Array, " folds"], right: Array | None = None) -> Array:
-        return jax.lax.map(lambda own: solve(kept, own, right), rho)
+        return jax.lax.map(lambda penalty: solve(kept, penalty, right), rho)
 
     everything = jnp.ones(len(folds), bool)
     weights = path(everything)
@@ -122,15 +164,16 @@ def _ridge_path(
         others = jax.lax.map(path, ~jnp.eye(len(folds), dtype=bool))
 
     def validate(block: tuple[Array, Array, Array]) -> Float[Array, "block rhos classes"]:
-        x, own = basis(block[0]), block[1][:, None, :]
+        x, count, total = basis(block[0]), block[1][:, None, :1], block[1][:, None, 1:]
         if train.folds is not None:
             return jnp.sum(
                 einsum("bm,frmc->bfrc", x, others), axis=1, where=block[2][:, :, None, None]
             )
         leverage = jnp.sum(einsum("bm,rmk->brk", x, others) * x[:, None, :], axis=2, keepdims=True)
-        return own - (own - einsum("bm,rmc->brc", x, weights)) / (1 - leverage)
+        return (einsum("bm,rmc->brc", x, weights) - leverage * total) / (1 - count * leverage)
 
-    held_out = jax.lax.collapse(jax.lax.map(validate, blocks), 0, 2)[jnp.argsort(order)]
+    held_out = jax.lax.map(validate, (pixels, copies, inside))
+    held_out = jax.lax.collapse(held_out, 0, 2)[jnp.argsort(order)]
     errors = jnp.sum(
         (held_out - targets[:, None, :]) ** 2, axis=(0, 2), where=present[:, None, None]
     )
@@ -151,14 +194,14 @@ def _fold_sums(basis: Basis, blocks: tuple[Array, Array, Array]) -> tuple[Array,
         x, targets = basis(block[0]), block[1]
 
         def products(inside: Bool[Array, " block"]) -> tuple[Array, Array]:
-            own = jnp.where(inside[:, None], x, 0)
-            return einsum("bm,bk->mk", own, x), einsum("bm,bc->mc", own, targets)
+            masked = jnp.where(inside[:, None], x, 0)
+            return einsum("bm,bk->mk", masked, x), einsum("bm,bc->mc", masked, targets)
 
         def nothing(_: Array) -> tuple[Array, Array]:
-            return tuple(jnp.zeros((x.shape[1], own.shape[1]), x.dtype) for own in (x, targets))  # type: ignore[return-value]
+            return tuple(jnp.zeros((x.shape[1], right.shape[1]), x.dtype) for right in (x, targets))  # type: ignore[return-value]
 
         return jax.lax.map(
-            lambda own: jax.lax.cond(jnp.any(own), products, nothing, own), block[2].T
+            lambda in_fold: jax.lax.cond(jnp.any(in_fold), products, nothing, in_fold), block[2].T
         )
 
     def add(sums: Any, block: Any) -> tuple[Any, None]:

@@ -1,5 +1,6 @@
 """The control: copy the label of the nearest training pixel, and ignore the spectra."""
 
+import functools
 import sys
 from typing import ClassVar, NamedTuple
 
@@ -12,7 +13,7 @@ from hsijax.classifiers.base import Classifier, Fit
 from hsijax.core import TrainingSet, checks
 from hsijax.features import FeatureMap
 
-CHUNK = 10
+CHUNK, FAR = 10, 2**30
 
 
 class Neighbour(NamedTuple):
@@ -22,8 +23,19 @@ class Neighbour(NamedTuple):
     gap: Int[Array, " pixels"]
 
 
-def nearest_neighbour(train: TrainingSet, pixels: Int[Array, " pixels"], *, cols: int) -> Neighbour:
-    """Find each pixel's nearest training pixel in the image plane. Ties go to the lower class."""
+@functools.partial(jax.jit, static_argnames="cols")
+def nearest_neighbour(
+    train: TrainingSet,
+    pixels: Int[Array, " pixels"],
+    *,
+    cols: int,
+    scenes: Int[Array, " grid"] | None = None,
+) -> Neighbour:
+    """Find each pixel's nearest training pixel in the image plane. Ties go to the lower class.
+
+    With the `scenes` that the grid's pixels lie in, only a pixel's own scene counts. One that has
+    no training pixel gets the commonest class.
+    """
     # A running minimum over a few pixels at a time needs no n x pixels matrix. The repeats that
     # fill the last chunk, or a padded set, come later than their originals and so never win.
     size = len(train.labels)
@@ -32,16 +44,19 @@ def nearest_neighbour(train: TrainingSet, pixels: Int[Array, " pixels"], *, cols
 
     def visit(state: tuple, chunk: tuple) -> tuple[tuple, None]:
         best, label, gap = state
-        for row, column, own_label in zip(*chunk, strict=True):
+        for row, column, pixel, its_label in zip(*chunk, strict=True):
             down, across = abs(rows - row), abs(columns - column)
+            if scenes is not None:
+                down = jnp.where(scenes[pixels] == scenes[pixel], down, jnp.inf)
             squared = down**2 + across**2
-            best, label = jnp.minimum(best, squared), jnp.where(squared < best, own_label, label)
+            best, label = jnp.minimum(best, squared), jnp.where(squared < best, its_label, label)
             gap = jnp.minimum(gap, jnp.maximum(down, across))
         return (best, label, gap), None
 
-    far, labels = jnp.full_like(rows, jnp.inf), jnp.asarray(train.labels, jnp.int32)[chunks]
-    each = (*_positions(jnp.asarray(train.pixels)[chunks], cols), labels)
-    _, label, gap = jax.lax.scan(visit, (far, jnp.zeros_like(rows, jnp.int32), far), each)[0]
+    known, labels = jnp.asarray(train.pixels)[chunks], jnp.asarray(train.labels, jnp.int32)[chunks]
+    commonest = jnp.full_like(rows, jnp.argmax(train.one_hot.sum(axis=0)), jnp.int32)
+    start = jnp.full_like(rows, jnp.inf), commonest, jnp.full_like(rows, FAR)
+    _, label, gap = jax.lax.scan(visit, start, (*_positions(known, cols), known, labels))[0]
     return Neighbour(label, gap.astype(jnp.int32))
 
 

@@ -39,8 +39,9 @@ def nrs_residuals(
 ) -> Residuals:
     """Each class's |y - X a| at the a that minimises |y - X a|^2 + lam^2 sum_i |y - x_i|^2 a_i^2.
 
-    All pixels share X^T X, so conjugate gradients turn their solves into matrix products. The
-    penalty is the preconditioner, which also bounds the error of the residual.
+    In closed form, a = (X^T X + lam^2 G^2)^-1 X^T y with G = diag(|y - x_i|), which is a solve for
+    each pixel and class. Conjugate gradients run instead: all pixels share X^T X, so their solves
+    become matrix products. The penalty is the preconditioner, and bounds the residual's error.
 
     `usable` marks the atoms that may serve each pixel, by default all. It is for classes that are
     padded to the largest, and for holding atoms out.
@@ -50,7 +51,7 @@ def nrs_residuals(
     # Classes take turns, as those far from the pixels need only a few steps.
     each = (atoms, jnp.moveaxis(usable, 0, -1))
     values, converged = jax.lax.map(
-        lambda own: _class_residuals(own[0], own[1], y, jnp.square(lam)), each
+        lambda of_class: _class_residuals(of_class[0], of_class[1], y, jnp.square(lam)), each
     )
     return Residuals(values.T, jnp.all(converged, axis=0))
 
@@ -167,7 +168,11 @@ def _dot(
 
 
 class NRS(Representation):
-    """Each class rebuilds the pixel alone, and atoms far from the pixel are penalised."""
+    """Each class rebuilds the pixel y alone, and its atoms X that lie far from y are penalised.
+
+    a = (X^T X + lam^2 G^2)^-1 X^T y with G = diag(|y - x_i|), and the class with the least
+    |y - X a| wins (Peng et al. 2015, section 2.3). `nrs_residuals` finds a by conjugate gradients.
+    """
 
     lam: tuple[float, ...] = continuous()
 

@@ -54,7 +54,7 @@ class ARD(Classifier):
 
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
         train.check(features.shape)
-        weights = self._weights(features.take(train.pixels), train)
+        weights = self._weights(features.take(train.pixels), train.with_copies(features))
         fit = self.classifier.fit(key, Weighted(features, weights), train)
         chosen = {**fit.chosen, "band_weights": weights}
         return fit._replace(state=ARDState(fit.state, weights), chosen=chosen)
@@ -78,11 +78,15 @@ class ARD(Classifier):
         def loss(logs: tuple[Array, Array, Array]) -> Float[Array, ""]:
             u, width, rho = logs
             z = x * jnp.exp(u - width)[None, :]
-            grams, targets, together = kelm_system(rbf(z, z, sigma=distance)[None], train)
+            system = kelm_system(rbf(z, z, sigma=distance)[None], train)
             rho = jnp.minimum(FIRST_RHO * jnp.exp(rho), LARGEST_RHO)
-            scores = kelm_solve(grams[0], targets, rho=rho, together=together).held_out
+            solution = kelm_solve(
+                system.grams[0], system.targets, rho=rho, together=system.together
+            )
             prior = shrinkage * jnp.sum(u**2) + smoothness * jnp.sum(jnp.diff(u) ** 2)
-            return held_out_loss(scores, train.one_hot) + prior / (2 * n)
+            return held_out_loss(system.by_pixel(solution).held_out, train.one_hot) + prior / (
+                2 * n
+            )
 
         start = jnp.zeros_like(x[0]), jnp.zeros_like(distance), jnp.zeros_like(distance)
         return jnp.exp(descend(loss, start, optax.adam(rate), steps=self.steps)[0][0])

@@ -59,7 +59,8 @@ class Representation(Classifier):
         x = features.take(train.pixels)
         present = jnp.asarray(train.members >= 0)
         atoms = jnp.where(present[:, :, None], x[train.members], 0)
-        usable = present[None] & ~train.held_out_together()[:, train.members]
+        hidden = train.with_copies(features).held_out_together()
+        usable = present[None] & ~hidden[:, train.members]
 
         def validate(lam: Float[Array, ""]) -> Float[Array, "n classes"]:
             def block(rows: Int[Array, " block"]) -> Float[Array, "block classes"]:
@@ -69,7 +70,7 @@ class Representation(Classifier):
 
         lams = jnp.asarray(self.lam, x.dtype)
         scores = jax.lax.map(validate, lams)
-        losses = jax.vmap(lambda own: held_out_loss(own, train.one_hot))(scores)
+        losses = jax.vmap(lambda at_lam: held_out_loss(at_lam, train.one_hot))(scores)
         best = jnp.argmin(losses)
         state = Dictionary(atoms, present, lams[best])
         return Fit(state, scores[best], {"lam": lams[best]}, jnp.isfinite(losses[best]))
@@ -77,8 +78,10 @@ class Representation(Classifier):
     def predict(
         self, state: Dictionary, features: FeatureMap, pixels: Int[Array, " pixels"]
     ) -> Float[Array, "pixels classes"]:
-        def block(own: Int[Array, " block"]) -> Float[Array, "block classes"]:
-            return self._scores(state.atoms, features.take(own), state.lam, state.present[None])
+        def block(in_block: Int[Array, " block"]) -> Float[Array, "block classes"]:
+            return self._scores(
+                state.atoms, features.take(in_block), state.lam, state.present[None]
+            )
 
         checks.pixels(pixels, features.shape)
         return map_blocks(block, pixels, size=BLOCK)

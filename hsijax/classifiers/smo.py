@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float
 
 from hsijax.core import checks
-from hsijax.core.arrays import matmul
+from hsijax.core.arrays import argmax, matmul
 from hsijax.core.derivatives import refuse_gradient
 from hsijax.core.loops import looped_on_cpu
 from hsijax.core.shapes import checked
@@ -28,9 +28,8 @@ class SVMSolution(NamedTuple):
 
 
 class _Iterate(NamedTuple):
-    weights: Float[Array, "_ width"]
-    slopes: Float[Array, "_ width"]
-    top: Float[Array, ""]  # the largest slope among weights that could rise
+    weights: Float[Array, " n"]
+    slopes: Float[Array, " n"]
     gap: Float[Array, ""]  # the last pair's violation of the optimality conditions
     steps: int
 
@@ -54,8 +53,8 @@ def smo(
         tolerance: the largest violation of the optimality conditions, as in LIBSVM.
     """
     cost, tolerance = checks.scalar("cost", cost), checks.scalar("tolerance", tolerance)
-    own = checks.on_host(signs)
-    sound = checks.require(((own == 0) | (abs(own) == 1)).all(), "signs: must be +1, -1 or 0")
+    y = checks.on_host(signs)
+    sound = checks.require(((y == 0) | (abs(y) == 1)).all(), "signs: must be +1, -1 or 0")
     weights = jnp.zeros_like(signs) if start is None else start
     if start is not None:
         sound &= _feasible(*map(checks.on_host, (start, signs, cost)))
@@ -119,54 +118,24 @@ def _iterate(
     slopes: Float[Array, " n"],
     tolerance: float,
 ) -> tuple[Float[Array, " n"], Float[Array, " n"], Bool[Array, ""]]:
-    # On a CPU, XLA divides the reduction of an axis longer than 32 into several operations.
-    n = len(gram)
-    width = max(size for size in range(1, 33) if n % size == 0)
-    low, high, weights, slopes, diagonal, index = (
-        vector.reshape(-1, width)
-        for vector in (low, high, weights, slopes, jnp.diagonal(gram), jnp.arange(n))
-    )
-
-    def at(vector: Array, position: Int[Array, ""]) -> Float[Array, ""]:
-        return _item(vector.ravel(), position)
+    diagonal, index = jnp.diagonal(gram), jnp.arange(len(gram))
 
     def step(state: _Iterate) -> _Iterate:
-        weights, slopes, top, _, count = state
-        # Measured from the last maximum, the contenders are small, so near ties are very near.
-        i = _near_argmax(jnp.where(weights < high, slopes - top, -jnp.inf))
-        top = at(jnp.where(weights < high, slopes, -jnp.inf), i)
-        gaps = jnp.where(weights > low, top - slopes, -jnp.inf)
-        row = _item(gram, i).reshape(-1, width)
-        curvature = jnp.maximum(at(diagonal, i) + diagonal - 2 * row, 1e-12)
-        j = _near_argmax(jnp.where(gaps > tolerance, gaps**2 / curvature, -1))
-        gap = at(gaps, j)
-        room = jnp.minimum(at(high, i) - at(weights, i), at(weights, j) - at(low, j))
-        move = jnp.where(gap > tolerance, jnp.minimum(gap / at(curvature, j), room), 0)
+        weights, slopes, _, count = state
+        rising = jnp.where(weights < high, slopes, -jnp.inf)
+        i = argmax(rising)
+        gaps = jnp.where(weights > low, rising[i] - slopes, -jnp.inf)
+        curvature = jnp.maximum(diagonal[i] + diagonal - 2 * gram[i], 1e-12)
+        j = argmax(jnp.where(gaps > tolerance, gaps**2 / curvature, -1))
+        room = jnp.minimum(high[i] - weights[i], weights[j] - low[j])
+        move = jnp.where(gaps[j] > tolerance, jnp.minimum(gaps[j] / curvature[j], room), 0)
         moved = weights + jnp.where(index == i, move, 0) - jnp.where(index == j, move, 0)
-        slopes = slopes - move * (row - _item(gram, j).reshape(-1, width))
-        return _Iterate(jnp.clip(moved, low, high), slopes, top, gap, count + 1)
+        slopes = slopes - move * (gram[i] - gram[j])
+        return _Iterate(jnp.clip(moved, low, high), slopes, gaps[j], count + 1)
 
-    top = jnp.max(slopes, where=weights < high, initial=jnp.min(slopes))
     state = jax.lax.while_loop(
         lambda state: (state.gap > tolerance) & (state.steps < MAX_STEPS),
         step,
-        _Iterate(weights, slopes, top, jnp.full_like(top, jnp.inf), 0),
+        _Iterate(weights, slopes, jnp.full((), jnp.inf, slopes.dtype), 0),
     )
-    return state.weights.ravel(), state.slopes.ravel(), ~(state.gap > tolerance)
-
-
-def _item(array: Array, index: Int[Array, ""]) -> Array:
-    return jax.lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
-
-
-def _near_argmax(values: Float[Array, "..."]) -> Int[Array, ""]:
-    """The flat argmax, but for the last log2(n) bits of each value, which carry its index instead.
-
-    That takes one vectorised reduction, and a step's time is the number of its operations.
-    """
-    n, kind = values.size, jnp.dtype(f"int{jnp.finfo(values.dtype).bits}")
-    bits, mask = jax.lax.bitcast_convert_type(values, kind), (1 << (n - 1).bit_length()) - 1
-    # Floats are ordered as their bits are, and negative ones in reverse.
-    ranks = jnp.where(bits < 0, -(bits & jnp.iinfo(kind).max), bits)
-    packed = (ranks & ~mask) | (mask - jnp.arange(n, dtype=kind).reshape(values.shape))
-    return mask - (jnp.max(packed) & mask)
+    return state.weights, state.slopes, ~(state.gap > tolerance)

@@ -1,26 +1,132 @@
-"""The support vector machine, with its hyperparameters chosen by cross-validation."""
+"""The SVM: a machine for each pair of classes, in scikit-learn's order, and its validation."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers.base import Fit
-from hsijax.classifiers.kernel_machine import KernelMachine, fit_and_expand, fit_in_one_loop
-from hsijax.classifiers.one_vs_one import pair_margins, svm_path
-from hsijax.classifiers.smo import SVMSolution
+from hsijax.classifiers.kernel_machine import KernelMachine
+from hsijax.classifiers.smo import SVMSolution, smo_grid
 from hsijax.classifiers.temperature import held_out_loss
-from hsijax.core import TrainingSet, options
+from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import einsum
-from hsijax.core.modules import continuous, fixed, shortcut
+from hsijax.core.derivatives import smallest
+from hsijax.core.modules import continuous, fixed
+from hsijax.core.shapes import checked
+from hsijax.errors import InputError
 from hsijax.features import FeatureMap
 from hsijax.kernels import RBF, SceneKernel
 from hsijax.kernels.base import Params
 
 COST = (1.0, 10.0, 100.0, 1000.0)
 WIDTHS = (0.5, 1.0, 2.0)
+
+
+@checked
+def svm_path(
+    gram: Float[Array, "n n"],
+    train: TrainingSet,
+    *,
+    costs: Float[Array, " costs"],
+    subsets: Bool[Array, "subsets n"] | None = None,
+) -> SVMSolution:
+    """Solve every pair of classes for ascending `costs`, each from the solution before it.
+
+    Each of `subsets` marks the pixels of one fit; by default there is one fit, on all pixels.
+    The result has the leading axes (costs, subsets, pairs). A positive decision is a vote for the
+    pair's first class.
+    """
+    n, grid = len(gram), checks.on_host(costs)
+    if train.labels.shape != (n,):
+        raise InputError(f"gram: is {n} x {n}, but train has {len(train.labels)} pixels")
+    sound = checks.require(
+        (grid[0] > 0) & (grid[1:] >= grid[:-1]).all(), "costs: must ascend from above 0"
+    )
+    costs = checks.or_nan(sound, costs)
+    used = jnp.ones((1, n), bool) if subsets is None else subsets
+    order, solutions = [], []
+    for pairs, members, signs in _buckets(train):
+        order.extend(pairs)
+        solutions.append(_solve_bucket(gram, members, signs, used, costs))
+    return jax.tree.map(
+        lambda *parts: jnp.concatenate(parts, axis=2)[:, :, np.argsort(order)], *solutions
+    )
+
+
+@checked(may_be_empty="decisions")
+def pair_margins(
+    decisions: Float[Array, "pixels pairs"], *, classes: int
+) -> Float[Array, "pixels classes"]:
+    """Each class's worst margin against another. It is positive if the class wins every vote."""
+    return smallest(_by_class(decisions, classes), 2)
+
+
+@checked(may_be_empty="decisions")
+def pair_votes(
+    decisions: Float[Array, "pixels pairs"], *, classes: int
+) -> Int[Array, "pixels classes"]:
+    """How many pairs each class wins. Its argmax is the label that LIBSVM gives.
+
+    A pixel with a traced decision that is NaN gets -1 for every class.
+    """
+    known = checks.require(
+        ~checks.namespace(decisions).isnan(decisions).any(axis=1), "decisions: holds NaN"
+    )
+    return checks.or_marker(known, jnp.sum(_by_class(decisions, classes) > 0, axis=2), -1)
+
+
+def _by_class(
+    decisions: Float[Array, "pixels pairs"], classes: int
+) -> Float[Array, "pixels classes rivals"]:
+    first, second = np.triu_indices(options.integer("classes", classes, minimum=2), 1)
+    if decisions.shape[1] != len(first):
+        raise InputError(f"decisions: has {decisions.shape[1]} pairs, not {len(first)}")
+    pairs = np.array([np.flatnonzero((first == k) | (second == k)) for k in range(classes)])
+    signs = np.where(first[pairs] == np.arange(classes)[:, None], 1, -1).astype(decisions.dtype)
+    return decisions[:, pairs] * signs[None]
+
+
+def _buckets(train: TrainingSet) -> Iterator[tuple[list[int], Any, Any]]:
+    """Group pairs of similar size, so that small classes are not padded to the largest."""
+    pairs = list(itertools.combinations(range(train.num_classes), 2))
+    sizes = np.array([train.counts[a] + train.counts[b] for a, b in pairs])
+    level = np.floor(np.log2(max(sizes.max(), 64) / np.maximum(sizes, 64)))
+    for group in np.unique(level):
+        chosen = np.flatnonzero(level == group)
+        first, second = np.array(pairs)[chosen].T[:, :, None]
+        # A pair's row holds its first class, then its second, and then nothing.
+        place, boundary = np.arange(sizes[chosen].max()), np.array(train.counts)[first]
+        leading, filled = place < boundary, place < sizes[chosen][:, None]
+        rank = np.where(leading, place, place - boundary) * filled
+        members = train.members[np.where(leading, first, second), rank]
+        used = filled & (members >= 0)
+        yield chosen.tolist(), members * used, np.where(leading, 1, -1).astype(np.float32) * used
+
+
+def _solve_bucket(
+    gram: Float[Array, "n n"],
+    members: Int[np.ndarray, "pairs size"],
+    signs: Float[np.ndarray, "pairs size"],
+    used: Bool[Array, "subsets n"],
+    costs: Float[Array, " costs"],
+) -> SVMSolution:
+    grams = jax.vmap(lambda rows: jnp.asarray(gram)[rows][:, rows])(jnp.asarray(members))
+    targets = jnp.where(jnp.asarray(used)[:, members], signs[None], 0).astype(gram.dtype)
+
+    def solve(start: Array, cost: Array) -> tuple[Array, SVMSolution]:
+        solution = smo_grid(grams, targets, cost=cost, start=start)
+        return solution.weights, solution
+
+    path = jax.lax.scan(solve, jnp.zeros_like(targets), costs)[1]
+    weights = jnp.zeros((*path.bias.shape, len(gram)), gram.dtype)
+    rows = np.arange(len(members))[:, None]
+    return path._replace(weights=weights.at[:, :, rows, members].add(path.weights))
 
 
 class SVMState(NamedTuple):
@@ -61,7 +167,7 @@ class SVM(KernelMachine):
             decisions += path.bias[:, :-1, :, None]
             unseen = jnp.sum(jnp.where(folds[None, :, None, :], decisions, 0), axis=1)
             scores = jax.vmap(lambda d: pair_margins(d.T, classes=train.num_classes))(unseen)
-            losses = jax.vmap(lambda own: held_out_loss(own, train.one_hot))(scores)
+            losses = jax.vmap(lambda at_cost: held_out_loss(at_cost, train.one_hot))(scores)
             losses = jnp.where(jnp.all(path.converged, axis=(1, 2)), losses, jnp.inf)
             return jax.tree.map(lambda part: part[:, -1], path), scores, losses
 
@@ -82,9 +188,6 @@ class SVM(KernelMachine):
     ) -> Float[Array, "pixels classes"]:
         classes = math.isqrt(2 * len(state.biases)) + 1
         return pair_margins(sums + state.biases[None, :], classes=classes)
-
-    fit_each = shortcut(fit_in_one_loop)
-    fit_predict = shortcut(fit_and_expand)
 
     @property
     def remedy(self) -> str:

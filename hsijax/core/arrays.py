@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
-from jaxtyping import Array, Bool, Float, Int, Num, Shaped
+from jaxtyping import Array, Bool, Float, Int, Num, Shaped, UInt
 
 from hsijax.core import checks, options
 from hsijax.core.derivatives import differentiated_as
@@ -168,6 +168,11 @@ def select(tree: Result, index: Any) -> Result:
     return jax.tree.map(lambda array: array[index], tree)
 
 
+def stack(trees: Sequence[Result]) -> Result:
+    """Join like trees along a new leading axis. Concrete arrays stay on the host."""
+    return jax.tree.map(lambda *arrays: checks.namespace(trees).stack(arrays), *trees)
+
+
 def map_blocks(
     function: Callable[[Shaped[Array, "block ..."]], Result],
     items: Shaped[Array, "items ..."],
@@ -188,8 +193,26 @@ def map_blocks(
     blocks = jnp.pad(items, padding, mode="edge").reshape(count, size, *items.shape[1:])
 
     def join(part: Array) -> Array:
-        own = axis % (part.ndim - 1)
-        joined = jax.lax.collapse(jnp.moveaxis(part, 0, own), own, own + 2)
-        return jax.lax.slice_in_dim(joined, 0, total, axis=own)
+        joint = axis % (part.ndim - 1)
+        joined = jax.lax.collapse(jnp.moveaxis(part, 0, joint), joint, joint + 2)
+        return jax.lax.slice_in_dim(joined, 0, total, axis=joint)
 
     return jax.tree.map(join, jax.lax.map(function, blocks))
+
+
+def first_equal(
+    vectors: Callable[[Int[Array, " block"]], Float[Array, "block dims"]], items: Int[Array, " n"]
+) -> Int[Array, " n"]:
+    """For each item, the position of the first whose vector is the same, by two 32-bit hashes."""
+
+    def hashes(block: Int[Array, " block"]) -> UInt[Array, "block 2"]:
+        x = jax.lax.stop_gradient(vectors(block))
+        bits = jax.lax.bitcast_convert_type(x, jnp.uint32).reshape(len(x), -1, 1)
+        factors = np.random.default_rng(0).integers(2**32, size=(1, bits.shape[1], 2), dtype="u4")
+        # A product carries bits upwards only, and round numbers have no low ones.
+        return jnp.sum((bits ^ (bits >> 16)) * (factors | 1), axis=1, dtype=jnp.uint32)
+
+    key, check = map_blocks(hashes, jnp.asarray(items)).T
+    order = jnp.argsort(key)
+    first = order[jnp.searchsorted(key[order], key)]
+    return jnp.where(check[first] == check, first, jnp.arange(len(first)))

@@ -105,14 +105,18 @@ def at_pixels(
 
 def positive(name: str, value: ArrayLike, *, zero: bool = False) -> Any:
     """`value`, of which each entry must be above zero (or from zero on)."""
-    own = on_host(value)
-    sound = own >= 0 if zero else own > 0
+    numbers = on_host(value)
+    sound = numbers >= 0 if zero else numbers > 0
     if is_traced(sound):
         return jnp.where(sound, value, jnp.nan)
     if not sound.all():
-        raise OptionError(name, f"must be {'at least' if zero else 'above'} 0, got {own}")
+        raise OptionError(name, f"must be {'at least' if zero else 'above'} 0, got {numbers}")
     # Squaring a small integer type would overflow.
-    return own.astype(np.float32) if hasattr(value, "dtype") and own.dtype.kind in "iu" else value
+    return (
+        numbers.astype(np.float32)
+        if hasattr(value, "dtype") and numbers.dtype.kind in "iu"
+        else value
+    )
 
 
 def scalar(name: str, value: ArrayLike, *, zero: bool = False) -> Any:
@@ -130,7 +134,7 @@ def whole(name: str, values: Any) -> Int[Any, "..."]:
     wide = np.int64 if isinstance(values, np.ndarray) and not narrow else np.int32
     if kind in "iub":
         return values.astype(wide)
-    own = on_host(values)
-    sound = (own == own.round()) & (abs(own) < np.iinfo(np.int32).max)
+    numbers = on_host(values)
+    sound = (numbers == numbers.round()) & (abs(numbers) < np.iinfo(np.int32).max)
     sound = require(sound, f"{name}: must hold whole numbers")
     return or_marker(sound, values.astype(wide), np.iinfo(np.int32).min)

@@ -40,7 +40,7 @@ def refuse_gradient(inputs: Any, reason: str) -> Any:
     def refuse(*_: Any) -> Any:
         raise GradientError(f"{reason}; keep it out of the gradient with jax.lax.stop_gradient")
 
-    return differentiated_as(refuse)(lambda own: own)(inputs)
+    return differentiated_as(refuse)(lambda x: x)(inputs)
 
 
 def _root_slope(root: Float[Array, "*shape"], squared: Float[Array, "*shape"]) -> Array:
@@ -64,7 +64,7 @@ def largest(values: Float[Array, "..."], axis: int) -> Float[Array, "..."]:
         index = jnp.argmax(values, axis, keepdims=True)
         return jnp.take_along_axis(values, index, axis).squeeze(axis)
 
-    return differentiated_as(at_argmax)(lambda own: jnp.max(own, axis))(values)
+    return differentiated_as(at_argmax)(lambda x: jnp.max(x, axis))(values)
 
 
 def smallest(values: Float[Array, "..."], axis: int) -> Float[Array, "..."]:

@@ -13,7 +13,6 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from hsijax.core.arrays import matmul
-from hsijax.core.derivatives import differentiated_as
 from hsijax.core.loops import looped_on_cpu
 
 
@@ -51,21 +50,8 @@ def solve_positive(matrix: Float[Array, "n n"], right: Float[Array, "n k"]) -> F
     )
 
 
-def change_of_inverse(
-    inverse: Float[Array, "n n"], matrix: Float[Array, "n n"]
-) -> Float[Array, "n n"]:
-    """d(A^-1) = -A^-1 dA A^-1, for a factorisation that reads A as symmetric."""
-    return -matmul(inverse, matmul(symmetric(matrix), inverse))
-
-
 def symmetric(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
     return (matrix + matrix.T) / 2
-
-
-@differentiated_as(change_of_inverse)
-def invert_positive(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
-    """The inverse of a positive definite matrix, or NaN if it is not."""
-    return _cholesky_solve(matrix, jnp.eye(len(matrix), dtype=matrix.dtype))
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
@@ -76,7 +62,7 @@ def leading_eigenvectors(matrix: Float[Array, "n n"], count: int) -> Float[Array
 
 @leading_eigenvectors.defjvp
 def _perturb(count: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    values, vectors = (own[..., ::-1] for own in eigh(*primals))
+    values, vectors = (part[..., ::-1] for part in eigh(*primals))
     gaps = values[None, :count] - values[:, None]
     gaps = jnp.where(jnp.eye(len(gaps), count, dtype=bool), jnp.inf, gaps)
     coupling = matmul(vectors.T, matmul(symmetric(*tangents), vectors[:, :count]))

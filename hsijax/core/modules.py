@@ -1,8 +1,9 @@
 """What keeps the contracts of features, kernels and classifiers small."""
 
 import dataclasses
+import inspect
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from numbers import Real
 from typing import Any, TypeVar, cast
 
@@ -63,23 +64,30 @@ def gather(module: eqx.Module, name: str) -> list[Any]:
     return [getattr(part, name) for part in inner_parts(module) if hasattr(part, name)]
 
 
+def inherits(kind: type, base: type, *names: str) -> bool:
+    """Whether `kind` is `base`, or a subclass that has replaced none of those attributes."""
+    return issubclass(kind, base) and all(
+        inspect.getattr_static(kind, name) is inspect.getattr_static(base, name) for name in names
+    )
+
+
+@dataclasses.dataclass(eq=False)
 class _Shortcut:
-    def __init__(self, method: Any) -> None:
-        self.method = method
+    method: Any
+    bypassed: tuple[str, ...]
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.owner, self.name = owner, name
 
     def __get__(self, instance: Any, kind: type) -> Any:
-        if kind is self.owner:
+        if inherits(kind, self.owner, *self.bypassed):
             return self.method.__get__(instance, kind)
         return getattr(super(self.owner, kind if instance is None else instance), self.name)
 
 
-def shortcut(method: Member) -> Member:
-    """Mark a faster version of an inherited method, which subclasses do not inherit.
+def shortcut(*bypassed: str) -> Callable[[Member], Member]:
+    """Mark a version of an inherited method that does the work of the `bypassed` ones itself.
 
-    It was written for this class's other methods, and a subclass may replace those. So a subclass
-    gets the plain version, which calls them.
+    A subclass that replaces one of those gets the inherited version, which calls them.
     """
-    return cast(Member, _Shortcut(method))
+    return lambda method: cast(Any, _Shortcut(method, bypassed))

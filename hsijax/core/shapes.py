@@ -71,7 +71,7 @@ def _convert(
     if hasattr(annotation, "_fields") and isinstance(value, annotation):
         fields = zip(value._fields, value, annotation.__annotations__.values(), strict=True)
         return value._make(
-            _convert(f"{name}.{key}", own, kind, None, arrays) for key, own, kind in fields
+            _convert(f"{name}.{key}", field, kind, None, arrays) for key, field, kind in fields
         )
     contract = next(_contracts(annotation), None)
     if contract is None or (value is None and type(None) in typing.get_args(annotation)):
@@ -140,8 +140,8 @@ def _integer(name: str, array: Any) -> Any:
 def _boolean(name: str, array: Any) -> Any:
     if array.dtype == bool:
         return array
-    own = checks.on_host(array)
-    checks.require((own == 0) | (own == 1), f"{name}: must be boolean, or hold only 0 and 1")
+    values = checks.on_host(array)
+    checks.require((values == 0) | (values == 1), f"{name}: must be boolean, or hold only 0 and 1")
     return array != 0
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Int, PRNGKeyArray
 
 from hsijax.core import checks, options
+from hsijax.core.arrays import first_equal
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
 
@@ -27,12 +28,14 @@ class TrainingSet(eqx.Module):
         folds: the pixels that each validation fold holds out. With `None`, pixels count as
             independent, and a classifier validates by leave-one-out or on random folds.
         grid: the shape of the label map, if known. Features on another grid are refused.
+        originals: the first position that has each pixel's vector, as `with_copies` finds it.
     """
 
     pixels: Int[Array, "*splits n"]
     counts: tuple[int, ...] = eqx.field(static=True)
     folds: Bool[Array, "*splits folds n"] | None = None
     grid: tuple[int, ...] | None = eqx.field(default=None, static=True, kw_only=True)
+    originals: Int[Array, "*splits n"] | None = eqx.field(default=None, kw_only=True)
 
     @property
     def num_classes(self) -> int:
@@ -59,22 +62,39 @@ class TrainingSet(eqx.Module):
         starts = sizes.cumsum(axis=0) - sizes
         return ((starts + rank + 1) * (rank < sizes) - 1).astype(np.int32)
 
+    def with_copies(self, features: Any) -> Self:
+        """Find the pixels whose vectors in a `FeatureMap` are equal, to hold them out together.
+
+        A copy would otherwise give its original's label away. That is left to happen where all of
+        a class is one vector, as nothing of the class would remain. Given folds stand as they are.
+        """
+        if self.folds is not None:
+            return self
+        first = first_equal(features.take, self.pixels)
+        latest = jnp.max(jnp.where(self.one_hot, first[:, None], -1), axis=0)
+        varied = jnp.any(self.one_hot & (first[:, None] != latest[None, :]), axis=0)
+        is_copy = jnp.any(self.one_hot & varied[None, :], axis=1)
+        return dataclasses.replace(
+            self, originals=jnp.where(is_copy, first, jnp.arange(len(first)))
+        )
+
     def held_out_together(self) -> Bool[Array, "n n"]:
         """Whether pixel j must be hidden while pixel i is validated."""
-        if self.folds is None:
-            return jnp.eye(len(self.labels), dtype=bool)
-        fold = jnp.argmax(self.folds, axis=0)
-        return fold[:, None] == fold[None, :]
+        group = self.originals if self.folds is None else jnp.argmax(self.folds, axis=0)
+        group = jnp.arange(len(self.labels)) if group is None else group
+        return group[:, None] == group[None, :]
 
     def with_folds(self, key: PRNGKeyArray, count: int) -> Self:
         """Add `count` stratified random folds, unless there are folds already."""
         if self.folds is not None:
             return self
         last = self.labels % (self.num_classes + 1)  # padding, at -1, stays at the end
-        order = jnp.lexsort((jax.random.uniform(key, last.shape), last))
+        turn = jnp.lexsort((jax.random.uniform(key, last.shape), last))
+        if self.originals is not None:  # only originals are dealt, and their copies follow
+            dealt = jnp.zeros_like(turn, bool).at[turn].set(self.originals == jnp.arange(len(turn)))
+            turn = (jnp.cumsum(dealt) - 1)[turn[self.originals]]
         count = options.integer("count", count, minimum=2)
-        folds = order[None, :] % count == jnp.arange(count)[:, None]
-        return dataclasses.replace(self, folds=folds)
+        return dataclasses.replace(self, folds=turn[None, :] % count == jnp.arange(count)[:, None])
 
     def padded(self, size: int, *, largest: int | None = None) -> "PaddedTrainingSet":
         """This one set in `size` places, with room for `largest` pixels of each class."""
@@ -104,7 +124,7 @@ class TrainingSet(eqx.Module):
         labels = np.asarray(self.labels)
         counts = np.bincount(labels[labels >= 0], minlength=self.num_classes)
         pixels, folds = jax.tree.map(
-            lambda own: own[..., : counts.sum()], (self.pixels, self.folds)
+            lambda array: array[..., : counts.sum()], (self.pixels, self.folds)
         )
         return TrainingSet(pixels, tuple(counts.tolist()), folds, grid=self.grid)
 

@@ -3,16 +3,18 @@
 from hsijax.evaluation import acquisition, splits
 from hsijax.evaluation.folds import is_clustered, with_spatial_folds
 from hsijax.evaluation.metrics import (
+    Difference,
     average_accuracy,
     calibration_error,
     confusion_matrix,
     f1_score,
     kappa,
+    mcnemar_z,
     overall_accuracy,
+    paired_difference,
     producer_accuracy,
     user_accuracy,
 )
-from hsijax.evaluation.significance import Difference, mcnemar_z, paired_difference
 from hsijax.evaluation.trials import Trial, run_trials
 
 __all__ = [

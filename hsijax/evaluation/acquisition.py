@@ -56,7 +56,7 @@ def believe(
     """Condition on the pixels that were asked about. It is a kernel ELM with rho = 100.
 
     A pixel is closed once it is asked about, or if it is most like one that has no class. That
-    likeness is the cosine between two rows of `gram`, which noise hardly lowers.
+    similarity is the cosine between two rows of `gram`, which noise hardly lowers.
 
     Args:
         gram: the pool's kernel, with ones on its diagonal.
@@ -77,8 +77,8 @@ def believe(
 
     def system(used: Bool[Array, " places"]) -> tuple[Array, Array]:
         cross = jnp.where(used[:, None], gram[asked], 0)
-        own = jnp.where(used[None, :], cross[:, asked], 0)
-        return cross, own + NOISE * jnp.eye(len(own), dtype=own.dtype)
+        square = jnp.where(used[None, :], cross[:, asked], 0)
+        return cross, square + NOISE * jnp.eye(len(square), dtype=square.dtype)
 
     cross, matrix = system(labelled)
     one_hot = labelled[:, None] & (answers[:, None] == jnp.arange(classes)[None, :])

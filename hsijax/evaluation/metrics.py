@@ -1,9 +1,10 @@
-"""Accuracy measures, as fractions. They take JAX arrays, or NumPy arrays for float64 on the host.
+"""Accuracy measures, as fractions, and whether one method beats another.
 
-A confusion matrix has true classes in its rows. A measure that has no pixels to count is NaN.
+They take JAX arrays, or NumPy arrays for float64 on the host. A confusion matrix has true classes
+in its rows. A measure that has no pixels to count is NaN.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +12,7 @@ from jaxtyping import Array, Bool, Float, Int, Real
 
 from hsijax.core import checks, options
 from hsijax.core.shapes import checked
+from hsijax.errors import OptionError
 
 Tensor = Array | np.ndarray
 Confusion = Real[Tensor, "*splits classes classes"]
@@ -85,9 +87,11 @@ def calibration_error(
     confidence: Float[Tensor, " pixels"], correct: Bool[Tensor, " pixels"], *, bins: int = 15
 ) -> Float[Tensor, ""]:
     """The mean gap between confidence and accuracy, over equal bins of confidence."""
-    own, bins = checks.on_host(confidence), options.integer("bins", bins)
+    values, bins = checks.on_host(confidence), options.integer("bins", bins)
     # Rounding can take a probability just above 1.
-    sound = checks.require(((own >= 0) & (own <= 1.001)).all(), "confidence: must lie in [0, 1]")
+    sound = checks.require(
+        ((values >= 0) & (values <= 1.001)).all(), "confidence: must lie in [0, 1]"
+    )
     index = (confidence * bins).astype("int32").clip(0, bins - 1)
     gaps = _histogram(index, bins, confidence - correct.astype(confidence.dtype))
     return checks.or_nan(sound, abs(gaps).sum() / (len(confidence) or float("nan")))
@@ -111,3 +115,42 @@ def _histogram(index: Any, bins: int, weights: Any = None) -> Any:
     if isinstance(index, np.ndarray) and not checks.is_traced(weights):
         return np.bincount(index, weights, minlength=bins)
     return jnp.bincount(index, weights, length=bins)
+
+
+@checked
+def mcnemar_z(
+    first: Bool[Tensor, "*splits pixels"], second: Bool[Tensor, "*splits pixels"]
+) -> Float[Tensor, "*splits"]:
+    """Z = (f12 - f21) / sqrt(f12 + f21), from where each method is right on the same pixels.
+
+    It is positive where the first is better, and 0 where they never differ. It takes pixels to
+    be independent, which neighbours are not, so it overstates significance.
+    """
+    wins, losses = (first & ~second).sum(-1), (second & ~first).sum(-1)
+    return (wins - losses) / (wins + losses).clip(1) ** 0.5
+
+
+class Difference(NamedTuple):
+    """A mean difference and its confidence interval, which is NaN for a single split."""
+
+    mean: float
+    low: float
+    high: float
+
+
+@checked
+def paired_difference(
+    first: Real[np.ndarray, " splits"],
+    second: Real[np.ndarray, " splits"],
+    *,
+    level: float = 0.95,
+) -> Difference:
+    """Student's interval for the mean of `first - second` over the same splits. Host code."""
+    from scipy.special import stdtrit
+
+    if options.number("level", level) >= 1:
+        raise OptionError("level", f"must be below 1, such as 0.95, got {level}")
+    differences = np.subtract(first, second, dtype=float)
+    n, mean = len(differences), float(differences.mean())
+    half = stdtrit(n - 1, (1 + level) / 2) * differences.std(ddof=1) / n**0.5 if n > 1 else np.nan
+    return Difference(mean, float(mean - half), float(mean + half))

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -12,18 +12,19 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Float, Int
 
+from hsijax.classifiers import Classifier
 from hsijax.classifiers.nearest_pixel import Neighbour, nearest_neighbour
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import select
+from hsijax.core.modules import all_parts
 from hsijax.errors import InputError, SolverError
-from hsijax.evaluation.program import Program
-from hsijax.evaluation.splits import Keys
-from hsijax.evaluation.workers import map_compiled, worker_count
+from hsijax.evaluation.compiled import Program, map_compiled, trace_floats, worker_count
+from hsijax.evaluation.splits.base import Keys
 from hsijax.features import FeatureMap
 from hsijax.methods import Method, Model
-from hsijax.methods.contract import assess
+from hsijax.methods.contract import fit_and_validate, fit_predict_and_loss
 
-Tree = TypeVar("Tree")
+Pixels = Int[Array | np.ndarray, " pixels"] | None
 
 BATCH_BYTES = 2**31
 MOST_SPLITS_AT_ONCE = 10
@@ -51,7 +52,7 @@ def run_trials(
     """Yield the trial of each split in turn, as NumPy arrays.
 
     A classifier that runs on the host, such as one of scikit-learn, takes the splits one by one.
-    So does one that takes no padding, if they are padded.
+    So does one that takes no padding, or whose kernel takes none, if they are padded.
 
     Args:
         method: what to fit.
@@ -66,59 +67,59 @@ def run_trials(
     Raises:
         SolverError: if a solver fails on any split.
     """
-    each = assessed_trials(method, features, keys, train, pixels, batch=batch, devices=devices)
+    if np.ndim(pixels) != 1 or not len(pixels):
+        raise InputError(f"pixels: has shape {np.shape(pixels)}, but needs (pixels)")
+    checks.pixels(pixels, features.shape)
+    pixels = np.asarray(pixels, np.int32)
+    each = run_splits(method, features, keys, train, pixels, batch=batch, devices=devices)
     return (trial for trial, _ in each)
 
 
-def assessed_trials(
+def run_splits(
     method: Method,
     features: FeatureMap,
     keys: Keys,
     train: TrainingSet,
-    pixels: Int[Array | np.ndarray, " pixels"],
+    pixels: Pixels,
     *,
-    batch: int | None = None,
-    devices: Sequence[jax.Device] | None = None,  # type: ignore[name-defined]
-) -> Iterator[tuple[Trial, Float[np.ndarray, ""]]]:
-    """As `run_trials`, with each split's held-out loss."""
+    batch: int | None,
+    devices: Sequence[Any] | None = None,
+) -> Iterator[tuple[Any, Float[np.ndarray, ""]]]:
+    """Each split's trial, or with no `pixels` only its model, and its held-out loss."""
     splits = jax.device_get((jax.random.key_data(keys), train))
     if np.shape(train.pixels)[:-1] != (len(splits[0]),) or splits[0].ndim != 2 or not len(keys):
         raise InputError(
             f"run_trials needs a stack of training sets and one key for each; got pixels of shape "
             f"{np.shape(train.pixels)} and keys of shape {np.shape(splits[0])[:-1]}"
         )
-    if np.ndim(pixels) != 1 or not len(pixels):
-        raise InputError(f"pixels: has shape {np.shape(pixels)}, but needs (pixels)")
-    for indices in (pixels, splits[1].pixels):
-        checks.pixels(indices, features.shape)
-    pixels = np.asarray(pixels, np.int32)
-    if method.classifier.runs_on_host or not (
-        train.present is None or method.classifier.takes_padding
-    ):
-        run: Any = _trial if method.classifier.runs_on_host else _run_one
-        singles = (select(splits, i) for i in range(len(keys)))
-        each = (run(method, features, pixels, key, own.unpadded()) for key, own in singles)
+    checks.pixels(splits[1].pixels, features.shape)
+    on_host = method.classifier.runs_on_host
+    if on_host or not (train.present is None or is_exact_when_padded(method.classifier)):
+        run: Any = _trial if on_host else _run_one
+        singles = (select(splits, index) for index in range(len(keys)))
+        each = (run(method, features, pixels, key, one.unpadded()) for key, one in singles)
         results: Iterator[Any] = map(jax.device_get, each)
     else:
         results = _in_batches(method, features, pixels, splits, batch, devices)
-    for trial, loss in results:
-        check_solved(method, trial.confidence)
-        yield trial, loss
+    for result, loss in results:
+        if pixels is not None:
+            check_solved(method, result.confidence)
+        yield result, loss
 
 
 def _in_batches(
     method: Method,
     features: FeatureMap,
-    pixels: Int[np.ndarray, " pixels"],
+    pixels: Pixels,
     splits: tuple[np.ndarray, TrainingSet],
     batch: int | None,
-    devices: Sequence[jax.Device] | None,  # type: ignore[name-defined]
-) -> Iterator[tuple[Trial, Float[np.ndarray, ""]]]:
+    devices: Sequence[Any] | None,
+) -> Iterator[Any]:
     repeats, train = len(splits[0]), splits[1]
     devices = (jax.local_devices() if devices is None else devices)[:repeats]
     together = len(devices) > 1 or method.classifier.splits_share_work
     cores = 1 if together else worker_count(devices[0])
-    room = _splits_in_memory(method, features, train, len(pixels))
+    room = _splits_in_memory(method, features, train, 0 if pixels is None else len(pixels))
     if batch is None:
         batch = _batch_size(-(-repeats // len(devices)), room=room, workers=min(cores, room))
     stride = options.integer("batch", batch) * len(devices)
@@ -148,10 +149,9 @@ def check_solved(method: Method, scores: Float[Any, "pixels ..."]) -> None:
         )
 
 
-def trace_floats(tree: Tree) -> Tree:
-    """Make float leaves arrays, so that `equinox.filter_jit` compiles once for all their values."""
-    kind = jnp.result_type(float)
-    return jax.tree.map(lambda x: np.asarray(x, kind) if isinstance(x, float) else x, tree)
+def is_exact_when_padded(classifier: Classifier) -> bool:
+    """Whether it, and every classifier and kernel inside it, leaves empty places out."""
+    return all(getattr(part, "takes_padding", True) for part in all_parts(classifier))
 
 
 def training_bytes(n: int) -> int:
@@ -175,26 +175,26 @@ def _batch_size(repeats: int, *, room: int, workers: int) -> int:
 
 def _trial(
     method: Method, features: FeatureMap, pixels: Any, key_data: Array, train: TrainingSet
-) -> tuple[Trial, Float[Array, ""]]:
-    model, scores, loss = assess(
-        method, jax.random.wrap_key_data(key_data), features, train, pixels
-    )
-    control = _control(train, pixels, cols=features.shape[1])
+) -> tuple[Any, Float[Array, ""]]:
+    key = jax.random.wrap_key_data(key_data)
+    if pixels is None:
+        return fit_and_validate(method, key, features, train)[::2]
+    model, scores, loss = fit_predict_and_loss(method, key, features, train, pixels)
+    control = nearest_neighbour(train, pixels, cols=features.shape[1])
     return Trial(model, jnp.argmax(scores, axis=1), jnp.exp(jnp.max(scores, axis=1)), control), loss
 
 
 _run_one = eqx.filter_jit(_trial)
-_control = jax.jit(nearest_neighbour, static_argnames="cols")
 
 
 @Program
 def _run_batch(
     method: Method,
     features: FeatureMap,
-    pixels: Int[Array, " pixels"],
+    pixels: Pixels,
     splits: tuple[Array, TrainingSet],
     mesh: Mesh | None,
-) -> tuple[Trial, Float[Array, " splits"]]:
+) -> tuple[Any, Float[Array, " splits"]]:
     # Fit and predict share one vmap, so that work common to all splits is done once.
     trials: Any = jax.vmap(functools.partial(_trial, method, features, pixels))
     if mesh is not None:

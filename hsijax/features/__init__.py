@@ -1,18 +1,20 @@
 """Spectral and spatial features."""
 
 from hsijax.features.base import Dense, Feature, FeatureMap, MinMax
-from hsijax.features.bilateral import bilateral_filter
-from hsijax.features.circle import code_bins
+from hsijax.features.bilateral import Bilateral, bilateral_filter, range_sigmas
 from hsijax.features.diffusion import Conductance, ScaleSpace, conductance, diffuse
 from hsijax.features.gabor import Gabor, gabor_bank, gabor_magnitudes
-from hsijax.features.lbp import LBP, lbp_codes
-from hsijax.features.median_filter import median_filter
-from hsijax.features.mrelbp import MRELBP, CodeHistograms, centre_levels, mrelbp_codes
+from hsijax.features.lbp import LBP, code_bins, lbp_codes
+from hsijax.features.mrelbp import (
+    MRELBP,
+    CodeHistograms,
+    centre_levels,
+    median_filter,
+    mrelbp_codes,
+)
 from hsijax.features.scaling import Scaling, min_max, rescale
-from hsijax.features.spectra import Spectra, WindowMeans
-from hsijax.features.subset_bilateral import Bilateral, range_sigmas
+from hsijax.features.spectra import BandWeights, Spectra, Weighted, WindowMeans
 from hsijax.features.views import SpectralViews
-from hsijax.features.weighting import BandWeights, Weighted
 from hsijax.features.windows import window_histograms, window_mean
 
 __all__ = [

@@ -69,8 +69,10 @@ def diffuse(
 
 
 def _stable(flow: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    own = checks.on_host(flow)
-    return checks.or_nan(checks.require(~((own < 0) | (own > 1)), "flow: must lie in [0, 1]"), flow)
+    values = checks.on_host(flow)
+    return checks.or_nan(
+        checks.require(~((values < 0) | (values > 1)), "flow: must lie in [0, 1]"), flow
+    )
 
 
 class Levels(FeatureMap):

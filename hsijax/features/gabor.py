@@ -66,7 +66,9 @@ def _side(wavelength: Any, bandwidth: Any, aspect: Any, size: int | None) -> int
     if size is not None:
         return options.odd("size", size)
     try:  # under `grad` alone, the values are known
-        wavelength, bandwidth, aspect = (float(concrete_or_error(None, own)) for own in numbers)
+        wavelength, bandwidth, aspect = (
+            float(concrete_or_error(None, number)) for number in numbers
+        )
     except jax.errors.ConcretizationTypeError:
         problem = "must be given, as a traced wavelength, bandwidth or aspect cannot set it"
         raise OptionError("size", problem) from None

@@ -1,25 +1,66 @@
 """Median robust extended LBP (Liu et al. 2016), as patch histograms (Barburiceanu et al. 2019)."""
 
+import functools
+import itertools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, UInt
+from jaxtyping import Array, Float, Int, Shaped, UInt
 
 from hsijax.bands import Reduction, SuperPCA
 from hsijax.bands.base import Cube, Valid
 from hsijax.core import checks, options
+from hsijax.core.arrays import ordered_bits, select_bits
+from hsijax.core.derivatives import differentiated_as
 from hsijax.core.modules import fixed
 from hsijax.core.shapes import checked
 from hsijax.features.base import Feature, FeatureMap
-from hsijax.features.circle import circle_differences, uniform_codes
-from hsijax.features.median_filter import median_filter
-from hsijax.features.windows import window_pixels
+from hsijax.features.lbp import circle_differences, uniform_codes
+from hsijax.features.windows import pad, window_pixels
 
 RADII = (2, 4, 6, 8)
 POINTS = 8
 BINS = 200
+
+
+@checked
+def median_filter(
+    images: Float[Array, "rows cols images"], *, size: int
+) -> Float[Array, "rows cols images"]:
+    """The exact median of each `size` x `size` window, with mirrored borders.
+
+    XLA sorts slowly, and compiles a sorting network slowly. So the median is found bit by bit,
+    by counting the neighbours below a trial value, which is one small vectorised loop.
+    """
+    sound = checks.finite("images", images)
+    padded = pad(images, options.odd("size", size) // 2)
+
+    def neighbours(image: Shaped[Array, "..."]) -> Iterator[Array]:
+        rows, cols = images.shape[:2]
+        places = itertools.product(range(size), repeat=2)
+        return (image[row : row + rows, col : col + cols] for row, col in places)
+
+    def nearest(medians: Array, padded: Array) -> Float[Array, "rows cols images"]:
+        def nearer(a: Array, b: Array) -> Array:
+            return jnp.where(abs(a - medians) <= abs(b - medians), a, b)
+
+        return functools.reduce(nearer, neighbours(padded))
+
+    def filter_image(keys: Int[Array, "_ _"]) -> Float[Array, "rows cols"]:
+        def count_below(trial: Int[Array, "rows cols"]) -> Any:
+            return sum((key < trial).astype(jnp.int32) for key in neighbours(keys))
+
+        return select_bits(count_below, size**2 // 2, images.shape[:2], padded.dtype)
+
+    @differentiated_as(nearest)
+    def medians(padded: Float[Array, "_ _ images"]) -> Float[Array, "rows cols images"]:
+        planes = jnp.moveaxis(ordered_bits(padded), -1, 0)
+        return jnp.moveaxis(jax.lax.map(filter_image, planes), 0, -1)
+
+    return checks.or_nan(sound, medians(padded))
 
 
 @checked
@@ -86,8 +127,10 @@ class CodeHistograms(FeatureMap):
         known = checks.within("codes", codes, 0, self.bins)
         sound = inside & (known if known is True else jnp.all(known, axis=(1, 2)))
 
-        def count(own: UInt[Array, "area maps"]) -> Float[Array, " dims"]:
-            cells = own.astype(int).clip(0, self.bins - 1) + self.bins * jnp.arange(maps)[None, :]
+        def count(window: UInt[Array, "area maps"]) -> Float[Array, " dims"]:
+            cells = (
+                window.astype(int).clip(0, self.bins - 1) + self.bins * jnp.arange(maps)[None, :]
+            )
             empty = jnp.zeros(maps * self.bins, self.share.dtype)
             return empty.at[cells].add(1, mode="promise_in_bounds", wrap_negative_indices=False)
 

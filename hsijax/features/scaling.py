@@ -40,8 +40,8 @@ def min_max(
 
 def _ends(values: Float[Array, "rows cols dims"], valid: Valid) -> tuple[Array, Array]:
     def counted(other: float) -> Float[Array, "pixels dims"]:
-        own = values if valid is None else jnp.where(valid[:, :, None], values, other)
-        return own.reshape(-1, values.shape[2])
+        masked = values if valid is None else jnp.where(valid[:, :, None], values, other)
+        return masked.reshape(-1, values.shape[2])
 
     return smallest(counted(jnp.inf), 0), largest(counted(-jnp.inf), 0)
 

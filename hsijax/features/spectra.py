@@ -1,14 +1,18 @@
-"""The spectra themselves, and their local means."""
+"""The spectra themselves, their local means, and a weight for each band."""
 
 from typing import Any
 
+import equinox as eqx
 import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
 
 from hsijax.bands.base import Cube, Valid
-from hsijax.core import options
+from hsijax.core import checks, options
+from hsijax.core.arrays import as_float
 from hsijax.core.modules import fixed
 from hsijax.core.shapes import checked
-from hsijax.features.base import Dense, Feature
+from hsijax.errors import OptionError
+from hsijax.features.base import Dense, Feature, FeatureMap
 from hsijax.features.scaling import Scaling, check_scaling, min_max, rescale
 from hsijax.features.windows import window_mean
 
@@ -45,3 +49,42 @@ class WindowMeans(Feature):
     @property
     def reach(self) -> int:
         return self.window // 2
+
+
+class Weighted(FeatureMap):
+    """Another map's vectors, with each dimension multiplied by its weight."""
+
+    features: FeatureMap
+    weights: Float[Array, " dims"]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.features.shape
+
+    def take(self, pixels: Int[Array, " n"]) -> Float[Array, "n dims"]:
+        vectors = self.features.take(pixels)
+        if self.weights.shape != vectors.shape[1:]:
+            problem = f"has shape {self.weights.shape}, for {vectors.shape[1]} bands or dimensions"
+            raise OptionError("weights", problem)
+        return vectors * self.weights.astype(vectors.dtype)[None, :]
+
+
+class BandWeights(Feature):
+    """Scaled spectra, or another `feature`, times `weights`, which `tune` can learn."""
+
+    weights: Float[Array, " dims"] = eqx.field(converter=lambda given: as_float(jnp.asarray(given)))
+    feature: Feature = Spectra()
+
+    def __check_init__(self) -> None:
+        options.instance("feature", self.feature, Feature)
+        checks.positive("weights", self.weights, zero=True)
+
+    def survey(self, cube: Cube, valid: Valid = None) -> Any:
+        return self.feature.survey(cube, valid)
+
+    def extract(self, stats: Any, cube: Cube) -> Weighted:
+        return Weighted(self.feature.extract(stats, cube), jnp.asarray(self.weights))
+
+    @property
+    def reach(self) -> int:
+        return self.feature.reach

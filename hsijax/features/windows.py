@@ -42,7 +42,7 @@ def running_sum(x: Num[Array, "..."], size: int, axis: int) -> Num[Array, "..."]
 
     It is several times faster than `cumsum` and, unlike it, rounds alike wherever a tile starts.
     """
-    window = [size if own == axis else 1 for own in range(x.ndim)]
+    window = [size if index == axis else 1 for index in range(x.ndim)]
     return jax.lax.reduce_window(x, np.zeros((), x.dtype), jax.lax.add, window)
 
 
@@ -71,10 +71,10 @@ def window_histograms(
     sound = checks.everywhere(checks.within("codes", codes, 0, options.integer("bins", bins)))
     padded = pad(codes, options.odd("size", size) // 2)
     _, cols, maps = padded.shape
-    column, own = np.indices((cols, maps), np.int32)
+    column, image = np.indices((cols, maps), np.int32)
 
     def count(columns: Array, row: Integer[Array, "cols maps"], sign: int) -> Array:
-        cells = columns.at[column, own, row.astype(jnp.int32)]
+        cells = columns.at[column, image, row.astype(jnp.int32)]
         change = cells.add if sign > 0 else cells.subtract
         return change(1, mode="drop", wrap_negative_indices=False, unique_indices=True)
 

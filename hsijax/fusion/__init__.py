@@ -1,7 +1,6 @@
 """Fusion of features, of decisions and of neighbours, and the calibration that it needs."""
 
-from hsijax.fusion.committee import Committee, OnPart
-from hsijax.fusion.fallback import Fallback
+from hsijax.fusion.committee import Committee, Fallback, OnPart
 from hsijax.fusion.mrf import MarkovSmoothing, potts_mean_field
 from hsijax.fusion.opinion_pool import DecisionFusion, log_opinion_pool
 from hsijax.fusion.platt import Platt, fit_platt, platt_log_probs

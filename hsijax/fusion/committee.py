@@ -1,4 +1,4 @@
-"""A pool of different classifiers, in which each has the say that its held-out loss earns."""
+"""Pools of different classifiers, in which each has the say that its held-out scores earn."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -16,11 +16,11 @@ from hsijax.core.loops import anywhere_in_batch
 from hsijax.core.modules import continuous, fixed, gather
 from hsijax.errors import OptionError
 from hsijax.features import FeatureMap
-from hsijax.fusion.fallback import pixel_mean
 from hsijax.fusion.wrapper import Wrapper
 
 STEEPNESS, FLOOR = 8, 0.1
 LEAST_WEIGHT = 0.02  # below which a member is not worth its time
+FALLBACK_STEEPNESS = 4
 
 
 class CommitteeState(NamedTuple):
@@ -63,9 +63,9 @@ class Committee(Classifier):
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
         fits = [member.fit(key, features, train) for member in self.members]
         scores = jnp.stack([fit.held_out for fit in fits])
-        sharpness = jax.vmap(lambda own: fit_sharpness(own, train.one_hot))(scores)
+        sharpness = jax.vmap(lambda row: fit_sharpness(row, train.one_hot))(scores)
         logits = sharpness[:, None, None] * scores
-        losses = jax.vmap(lambda own: self._loss(own, train))(logits)
+        losses = jax.vmap(lambda row: self._loss(row, train))(logits)
         handicaps = jnp.asarray(self.handicaps, losses.dtype)
         weights = jax.nn.softmax(-STEEPNESS * jnp.log(handicaps * losses + FLOOR))
         weights = jnp.where(weights >= jnp.minimum(LEAST_WEIGHT, 1 / (2 * len(fits))), weights, 0)
@@ -86,9 +86,13 @@ class Committee(Classifier):
     ) -> Float[Array, "pixels classes"]:
         nothing = jnp.broadcast_to(state.classes, (len(pixels), len(state.classes)))
 
-        def term(member: Classifier, own: Any, factor: Array) -> Float[Array, "pixels classes"]:
+        def term(
+            member: Classifier, member_state: Any, factor: Array
+        ) -> Float[Array, "pixels classes"]:
             def scores() -> Float[Array, "pixels classes"]:
-                return jnp.where(factor != 0, factor * member.predict(own, features, pixels), 0)
+                return jnp.where(
+                    factor != 0, factor * member.predict(member_state, features, pixels), 0
+                )
 
             if member.runs_on_host:
                 return scores() if factor else nothing
@@ -117,12 +121,64 @@ class OnPart(Wrapper):
     part: str = fixed()
 
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
-        return self.classifier.fit(key, self._own(features), train)
+        return self.classifier.fit(key, self._part(features), train)
 
     def predict(
         self, state: Any, features: FeatureMap, pixels: Int[Array, " pixels"]
     ) -> Float[Array, "pixels classes"]:
-        return self.classifier.predict(state, self._own(features), pixels)
+        return self.classifier.predict(state, self._part(features), pixels)
 
-    def _own(self, features: FeatureMap) -> FeatureMap:
+    def _part(self, features: FeatureMap) -> FeatureMap:
         return features.parts[options.choice("part", self.part, features.parts)]
+
+
+def pixel_mean(values: Float[Array, " n"], train: TrainingSet, balanced: bool) -> Float[Array, ""]:
+    """The mean over the training pixels, or that of each class's mean."""
+    if not balanced:
+        return jnp.mean(values, where=train.present)
+    sizes = jnp.sum(train.one_hot, axis=0)
+    sums = jnp.sum(jnp.where(train.one_hot, values[:, None], 0), axis=0)
+    return jnp.mean(sums / jnp.maximum(sizes, 1).astype(sums.dtype), where=sizes > 0)
+
+
+class FallbackState(NamedTuple):
+    members: tuple[Any, Any]
+    trust: Float[Array, ""]
+
+
+class Fallback(Wrapper):
+    """Blends the scores of two classifiers that both regress on targets of +1 and -1.
+
+    The weight of `classifier` is 1 / (1 + (handicap e / e')^4), where e is its held-out squared
+    error and e' that of `fallback`. The handicap allows for spatial features, which flatter
+    held-out pixels that lie near training pixels. With `balanced`, each class counts equally in e.
+    """
+
+    fallback: Classifier
+    handicap: float = continuous(1.3)
+    balanced: bool = fixed(False)
+
+    def __check_init__(self) -> None:
+        options.instance("fallback", self.fallback, Classifier)
+        options.number("handicap", self.handicap)
+
+    def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
+        rich, simple = (part.fit(key, features, train) for part in (self.classifier, self.fallback))
+        targets = jnp.where(train.one_hot, 1, -1)
+        squares = (jnp.mean((fit.held_out - targets) ** 2, axis=1) for fit in (rich, simple))
+        error, other = (pixel_mean(square, train, self.balanced) + 1e-12 for square in squares)
+        advantage = other / (jnp.asarray(self.handicap, error.dtype) * error)
+        trust = jax.nn.sigmoid(FALLBACK_STEEPNESS * jnp.log(advantage))
+        return Fit(
+            FallbackState((rich.state, simple.state), trust),
+            trust * rich.held_out + (1 - trust) * simple.held_out,
+            {"trust": trust, "classifier": rich.chosen, "fallback": simple.chosen},
+            rich.solved & simple.solved,
+        )
+
+    def predict(
+        self, state: FallbackState, features: FeatureMap, pixels: Int[Array, " pixels"]
+    ) -> Float[Array, "pixels classes"]:
+        rich = self.classifier.predict(state.members[0], features, pixels)
+        simple = self.fallback.predict(state.members[1], features, pixels)
+        return state.trust * rich + (1 - state.trust) * simple

@@ -1,5 +1,6 @@
 """Smoothing by a Markov random field (Tarabalka et al. 2010, as compared by Li et al. 2015)."""
 
+import dataclasses
 import functools
 from typing import Any, NamedTuple
 
@@ -66,8 +67,6 @@ class MarkovSmoothing(Wrapper):
         fit = fit._replace(
             state=MarkovState(fit.state, sharpness), held_out=sharpness * fit.held_out
         )
-        if not (self.classifier.takes_padding or self.classifier.runs_on_host):
-            return fit
         smoothed = self._held_out(key, features, train, sharpness)
         return fit._replace(held_out=jnp.where(jnp.isnan(smoothed), fit.held_out, smoothed))
 
@@ -79,15 +78,17 @@ class MarkovSmoothing(Wrapper):
         Smoothing makes scores far more extreme, so only smoothed ones can calibrate them.
         """
         windows = window_pixels(jnp.asarray(train.pixels), features.shape, size=WINDOW)
-        folds, on_host = train.with_folds(key, FOLDS).folds, self.classifier.runs_on_host
+        folds = jnp.asarray(train.with_copies(features).with_folds(key, FOLDS).folds)
 
-        def scores(hidden: Bool[Array, " n"]) -> Float[Array, "n size size classes"]:
-            rest = train.without(hidden)
-            state = self.classifier.fit(key, features, rest.unpadded() if on_host else rest).state
-            found = self.classifier.predict(state, features, windows.ravel())
-            return jnp.where(hidden[:, None, None, None], found.reshape(*windows.shape, -1), 0)
+        def scores(fold: Bool[Array, " n"]) -> Float[Array, "n size size classes"]:
+            rest, is_hidden = _replaced(train, folds, fold)
+            state = self.classifier.fit(key, features, rest).state
+            near = self.classifier.predict(state, features, windows.ravel())
+            near = checks.or_nan(is_hidden, near.reshape(*windows.shape, -1))
+            return jnp.where(fold[:, None, None, None], near, 0)
 
-        each = jnp.stack(list(map(scores, folds))) if on_host else jax.lax.map(scores, folds)  # type: ignore[arg-type]
+        on_host = self.classifier.runs_on_host
+        each = jnp.stack(list(map(scores, folds))) if on_host else jax.lax.map(scores, folds)
         smooth = functools.partial(potts_mean_field, beta=self.beta, iterations=self.iterations)
         log_probs = jax.nn.log_softmax(sharpness * jnp.sum(each, axis=0))
         return jax.vmap(smooth)(log_probs)[:, WINDOW // 2, WINDOW // 2]
@@ -108,3 +109,22 @@ class MarkovSmoothing(Wrapper):
     @property
     def reach(self) -> int:
         return self.classifier.reach + self.iterations
+
+
+def _replaced(
+    train: TrainingSet, folds: Bool[Array, "folds n"], fold: Bool[Array, " n"]
+) -> tuple[TrainingSet, Bool[Array, " n"]]:
+    """The set with others of their class in the places of a fold's pixels, and who was replaced.
+
+    Its sizes stay the same, so any classifier can fit it under `jit`.
+    """
+    labels, places = jnp.asarray(train.labels), jnp.arange(len(fold))
+    stays = ~fold & (labels >= 0)
+    sizes = jnp.sum(train.one_hot & stays[:, None], axis=0)
+    is_hidden = fold & (labels >= 0) & (sizes[labels] > 0)
+    turn = (jnp.cumsum(sizes) - sizes)[labels] + jnp.cumsum(fold) % jnp.maximum(sizes[labels], 1)
+    source = jnp.where(is_hidden, jnp.argsort(~stays)[turn], places)
+    if train.present is not None:  # empty places repeat pixels, which may be hidden
+        source = source[places % jnp.sum(train.present)]
+    pixels = jnp.asarray(train.pixels)[source]
+    return dataclasses.replace(train, pixels=pixels, folds=folds[:, source]), is_hidden

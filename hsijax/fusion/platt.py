@@ -1,5 +1,6 @@
 """Platt scaling: from scores to probabilities (Platt 1999; Li et al. 2015, eq. 18)."""
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -7,11 +8,14 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Bool, Float
 
+from hsijax.core import TrainingSet
 from hsijax.core.derivatives import differentiated_as
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
 
 MAX_STEPS = 100
+LEAST_Z = 2.0  # standard errors by which a class's slope must exceed zero
+LEAST_SLOPE = 0.1  # per standard deviation of the scores
 
 
 class Platt(NamedTuple):
@@ -35,6 +39,30 @@ def fit_platt(
     than its rounding error. Only the rows in `where` count. The derivative is implicit.
     """
     return jax.vmap(_fit_sigmoid, in_axes=(1, 1, None))(scores, positive, where)
+
+
+def calibrate(scores: Float[Array, "n classes"], train: TrainingSet) -> Platt:
+    """Platt's sigmoid for each class whose slope is clearly positive, and else one that all share.
+
+    The shared one rises, and so keeps the order of the scores. Where folds hold out whole regions,
+    one class that fails casts doubt on the others' sigmoids too, and all take the shared one.
+    """
+    present, classes = jnp.any(train.one_hot, axis=1), train.num_classes
+    columns = (jnp.reshape(table, (-1, 1)) for table in (scores, train.one_hot))
+    shared = fit_platt(*columns, where=jnp.repeat(present, classes))
+    variance = jnp.var(scores, where=present[:, None])
+    least = LEAST_SLOPE * jax.lax.rsqrt(jnp.where(variance > 0, variance, 1))
+    shared = shared._replace(slope=jnp.maximum(shared.slope, least))
+    separate = fit_platt(scores, train.one_hot, where=train.present)
+    # The slope's precision is the scatter of the scores, weighted by p (1 - p).
+    p = jnp.exp(platt_log_probs(separate, scores))
+    weights = jnp.where(present[:, None], p * (1 - p), 0)
+    centred = scores - jnp.average(scores, axis=0, weights=weights, keepdims=True)
+    z = separate.slope * jnp.sqrt(jnp.sum(weights * centred**2, axis=0))
+    supported = separate.converged & (z > LEAST_Z)
+    if train.folds is not None:
+        supported &= jnp.all(supported, where=jnp.any(train.one_hot, axis=0))
+    return jax.tree.map(functools.partial(jnp.where, supported), separate, shared)
 
 
 @checked(may_be_empty="scores")

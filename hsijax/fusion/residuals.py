@@ -86,7 +86,7 @@ class ResidualFusion(Wrapper):
         grid = weight_grid(parts) if self.weights is None else [self.weights]
         candidates = jnp.asarray(grid, scales.dtype)
         scores = residual_scores(fuse_residuals(residuals / scales[:, None, None], candidates))
-        best = jnp.argmin(jax.vmap(lambda own: held_out_loss(own, train.one_hot))(scores))
+        best = jnp.argmin(jax.vmap(lambda fused: held_out_loss(fused, train.one_hot))(scores))
         state = ResidualState(fit.state, scales, candidates[best])
         return Fit(state, scores[best], {**fit.chosen, "weights": state.weights}, fit.solved)
 

@@ -33,9 +33,9 @@ class Stacked(FeatureMap):
     @property
     def parts(self) -> dict[str, FeatureMap]:
         parts: dict[str, FeatureMap] = {}
-        for name, own in zip(self.names, self.maps, strict=True):
-            nested = {f"{name}.{key}": part for key, part in own.parts.items()}
-            parts |= nested if len(nested) > 1 else {name: own}
+        for name, feature in zip(self.names, self.maps, strict=True):
+            nested = {f"{name}.{key}": part for key, part in feature.parts.items()}
+            parts |= nested if len(nested) > 1 else {name: feature}
         return parts
 
     @property
@@ -71,7 +71,9 @@ class Stack(Feature):
         if len(stats) != len(self.features):
             raise InputError(f"the stats are not those of a stack of {', '.join(self.names)}")
         pairs = zip(self.features, stats, strict=True)
-        return Stacked(tuple(feature.extract(own, cube) for feature, own in pairs), self.names)
+        return Stacked(
+            tuple(feature.extract(its_stats, cube) for feature, its_stats in pairs), self.names
+        )
 
     @property
     def reach(self) -> int:

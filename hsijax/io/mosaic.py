@@ -34,7 +34,7 @@ class Mosaic(Scene):
 
     @property
     def members(self) -> tuple[Scene, ...]:
-        return tuple(replace(own, legend=self.legend) for own in self.scenes)
+        return tuple(replace(scene, legend=self.legend) for scene in self.scenes)
 
     @property
     def corners(self) -> Corners:
@@ -46,17 +46,17 @@ def join_scenes(scenes: Sequence[Scene]) -> Scene:
 
     Classes are matched by name, or else by id, and the bands are those that all scenes can use.
     """
-    scenes = [member for own in scenes for member in _checked(own).members]
+    scenes = [member for scene in scenes for member in _checked(scene).members]
     if len(scenes) < 2:
         return _checked(next(iter(scenes), None))
-    sources = _on_common_bands([own.source for own in scenes])
-    ids = match_classes([_as_label_map(own) for own in scenes], exact_names=True)
+    sources = _on_common_bands([scene.source for scene in scenes])
+    ids = match_classes([_as_label_map(scene) for scene in scenes], exact_names=True)
     legend = make_legend(*ids, fewest=0)
-    corners, shape = lay_out([own.shape for own in sources], gap=1)
+    corners, shape = lay_out([source.shape for source in sources], gap=1)
     labels, tests = np.full((2, *shape), -1, np.int16)
     valid, regions, members = np.zeros(shape, bool), np.zeros(shape, np.int32), []
-    for scene, source, own, corner in zip(scenes, sources, ids, corners, strict=True):
-        cell, classes = window(corner, source.shape), legend.encode(own.ids)
+    for scene, source, label_map, corner in zip(scenes, sources, ids, corners, strict=True):
+        cell, classes = window(corner, source.shape), legend.encode(label_map.ids)
         labels[cell], valid[cell] = np.where(scene.labels >= 0, classes, -1), source.valid
         tests[cell] = np.where(scene.labels >= 0, -1, classes)
         if scene.regions is not None:
@@ -71,7 +71,7 @@ def join_scenes(scenes: Sequence[Scene]) -> Scene:
         CubeSource(raster, tuple(range(bands)), valid, _ranges(sources), nodata=sources[0].nodata),
         labels,
         legend,
-        tuple(dict.fromkeys(file for own in scenes for file in own.files)),
+        tuple(dict.fromkeys(file for scene in scenes for file in scene.files)),
         tests if (tests >= 0).any() else None,
         name,
         scenes[0].settings,
@@ -122,24 +122,26 @@ def _as_label_map(scene: Scene) -> LabelMap:
 def _on_common_bands(sources: list[CubeSource]) -> list[CubeSource]:
     first, found = sources[0], []
     for source in sources:
-        own, other = first.raster, source.raster
-        if own.wavelengths and other.wavelengths:
-            bands = match_bands(own.wavelengths, first.bands, other.wavelengths)
-        elif own.shape[2] == other.shape[2]:
+        model, other = first.raster, source.raster
+        if model.wavelengths and other.wavelengths:
+            bands = match_bands(model.wavelengths, first.bands, other.wavelengths)
+        elif model.shape[2] == other.shape[2]:
             bands = np.array(first.bands)
         else:
             raise InputError(
-                f"{other.path}: has {other.shape[2]} bands, but {own.path} has {own.shape[2]}, "
+                f"{other.path}: has {other.shape[2]} bands, but {model.path} has {model.shape[2]}, "
                 "and there are no wavelengths to match them by"
             )
         found.append(np.where(np.isin(bands, source.bands), bands, -1))
         if (found[-1] < 0).mean() > 0.5:
             raise InputError(
-                f"{other.path}: lacks most bands of {own.path}; is it another sensor's?"
+                f"{other.path}: lacks most bands of {model.path}; is it another sensor's?"
             )
     common = (np.array(found) >= 0).all(axis=0)
     if not common.all():
-        lacking = next(own for own, bands in zip(sources, found, strict=True) if (bands < 0).any())
+        lacking = next(
+            source for source, bands in zip(sources, found, strict=True) if (bands < 0).any()
+        )
         logger.warning(
             "%s: left out bands %s, which %s or another scene cannot use",
             *(
@@ -151,7 +153,8 @@ def _on_common_bands(sources: list[CubeSource]) -> list[CubeSource]:
     if not common.any():
         raise InputError(f"{first.raster.path}: no band is usable in all of the scenes")
     return [
-        _with_bands(own, bands[common].tolist()) for own, bands in zip(sources, found, strict=True)
+        _with_bands(source, bands[common].tolist())
+        for source, bands in zip(sources, found, strict=True)
     ]
 
 
@@ -161,17 +164,17 @@ def _with_bands(source: CubeSource, bands: list[int]) -> CubeSource:
 
 
 def _ranges(sources: list[CubeSource]) -> Ranges:
-    each = np.array([own.ranges for own in sources])
+    each = np.array([source.ranges for source in sources])
     typical = Ranges._make(np.quantile(each, 0.5, axis=0, method="lower"))
-    for source, own in zip(sources, each, strict=True):
-        if factor := other_units(typical, Ranges._make(own)):
+    for source, ranges in zip(sources, each, strict=True):
+        if factor := other_units(typical, Ranges._make(ranges)):
             logger.warning(
                 "%s: its values are about %s times those of the other scenes; "
                 "if it is in other units, the model will suffer",
                 *(source.raster.path, f"{factor:,g}"),
             )
     ends = each[:, 0].min(axis=0), np.median(each[:, 1], axis=0), each[:, 2].max(axis=0)
-    return Ranges(*(tuple(own.tolist()) for own in ends))
+    return Ranges(*(tuple(end.tolist()) for end in ends))
 
 
 def _paste(sources: list[CubeSource], corners: Corners, rows: slice, cols: slice) -> np.ndarray:

@@ -65,7 +65,7 @@ def expand(given: FilePaths) -> list[Path]:
 
 
 def natural_order(path: Path) -> list[Any]:
-    return [int(own) if i % 2 else own for i, own in enumerate(re.split(r"(\d+)", str(path)))]
+    return [int(piece) if i % 2 else piece for i, piece in enumerate(re.split(r"(\d+)", str(path)))]
 
 
 def siblings(path: Path, stem: str, suffixes: tuple[str, ...]) -> list[Path]:

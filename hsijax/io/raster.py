@@ -86,7 +86,7 @@ class Raster:
         if self.scaling is None:
             return values
         kind = np.result_type(values.dtype, np.float32)
-        gains, offsets = (np.take(own, bands).astype(kind) for own in self.scaling)
+        gains, offsets = (np.take(values, bands).astype(kind) for values in self.scaling)
         with np.errstate(over="ignore", invalid="ignore"):  # in no-data
             return values * gains + offsets
 

@@ -13,10 +13,9 @@ from hsijax.io.cube import scan_cube
 from hsijax.io.cube.band_choice import BandChoice
 from hsijax.io.cube.fill import NoData
 from hsijax.io.formats.opening import Opened, distinct_images, list_cubes
-from hsijax.io.labels.legend import LabelMap, LabelOptions
+from hsijax.io.labels.legend import LabelMap, LabelOptions, Unlabelled
 from hsijax.io.labels.matching import match_classes, merge
 from hsijax.io.labels.opening import LabelFile
-from hsijax.io.labels.unlabelled import Unlabelled
 from hsijax.io.mosaic import join_scenes
 from hsijax.io.paths import FilePaths, expand, is_pattern
 from hsijax.io.raster import Raster
@@ -55,7 +54,7 @@ def read_scene(
         cube_variable: the cube's name, in a file of several arrays.
         labels_variable: the label array's, layer's or sheet's name, where there are several.
         test_labels_variable: that of the test labels, if it is another.
-        band_axis: which axis of a bare array holds the bands, where the labels do not tell.
+        band_axis: which axis of an array holds the bands, where the labels do not tell.
         class_field: the field or column with class ids or names.
         name_field: the one with class names.
         colour_field: the one with class colours.
@@ -79,28 +78,30 @@ def read_scene(
     sources, groups = [], []
     for index, path in enumerate(cubes):
         file = formats.open_file(path)
-        own = [
+        of_cube = [
             [(name, variable) for name in paths[index]]
             for paths, (_, variable) in zip(paired, roles, strict=True)
         ]
-        for key in (key for keys in own for key in keys if key not in opened):
+        for key in (key for keys in of_cube for key in keys if key not in opened):
             opened[key] = LabelFile(
                 key[0], LabelOptions(key[1], *fields), formats.cube_shapes(file)
             )
-        grid = _grid([opened[key] for keys in own for key in keys], formats.cube_shapes(file))
+        grid = _grid([opened[key] for keys in of_cube for key in keys], formats.cube_shapes(file))
         raster = _as_cube(file, cube_variable, band_axis, grid)
         blank = LabelMap(raster.path, np.zeros(raster.shape[:2], np.int8), {}, {}, ())
-        groups += [[opened[key].on(raster) for key in keys] or [blank] for keys in own]
+        groups += [[opened[key].on(raster) for key in keys] or [blank] for keys in of_cube]
         sources.append(scan_cube(raster, bands=bands, nodata=nodata))
-    for key, own_file in opened.items():
-        if not own_file.has_place and sum(key[0] in paths for paths in paired[0]) > 1:
+    for key, label_file in opened.items():
+        if not label_file.has_place and sum(key[0] in paths for paths in paired[0]) > 1:
             raise InputError(f"{key[0]}: is not georeferenced, so it cannot label several cubes")
-        own_file.note_unused(str(sources[0].raster.path) + " or the others" * (len(cubes) > 1))
+        label_file.note_unused(str(sources[0].raster.path) + " or the others" * (len(cubes) > 1))
     matched = iter(
-        match_classes([own for group in groups for own in group], exact_names=exact_names)
+        match_classes([layer for group in groups for layer in group], exact_names=exact_names)
     )
     maps = (merge([next(matched) for _ in group]) for group in groups)
-    scene = join_scenes([assemble(own, [next(maps) for _ in roles], fewest=0) for own in sources])
+    scene = join_scenes(
+        [assemble(source, [next(maps) for _ in roles], fewest=0) for source in sources]
+    )
     if labels is not None and not few_labels:
         check_classes(scene, labels, test_labels)
     return scene
@@ -134,8 +135,8 @@ def _as_cube(
 
 
 def _grid(files: list[LabelFile], shapes: set[tuple[int, ...]]) -> tuple[int, int] | None:
-    """The size that settles a bare cube's axes. Georeferenced labels may have any other."""
-    grids = (own.grid for own in files if own.grid in shapes or not own.has_place)
+    """The size that settles an array's axes. Georeferenced labels may have any other."""
+    grids = (file.grid for file in files if file.grid in shapes or not file.has_place)
     return next(filter(None, grids), None)
 
 
@@ -148,7 +149,7 @@ def _pair(pattern: FilePaths, cubes: list[FilePaths], given: FilePaths | None) -
         return [[path] for path in paths] if len(paths) == len(cubes) else [paths] * len(cubes)
     # Order alone would pair every file after a missing one with the wrong cube.
     by_key = {_varying(str(given), path): path for path in paths}
-    keys = [_varying(str(pattern), Path(str(own))) for own in cubes]
+    keys = [_varying(str(pattern), Path(str(cube))) for cube in cubes]
     if len(set(keys)) < len(keys) or len(by_key) < len(paths) or not set(by_key) <= set(keys):
         stray = next((path for key, path in by_key.items() if key not in keys), paths[0])
         raise InputError(
@@ -161,7 +162,8 @@ def _pair(pattern: FilePaths, cubes: list[FilePaths], given: FilePaths | None) -
 def _varying(pattern: str, path: Path) -> tuple[str, ...]:
     """The distinct texts that the pattern's stars match, or else the file's stem."""
     pieces = (
-        fnmatch.translate(own)[4:-3] for own in re.split(r"\*+", str(Path(pattern).expanduser()))
+        fnmatch.translate(piece)[4:-3]
+        for piece in re.split(r"\*+", str(Path(pattern).expanduser()))
     )
     found = re.fullmatch("(.*?)".join(pieces), str(path))
     return tuple(dict.fromkeys(found.groups())) if found and found.groups() else (path.stem,)

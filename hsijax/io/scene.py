@@ -15,10 +15,9 @@ from hsijax.io.cube import CubeSource, scan_cube
 from hsijax.io.cube.band_choice import BandChoice
 from hsijax.io.cube.fill import NoData
 from hsijax.io.formats.in_memory import cube_raster, label_raster
-from hsijax.io.labels.legend import Asked, LabelMap, Legend, make_legend
+from hsijax.io.labels.legend import Asked, LabelMap, Legend, Unlabelled, make_legend
 from hsijax.io.labels.matching import match_classes
 from hsijax.io.labels.rasters import read_label_raster
-from hsijax.io.labels.unlabelled import Unlabelled
 
 logger = logging.getLogger(__name__)
 
@@ -90,7 +89,7 @@ class Scene:
             wavelengths=wavelengths,
             copy=True,
         )
-        maps = [read_label_raster(own, raster, unlabelled) for own in rasters]
+        maps = [read_label_raster(layer, raster, unlabelled) for layer in rasters]
         source = scan_cube(raster, bands=bands, nodata=nodata)
         scene = assemble(source, match_classes(maps), fewest=0)
         return scene.with_names({i: str(name) for i, name in (names or {}).items()})
@@ -136,8 +135,8 @@ class Scene:
         if unknown is not None:
             marked = read_label_raster(label_raster("unknown", unknown), self.source.raster).ids > 0
         new = ((scene.labels >= 0) & (self.labels < 0)) | marked
-        new.flat[[own.pixel for own in self.asked if own.unknown]] = False
-        turn = max((own.round for own in self.asked), default=0) + 1
+        new.flat[[point.pixel for point in self.asked if point.unknown]] = False
+        turn = max((point.round for point in self.asked), default=0) + 1
         # Hundreds at once are polygons, and not answers.
         pixels = np.flatnonzero(new if new.sum() <= 500 else new & marked).tolist()
         asked = (

@@ -27,7 +27,7 @@ def with_unit(values: Iterable[float], unit: str) -> tuple[float, ...] | None:
 def from_names(names: Iterable[str | None]) -> tuple[float, ...] | None:
     """From band names such as "band 1 (418.2 Nanometers)", if every name has one."""
     found = [_IN_TEXT.search(name or "") for name in names]
-    centres = tuple(round(float(own[1]) * UNITS[own[2].lower()], 6) for own in found if own)
+    centres = tuple(round(float(match[1]) * UNITS[match[2].lower()], 6) for match in found if match)
     return centres if centres and len(centres) == len(found) else None
 
 
@@ -49,12 +49,12 @@ def tolerances(centres: Float[np.ndarray, " bands"]) -> Float[np.ndarray, " band
 
 
 def match_bands(
-    own: Sequence[float], used: Sequence[int], other: Sequence[float]
+    known: Sequence[float], used: Sequence[int], other: Sequence[float]
 ) -> Int[np.ndarray, " used"]:
     """For each band in use, a different one of `other` at the same wavelength, or -1."""
     from scipy.optimize import linear_sum_assignment
 
-    centres, others, used = in_nanometres(own), in_nanometres(other), list(used)
+    centres, others, used = in_nanometres(known), in_nanometres(other), list(used)
     gaps = np.abs(centres[used, None] - others[None, :])
     near = gaps <= tolerances(centres)[used, None]
     if len(others) == len(centres) and near[np.arange(len(used)), used].all():

@@ -3,10 +3,11 @@
 import abc
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from hsijax.core import checks
 from hsijax.core.arrays import map_blocks, matmul
@@ -14,13 +15,38 @@ from hsijax.core.loops import any_of_batch
 from hsijax.core.modules import gather
 from hsijax.core.shapes import checked
 from hsijax.features import FeatureMap
-from hsijax.kernels.grams import Grams, Params
-from hsijax.kernels.shortcuts import KernelShortcuts
 
+Params = dict[str, Any]
+"""A kernel's parameters by name, as arrays. Among candidates each has a leading axis."""
+
+Expansion = Callable[
+    [Int[Array, ""], Float[Array, "n outputs"], Int[Array, " pixels"]],
+    Float[Array, "pixels outputs"],
+]
 Columns = Callable[[Float[Array, "m dims"]], Float[Array, "n m"]]
 
 
-class SceneKernel(KernelShortcuts):
+class Grams(NamedTuple):
+    """A kernel between training pixels, once for each candidate setting.
+
+    Attributes:
+        matrices: the Gram matrices.
+        candidates: the parameters of each.
+        support: what `expand` needs to remember of the training pixels.
+    """
+
+    matrices: Float[Array, "candidates n n"]
+    candidates: Params
+    support: Any
+
+    def params(self, index: Int[Array, ""]) -> Params:
+        """The parameters of one candidate."""
+        # A lone candidate is the same in every split, which lets vmap share its kernel values.
+        chosen = index if len(self.matrices) > 1 else 0
+        return jax.tree.map(lambda values: values[chosen], self.candidates)
+
+
+class SceneKernel(eqx.Module):
     """A kernel between pixels of a scene.
 
     A subclass defines `grams` and `expand`, and `reach` only if it reads neighbouring pixels.
@@ -45,6 +71,34 @@ class SceneKernel(KernelShortcuts):
     def reach(self) -> int:
         """How far from a pixel the kernel looks: by default, as far as its parts."""
         return max(gather(self, "reach"), default=0)
+
+    def grams_in_scene(
+        self, features: FeatureMap, pixels: Int[Array, " n"]
+    ) -> tuple[Grams, Expansion]:
+        """`grams`, and `expand` in this same scene, given a candidate's index, weights, pixels."""
+        grams = self.grams(features, pixels)
+        return grams, lambda index, weights, at: self.expand(
+            grams.params(index), grams.support, weights, features, at
+        )
+
+    def padded_grams(
+        self, features: FeatureMap, pixels: Int[Array, " n"], present: Bool[Array, " n"]
+    ) -> Grams:
+        """`grams`, where the pixels that are not `present` are repeats of the others.
+
+        By default they count in the kernel's scale, so the workflow pads no set for such a kernel.
+        """
+        return self.grams(features, pixels)
+
+    @property
+    def takes_padding(self) -> bool:
+        """Whether the kernel has a `padded_grams` of its own."""
+        return type(self).padded_grams is not SceneKernel.padded_grams
+
+    @property
+    def splits_share_work(self) -> bool:
+        """Whether most of the work is common to all splits."""
+        return any(gather(self, "splits_share_work"))
 
 
 class Kernel(SceneKernel):
@@ -106,7 +160,7 @@ def weighted_sums(
 ) -> Float[Array, "pixels outputs"]:
     # With pixels on the last axis, this narrow product is three times as fast on a CPU.
     size = 1024 if len(weights) < 4096 else 256
-    return map_blocks(lambda own: matmul(weights.T, columns(own)), pixels, size=size, axis=-1).T
+    return map_blocks(lambda block: matmul(weights.T, columns(block)), pixels, size=size, axis=-1).T
 
 
 def candidate_grams(kernel: Kernel, candidates: Params, x: Float[Array, "n dims"]) -> Grams:

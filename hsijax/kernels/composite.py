@@ -8,11 +8,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from hsijax.core import options
-from hsijax.core.modules import continuous, fixed, shortcut
+from hsijax.core.modules import continuous, fixed, inherits, shortcut
 from hsijax.errors import OptionError
 from hsijax.features import FeatureMap
-from hsijax.kernels.base import Grams, Params, SceneKernel, pixel_columns, weighted_sums
-from hsijax.kernels.rbf import RBF
+from hsijax.kernels.base import Grams, Kernel, Params, SceneKernel, pixel_columns, weighted_sums
 
 
 class Composite(SceneKernel):
@@ -46,18 +45,17 @@ class Composite(SceneKernel):
         pixels: Int[Array, " pixels"],
     ) -> Float[Array, "pixels outputs"]:
         each = zip(self.names, support, self._parts(features), strict=True)
-        if type(self.base) is RBF:  # whose parts can share one product with the weights
-            terms = [
-                pixel_columns(self.base, params[n], own, part, pixels) for n, own, part in each
-            ]
+        # Kernels between vectors can share one product with the weights.
+        if isinstance(self.base, Kernel) and inherits(type(self.base), Kernel, "expand"):
+            terms = [pixel_columns(self.base, params[n], x, part, pixels) for n, x, part in each]
             return weighted_sums(
                 lambda at: self._mix([term(at) for term in terms]), weights, pixels
             )
         return self._mix(
-            [self.base.expand(params[name], own, weights, part, pixels) for name, own, part in each]
+            [self.base.expand(params[name], x, weights, part, pixels) for name, x, part in each]
         )
 
-    @shortcut
+    @shortcut("grams")
     def padded_grams(
         self, features: FeatureMap, pixels: Int[Array, " n"], present: Bool[Array, " n"]
     ) -> Grams:
@@ -66,9 +64,9 @@ class Composite(SceneKernel):
 
     def _join(self, grams: list[Grams]) -> Grams:
         return Grams(
-            self._mix([own.matrices for own in grams]),
-            {name: own.candidates for name, own in zip(self.names, grams, strict=True)},
-            tuple(own.support for own in grams),
+            self._mix([part.matrices for part in grams]),
+            {name: part.candidates for name, part in zip(self.names, grams, strict=True)},
+            tuple(part.support for part in grams),
         )
 
     def _parts(self, features: FeatureMap) -> list[FeatureMap]:

@@ -10,17 +10,17 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from hsijax.core import checks, options
-from hsijax.core.arrays import matmul
+from hsijax.core.arrays import add_all, matmul, take
 from hsijax.core.modules import fixed, shortcut
 from hsijax.core.shapes import checked
 from hsijax.features import FeatureMap
-from hsijax.features.windows import window_mean, window_pixels
-from hsijax.kernels.base import Grams, Kernel, Params, SceneKernel
-from hsijax.kernels.shortcuts import Expansion
-from hsijax.kernels.strips import Against, column_means, kernel_strips
+from hsijax.features.windows import mirror, running_sum, window_mean, window_pixels, window_span
+from hsijax.kernels.base import Columns, Expansion, Grams, Kernel, Params, SceneKernel
 
 TYPICAL_PIXELS = 512
 KEPT_VALUES = 50_000_000  # of each split, between fitting and predicting
+Against = Callable[[Float[Array, "n dims"], Float[Array, "_ dims"]], Columns]
+"""`Kernel.against`, with its parameters given."""
 
 
 @checked
@@ -53,7 +53,7 @@ def mean_filter_kernel(
     else:
         members = (window_pixels(pixels, shape, size=window) for pixels in (first, second))
         vectors = cube.reshape(-1, cube.shape[2])
-        means = _window_means(against, *(vectors[own.reshape(len(own), -1)] for own in members))
+        means = _window_means(against, *(vectors[at.reshape(len(at), -1)] for at in members))
     return checks.or_nan(inside[0], checks.or_nan(inside[1], means).T)
 
 
@@ -62,7 +62,46 @@ def _window_means(
 ) -> Float[Array, "m n"]:
     n, area, dims = first.shape
     columns = against(first.reshape(-1, dims), first[:, 0])
-    return jax.lax.map(lambda own: jnp.mean(columns(own).reshape(n, area * area), axis=1), second)
+    return jax.lax.map(
+        lambda window: jnp.mean(columns(window).reshape(n, area * area), axis=1), second
+    )
+
+
+def kernel_strips(
+    against: Against,
+    scene: Float[Array, "rows cols dims"],
+    pixels: Int[Array, " n"],
+    *,
+    window: int,
+) -> Float[Array, "rows cols n"]:
+    """The kernel between each training window and each pixel, averaged along the pixel's row.
+
+    Averaging these strips down the columns completes the double sum.
+    """
+    rows, cols, dims = scene.shape
+    taller = scene[mirror(jnp.arange(-(window // 2), rows + window // 2), rows)]
+    columns = against(taller.reshape(-1, dims), scene.reshape(-1, dims))
+    beside = window_span(pixels % cols, cols, size=window)
+    along = jax.nn.one_hot(
+        window_span(jnp.arange(cols), cols, size=window), cols, dtype=scene.dtype
+    )
+    along = jnp.sum(along, axis=1).T / window**3
+
+    def strip(row: Float[Array, "cols dims"]) -> Float[Array, "cols n"]:
+        # The splits share this line. The last axis runs along the row.
+        sums = running_sum(columns(row).reshape(-1, cols, cols), window, 0)
+        return matmul(add_all([take(sums, pixels // cols, col) for col in beside.T]), along).T
+
+    return jax.lax.map(strip, scene)
+
+
+def column_means(
+    strips: Float[Array, "rows cols values"], pixels: Int[Array, " pixels"], *, window: int
+) -> Float[Array, "pixels values"]:
+    """The mean of the `window` strips around each pixel, or of anything linear in them."""
+    rows, cols, _ = strips.shape
+    down = window_span(pixels // cols, rows, size=window)
+    return add_all([take(strips, row, pixels % cols) for row in down.T]) / window
 
 
 class Windows(NamedTuple):
@@ -73,11 +112,13 @@ class Windows(NamedTuple):
 
 
 class MeanFilter(SceneKernel):
-    """K(p, q) = the mean of `base` over all pairs of pixels from the windows around p and q.
+    """K(p, q) = sum_a sum_b k(x_a, x_b) / w^4, over a and b in the w x w windows around p and q.
 
-    The double sum is two box filters of the pixel kernel. Once the training windows are as large
-    as half the scene, the pixel kernel is taken over the whole scene: the cost then stops growing
-    with the window, and `vmap` shares it between splits.
+    That is Shang et al. (2019), eq. 7, with `base` as k, and `mean_filter_kernel` computes it for
+    one setting. This class runs the same two box filters of k for each candidate setting. To
+    predict, it sums k over the training windows first, and then takes the scores' window means.
+    Once those windows are as large as half the scene, k is taken over the whole scene: the cost
+    then stops growing with the window, and `vmap` shares it between splits.
     """
 
     base: Kernel
@@ -100,7 +141,7 @@ class MeanFilter(SceneKernel):
 
         return Grams(checks.or_nan(sound, jax.lax.map(gram, candidates)), candidates, support)
 
-    @shortcut
+    @shortcut("grams", "expand")
     def grams_in_scene(
         self, features: FeatureMap, pixels: Int[Array, " n"]
     ) -> tuple[Grams, Expansion]:

@@ -45,7 +45,7 @@ class Polynomial(Kernel):
     ) -> Float[Array, "n m"]:
         return polynomial(x, y, degree=self.degree, **params)
 
-    @shortcut
+    @shortcut("grams", "candidates")
     def padded_grams(
         self, features: FeatureMap, pixels: Int[Array, " n"], present: Bool[Array, " n"]
     ) -> Grams:

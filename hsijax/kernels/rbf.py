@@ -54,14 +54,14 @@ class RBF(Kernel):
     ) -> Float[Array, "n m"]:
         return rbf(x, y, sigma=params["sigma"])
 
-    @shortcut
+    @shortcut("grams", "candidates")
     def padded_grams(
         self, features: FeatureMap, pixels: Int[Array, " n"], present: Bool[Array, " n"]
     ) -> Grams:
         x = features.take(pixels)
         return candidate_grams(self, self._candidates(median_distance(x, where=present)), x)
 
-    @shortcut
+    @shortcut("__call__")
     def against(
         self, params: Params, x: Float[Array, "n dims"], typical: Float[Array, "_ dims"]
     ) -> Columns:

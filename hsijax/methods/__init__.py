@@ -1,10 +1,9 @@
 """The method contract, and the named methods."""
 
-from hsijax.methods.adaptive import auto
+from hsijax.methods.adaptive import ard_elm, auto
 from hsijax.methods.barburiceanu2019 import mrelbp_svm, riu2_svm
-from hsijax.methods.baselines import lda, random_forest, svc
+from hsijax.methods.baselines import lda, nearest_pixel, random_forest, svc
 from hsijax.methods.contract import Method, Model
-from hsijax.methods.control import nearest_pixel
 from hsijax.methods.li2015 import (
     df_elm,
     df_svm,
@@ -32,7 +31,6 @@ from hsijax.methods.peng2015 import (
     spec_nrs,
     spec_src,
 )
-from hsijax.methods.relevance import ard_elm
 from hsijax.methods.shang2019 import bilateral_kelm, bilateral_mf_kelm, ck_kelm, mf_kelm
 from hsijax.methods.tuning import Tuned
 from hsijax.methods.tuning import tune as tune

@@ -1,14 +1,17 @@
-"""One untuned method for every scene."""
+"""Methods that adapt to their scene: one untuned for all, and one that weights the bands."""
 
 from collections.abc import Sequence
 
 from hsijax.bands import LPE, MNF
-from hsijax.classifiers import KELM, Classifier, Discriminant
+from hsijax.classifiers import ARD, KELM, Classifier, Discriminant
 from hsijax.core import options
 from hsijax.features import LBP, Feature, ScaleSpace, SpectralViews
 from hsijax.fusion import Committee, Fallback, OnPart, Propagation, Stack
 from hsijax.kernels import RBF, Composite
 from hsijax.methods.contract import Method
+from hsijax.methods.li2015 import SPECTRA
+from hsijax.methods.parts import kelm
+from hsijax.methods.recipe import recipe
 from hsijax.methods.scaling_up import on_landmarks
 
 HANDICAP = 1.15  # of whatever reads neighbours, which flatter held-out pixels
@@ -58,3 +61,8 @@ def auto(
         classifier = Committee(members, {"kernels": HANDICAP})
     method = Method(Stack(features), classifier)
     return method if landmarks is None else on_landmarks(method, landmarks)
+
+
+ard_elm = recipe(
+    "ard_elm", "Kernel ELM on spectra, with a learnt weight for each band.", SPECTRA, kelm, ARD
+)

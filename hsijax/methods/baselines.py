@@ -1,6 +1,6 @@
-"""What analysts would otherwise use: scikit-learn's classifiers on spectra."""
+"""What a method should beat: scikit-learn's classifiers on spectra, and the control."""
 
-from hsijax.classifiers import Estimator
+from hsijax.classifiers import Estimator, NearestPixel
 from hsijax.core import options
 from hsijax.errors import needs_extra
 from hsijax.features import Spectra
@@ -29,3 +29,8 @@ def lda() -> Method:
     with needs_extra("sklearn"):
         from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
     return Method(Spectra(), Estimator(LinearDiscriminantAnalysis("lsqr", shrinkage="auto")))
+
+
+def nearest_pixel() -> Method:
+    """The label of the nearest training pixel. No spectrum is read."""
+    return Method(Spectra(), NearestPixel())

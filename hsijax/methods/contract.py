@@ -12,6 +12,7 @@ from hsijax.classifiers import Classifier, Fit
 from hsijax.classifiers.estimator import as_classifier
 from hsijax.classifiers.temperature import cross_entropy, fit_sharpness
 from hsijax.core import TrainingSet, checks, options
+from hsijax.core.modules import inherits
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
 from hsijax.features import Feature, FeatureMap
@@ -98,8 +99,8 @@ class Method(eqx.Module):
         pixels: Int[Array, " pixels"],
     ) -> tuple[Model, Float[Array, "pixels classes"]]:
         """`fit`, then `predict` in the same scene. It halves the mean-filter kernel's work."""
-        if type(self) is Method:
-            return assess(self, key, features, train, pixels)[:2]
+        if inherits(type(self), Method, "fit", "predict"):
+            return _fit_predict(self, key, features, train, pixels)[:2]
         model = self.fit(key, features, train)
         return model, self.predict(model, features, pixels)
 
@@ -124,17 +125,23 @@ class Method(eqx.Module):
         return train.check(features.shape)
 
 
-def assess(
+def fit_predict_and_loss(
     method: Method,
     key: PRNGKeyArray,
     features: FeatureMap,
     train: TrainingSet,
     pixels: Int[Array, " pixels"],
 ) -> tuple[Model, Float[Array, "pixels classes"], Float[Array, ""]]:
-    """`fit_predict` and `held_out_loss`, from one fit unless a subclass may have changed them."""
-    if type(method) is not Method:
-        loss = method.held_out_loss(key, features, train)
-        return *method.fit_predict(key, features, train, pixels), loss
+    """`fit_predict` and `held_out_loss`, from one fit unless a subclass has replaced a step."""
+    if inherits(type(method), Method, "fit", "predict", "fit_predict", "held_out_loss"):
+        return _fit_predict(method, key, features, train, pixels)
+    loss = method.held_out_loss(key, features, train)
+    return *method.fit_predict(key, features, train, pixels), loss
+
+
+def _fit_predict(
+    method: Method, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet, pixels: Array
+) -> tuple[Model, Float[Array, "pixels classes"], Float[Array, ""]]:
     sound, (inside, pixels) = method._check(features, train), _in_scene(features, pixels)
     fit, scores = method.classifier.fit_predict(key, features, train, pixels)
     model, loss = _calibrate(fit, train, sound)
@@ -149,7 +156,9 @@ def fit_and_validate(
     fit = method.classifier.fit(key, features, train)
     model, loss = _calibrate(fit, train, sound)
     held_out = _log_probs(model, fit.held_out, True)
-    return model if type(method) is Method else method.fit(key, features, train), held_out, loss
+    if not inherits(type(method), Method, "fit"):
+        model = method.fit(key, features, train)
+    return model, held_out, loss
 
 
 def _in_scene(

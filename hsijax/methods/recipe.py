@@ -44,8 +44,8 @@ def recipe(
             raise OptionError(key, f"{name} has no such option; it has {', '.join(parameters)}")
 
         def call(part: Callable[..., Any], *args: Any) -> Any:
-            own = {key: given.get(key, parameters[key].default) for key in _options(part)}
-            return part(*args, **own)
+            options = {key: given.get(key, parameters[key].default) for key in _options(part)}
+            return part(*args, **options)
 
         built = {key: call(part) for key, part in features.items()}
         feature = Stack(built) if len(built) > 1 else next(iter(built.values()))

@@ -5,7 +5,7 @@ from typing import Any
 import jax
 
 from hsijax.classifiers import KELM, Classifier, Discriminant, LandmarkKELM
-from hsijax.core.modules import all_parts
+from hsijax.core.modules import all_parts, inherits
 from hsijax.fusion import Committee, DecisionFusion, Fallback, OnPart, Propagation
 from hsijax.methods.contract import Method
 
@@ -19,9 +19,8 @@ def on_landmarks(method: Method, count: int) -> Method:
     """
 
     def is_changed(node: Any) -> bool:
-        kind = type(node)
-        return kind in (Propagation, Fallback, Committee) or (
-            kind is KELM and not node.kernel.reach
+        return _works_as(node, Propagation, Fallback, Committee) or (
+            _works_as(node, KELM) and not node.kernel.reach
         )
 
     def within(tree: Any) -> Any:
@@ -30,11 +29,11 @@ def on_landmarks(method: Method, count: int) -> Method:
     def change(node: Any) -> Any:
         if not is_changed(node):
             return node
-        if type(node) is KELM:
+        if isinstance(node, KELM):
             return LandmarkKELM(node.kernel, node.rho, node.folds, landmarks=count)
-        if type(node) is Fallback:
+        if isinstance(node, Fallback):
             return Fallback(within(node.classifier), within(node.fallback), node.handicap, True)
-        if type(node) is Committee:
+        if isinstance(node, Committee):
             members = dict(zip(node.names, within(node.members), strict=True))
             handicaps = dict(zip(node.names, node.handicaps, strict=True))
             return Committee(members, handicaps, balanced=True)
@@ -46,4 +45,13 @@ def on_landmarks(method: Method, count: int) -> Method:
 def is_linear(method: Method) -> bool:
     """Whether its time and memory are known to be linear in the training pixels."""
     parts = (part for part in all_parts(method.classifier) if isinstance(part, Classifier))
-    return all(type(part) in _LINEAR for part in parts)
+    return all(_works_as(part, *_LINEAR) for part in parts)
+
+
+def _works_as(part: Any, *kinds: type) -> bool:
+    """Whether it is one of those kinds, and has replaced no step of fitting or predicting."""
+    steps = ("fit", "predict", "_solve", "_scores", "_grams", "_loss")
+    return any(
+        inherits(type(part), kind, *(step for step in steps if hasattr(kind, step)))
+        for kind in kinds
+    )

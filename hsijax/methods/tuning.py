@@ -70,9 +70,11 @@ def tune(
         return jax.tree.map(lambda x, u: x * jnp.exp(u) if relative else x + u, start, changes)
 
     def loss(changes: Method) -> Float[Array, ""]:
-        own, given = eqx.combine(moved(changes), rest), scene
-        features: Any = own.extract(own.survey(given, valid), given) if tunes_features else given
-        return own.held_out_loss(key, features, train)
+        trial, given = eqx.combine(moved(changes), rest), scene
+        features: Any = (
+            trial.extract(trial.survey(given, valid), given) if tunes_features else given
+        )
+        return trial.held_out_loss(key, features, train)
 
     steps = options.integer("steps", steps, minimum=0)
     best, losses = descend(loss, jax.tree.map(jnp.zeros_like, start), optimiser, steps=steps)
@@ -91,7 +93,7 @@ def _picked(method: Method, where: Callable[[Method], Any]) -> Method:
     for pick in jax.tree.leaves(
         picks, is_leaf=lambda node: node is None or isinstance(node, eqx.Module)
     ):
-        real = [own for own in jax.tree.leaves(pick) if isinstance(own, _Leaf) and own.is_real]
+        real = [leaf for leaf in jax.tree.leaves(pick) if isinstance(leaf, _Leaf) and leaf.is_real]
         if not real:
             problem = "picks something that holds no continuous option"
             hint = "; give it values to start from" if pick is None else ""

@@ -18,12 +18,12 @@ def expectation_table(notes: Mapping[str, Any], legend: Legend) -> Table:
     rows = []
     for k, (i, name) in enumerate(zip(legend.ids, legend.names, strict=True)):
         wrong = np.where(np.arange(len(used)) == k, 0, shares[k])
-        worst = [own for own in np.argsort(-wrong)[:2] if wrong[own] >= LEAST_CONFUSION]
-        taken = ", ".join(f"{legend.names[own]} ({100 * wrong[own]:.0f}%)" for own in worst)
+        worst = [rival for rival in np.argsort(-wrong)[:2] if wrong[rival] >= LEAST_CONFUSION]
+        taken = ", ".join(f"{legend.names[rival]} ({100 * wrong[rival]:.0f}%)" for rival in worst)
         accuracy = (
             f"{100 * shares[k, k]:.1f}" + "*" * (i in found["one_region"]) if used[k] else "-"
         )
-        counts = (f"{own[k]:,}" for own in (found["regions"], found["labelled"], used))
+        counts = (f"{column[k]:,}" for column in (found["regions"], found["labelled"], used))
         rows.append((str(i), name, *counts, accuracy, taken))
     overall = np.average(np.diagonal(shares), weights=np.where(used, found["labelled"], 0))
     totals = [("", "overall", "", "", "", f"{100 * overall:.1f}", "")]

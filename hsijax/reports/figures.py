@@ -53,7 +53,7 @@ def confusion_figure(confusion: Real[np.ndarray, "classes classes"], legend: Leg
     totals = confusion.sum(axis=1, keepdims=True)
     shares = 100 * confusion / np.where(totals > 0, totals, 1)
     side = min(2.5 + 0.32 * len(shares), 20)
-    widest = max(sum(1 if c.isascii() else 2 for c in own) for own in captions(legend))
+    widest = max(sum(1 if c.isascii() else 2 for c in text) for text in captions(legend))
     with new_figure(side + 0.5 + 0.075 * widest, side) as figure:
         axes = figure.subplots()
         # With square cells, the layout would push the label of the y axis off the page.
@@ -95,12 +95,9 @@ def band_weights_figure(weights: Real[np.ndarray, "splits bands"], sensor: Senso
     if weights.shape[1:] != (len(sensor.used),):
         raise InputError(f"weights: has shape {weights.shape}, for {len(sensor.used)} bands")
     with new_figure(8, 3.5) as figure:
-        axes, places = figure.subplots(), band_places(sensor)
-        every = np.full((len(weights), sensor.bands), np.nan)  # so that unused bands leave gaps
-        every[:, sensor.used] = weights
-        every = every[:, np.argsort(places)]
-        axes.fill_between(np.sort(places), every.min(axis=0), every.max(axis=0), alpha=0.25)
-        axes.plot(np.sort(places), np.median(every, axis=0), marker=".", markersize=3)
+        axes, (places, every) = figure.subplots(), by_wavelength(weights, sensor)
+        axes.fill_between(places, every.min(axis=0), every.max(axis=0), alpha=0.25)
+        axes.plot(places, np.median(every, axis=0), marker=".", markersize=3)
         axes.axhline(1, color="grey", linewidth=0.8)
         spread = f", median and range of {len(weights)} splits" * (len(weights) > 1)
         xlabel = "Wavelength (nm)" if sensor.wavelengths else "Band"
@@ -108,9 +105,15 @@ def band_weights_figure(weights: Real[np.ndarray, "splits bands"], sensor: Senso
     return figure
 
 
-def band_places(sensor: Sensor) -> Real[np.ndarray, " bands"]:
+def by_wavelength(
+    values: Real[np.ndarray, "rows used"], sensor: Sensor
+) -> tuple[Real[np.ndarray, " bands"], Float[np.ndarray, "rows bands"]]:
+    """Ascending wavelengths, or else band numbers, and the values there. Unused bands are gaps."""
     known = sensor.wavelengths
-    return in_nanometres(known) if known else np.arange(1, sensor.bands + 1)
+    places = in_nanometres(known) if known else np.arange(1, sensor.bands + 1)
+    every = np.full((len(values), sensor.bands), np.nan)
+    every[:, sensor.used] = values
+    return np.sort(places), every[:, np.argsort(places)]
 
 
 @contextlib.contextmanager
@@ -133,7 +136,9 @@ def false_colour(source: CubeSource, step: int = 1) -> Float[np.ndarray, "rows c
     """
     raster, count = source.raster, len(source.bands)
     bands = tuple(np.take(source.bands, colour_bands(count)).tolist())
-    strips = (own[-rows.start % step :: step, ::step][:, :, bands] for rows, own in raster.strips())
+    strips = (
+        strip[-rows.start % step :: step, ::step][:, :, bands] for rows, strip in raster.strips()
+    )
     image = raster.physical(np.vstack(list(strips)), bands).astype(np.float32)
     valid = source.valid[::step, ::step]
     low, high = np.percentile(image[valid], (2, 98), axis=0) if valid.any() else (0, 1)

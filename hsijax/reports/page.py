@@ -12,8 +12,7 @@ from hsijax.io.stored.staging import staged
 from hsijax.reports import comparison
 from hsijax.reports.figures import curves_figure
 from hsijax.reports.sweep import Run, gather
-from hsijax.reports.tables import Table, write_table
-from hsijax.reports.templates import render
+from hsijax.reports.tables import Table, render, write_table
 
 PAGE = "report.html"
 TABLES = "tables"

@@ -1,17 +1,20 @@
-"""A scene at a glance."""
+"""Pictures of a scene and its spectra: all of it at a glance, or close-ups of some pixels."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from hsijax.io import Scene, Sensor
-from hsijax.reports.figures import band_places, captions, false_colour, new_figure
+from hsijax.reports.figures import by_wavelength, captions, colour_bands, false_colour, new_figure
+from hsijax.reports.tables import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 LARGEST_SIDE = 1000
+HALF, ACROSS = 15, 5
 
 
 def quick_look(scene: Scene) -> "Figure":
@@ -29,13 +32,9 @@ def quick_look(scene: Scene) -> "Figure":
         if legend.ids:
             painted = legend.paint(_coarse(scene.all_labels, step))
             pictures[1].imshow(painted, interpolation="nearest", extent=box)
-        places = band_places(sensor)
-        for colour, mean in zip(legend.colours or ("black",), _mean_spectra(scene), strict=True):
-            every = np.full(sensor.bands, np.nan)  # so that unused bands leave gaps
-            every[list(sensor.used)] = mean
-            curves.plot(
-                np.sort(places), every[np.argsort(places)], color=colour, marker=".", markersize=2
-            )
+        places, means = by_wavelength(_mean_spectra(scene), sensor)
+        for colour, mean in zip(legend.colours or ("black",), means, strict=True):
+            curves.plot(places, mean, color=colour, marker=".", markersize=2)
         curves.set(title="Mean spectra", xlabel="Wavelength (nm)" if sensor.wavelengths else "Band")
         if legend.ids:
             figure.legend(
@@ -58,6 +57,40 @@ def _mean_spectra(scene: Scene) -> Float[np.ndarray, "classes bands"]:
     sums = np.zeros((classes, len(source.bands)))
     for rows, strip in source.raster.strips():
         for k in np.unique(labels[rows][labels[rows] >= 0]):
-            own = strip[labels[rows] == k][:, source.bands]
-            sums[k] += source.raster.physical(own, source.bands).sum(axis=0, dtype=float)
+            spectra = strip[labels[rows] == k][:, source.bands]
+            sums[k] += source.raster.physical(spectra, source.bands).sum(axis=0, dtype=float)
     return sums / np.bincount(labels[labels >= 0], minlength=classes)[:, None]
+
+
+def close_ups(
+    scene: Scene, rows: Int[np.ndarray, " n"], cols: Int[np.ndarray, " n"], titles: Sequence[str]
+) -> "Figure":
+    """Each pixel, ringed in its false-colour surroundings, above its spectrum."""
+    source, sensor = scene.source, Sensor.of(scene.source)
+    bands, (low, _, high) = colour_bands(len(source.bands)), np.array(source.ranges)
+    lines = -(-len(rows) // ACROSS)
+    with new_figure(11, 3.3 * lines) as figure:
+        grid = figure.add_gridspec(2 * lines, ACROSS, height_ratios=[2, 1] * lines)
+        for index, (row, col, title) in enumerate(zip(rows, cols, titles, strict=True)):
+            top, left = max(row - HALF, 0), max(col - HALF, 0)
+            bottom, right = np.minimum((row + HALF + 1, col + HALF + 1), source.shape)
+            window = source.read(slice(top, bottom), slice(left, right))
+            image = (window - low)[:, :, bands] / np.where(high > low, high - low, 1)[bands]
+            picture, curve = (
+                figure.add_subplot(grid[2 * (index // ACROSS) + k, index % ACROSS]) for k in (0, 1)
+            )
+            shown = np.clip(image, 0, 1) * source.valid[top:bottom, left:right, None]
+            extent = (left - 0.5, right - 0.5, bottom - 0.5, top - 0.5)
+            picture.imshow(shown, interpolation="nearest", extent=extent)
+            for colour, size in (("black", 14), ("yellow", 12)):
+                picture.plot(col, row, "o", markersize=size, fillstyle="none", color=colour)
+            heading = "\n".join(printable(line)[:28] for line in title.split("\n", 1))
+            picture.set(title=heading, xticks=[col], yticks=[row])
+            spectra = np.array([low, window[row - top, col - left], high])
+            places, (darkest, spectrum, brightest) = by_wavelength(spectra, sensor)
+            curve.fill_between(places, darkest, brightest, color="0.9")
+            curve.plot(places, spectrum, linewidth=1)
+            curve.set(yticks=[])
+        unit = "wavelength (nm)" if sensor.wavelengths else "band"
+        figure.supxlabel(f"Each spectrum by {unit}, over the scene's usual range", size="medium")
+    return figure

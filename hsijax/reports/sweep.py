@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import itertools
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +13,7 @@ import yaml
 
 from hsijax.errors import HsijaxError, InputError
 from hsijax.io import Legend
-from hsijax.io.paths import reading
+from hsijax.io.paths import natural_order, reading
 from hsijax.io.stored import runs
 from hsijax.reports.run_table import run_table, scene_name, spread
 
@@ -56,8 +55,8 @@ class Run:
         return [(predicted == truth)[truth > 0] for truth, predicted in pairs]
 
     def _terms(self, *, of_method: bool) -> list[str]:
-        own = (key for key in self.swept if key.startswith("method.") == of_method)
-        return [f"{key.removeprefix('method.')}={self.swept[key]}" for key in own]
+        keys = (key for key in self.swept if key.startswith("method.") == of_method)
+        return [f"{key.removeprefix('method.')}={self.swept[key]}" for key in keys]
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ def gather(root: Path) -> tuple[list[Run], list[Failure]]:
     marks = (path for name in (runs.RESULTS, runs.FAILURE, ".hydra") for path in root.rglob(name))
     finished, failures = {}, []
     folders = {path.parent for path in marks if ".earlier" not in path.relative_to(root).parts}
-    for folder in sorted(folders, key=_natural):
+    for folder in sorted(folders, key=natural_order):
         try:
             finished[folder] = _read(folder)
         except HsijaxError as error:
@@ -84,8 +83,8 @@ def gather(root: Path) -> tuple[list[Run], list[Failure]]:
     flat = [dict(_flatten(results["config"])) for results in finished.values()]
     keys = _swept_keys(flat)
     found = [
-        Run(folder, results, {key: own[key] for key in keys if key in own})
-        for (folder, results), own in zip(finished.items(), flat, strict=True)
+        Run(folder, results, {key: config[key] for key in keys if key in config})
+        for (folder, results), config in zip(finished.items(), flat, strict=True)
     ]
     return found, failures
 
@@ -116,10 +115,6 @@ def _overrides(folder: Path) -> str:
         return " ".join(map(str, yaml.safe_load(path.read_bytes())))
     except (OSError, TypeError, yaml.YAMLError):
         return ""
-
-
-def _natural(path: Path) -> list[Any]:
-    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", str(path))]
 
 
 def _flatten(node: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import rich.table
 from rich import box
@@ -14,7 +15,6 @@ from rich.text import Text
 
 from hsijax.io.paths import FilePath
 from hsijax.io.stored.staging import staged
-from hsijax.reports.templates import render
 
 _LATEX = str.maketrans(
     {
@@ -122,3 +122,12 @@ def _inert(cell: str) -> str:
 def _markdown(cell: str) -> str:
     # An underscore inside a word is not markup.
     return re.sub(r"([\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", printable(cell))
+
+
+def render(template: str, **values: Any) -> str:
+    """HTML from the package's templates, in which every value is escaped."""
+    import jinja2
+
+    loader = jinja2.PackageLoader("hsijax.reports", ".")
+    pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    return pages.get_template(f"{template}.html.jinja").render(**values)

@@ -7,9 +7,8 @@ from hsijax.workflow.batch import Outcome
 from hsijax.workflow.evaluation import evaluate
 from hsijax.workflow.extraction import forget_features, scene_features
 from hsijax.workflow.model import MapOptions, TrainedModel, load
-from hsijax.workflow.naming import named_method
+from hsijax.workflow.naming import named_method, named_split
 from hsijax.workflow.results import Results
-from hsijax.workflow.splitting import named_split
 from hsijax.workflow.suggesting import Suggestions, suggest
 from hsijax.workflow.training import train
 

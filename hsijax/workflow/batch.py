@@ -50,9 +50,9 @@ def plan(
             cube,
             Path(folder, name + suffix).expanduser(),
             {
-                key: Path(own, f"{name}_{key}{floats}").expanduser()
-                for key, own in layers.items()
-                if own
+                key: Path(layer_folder, f"{name}_{key}{floats}").expanduser()
+                for key, layer_folder in layers.items()
+                if layer_folder
             },
         )
         for cube, name in zip(found, names, strict=True)

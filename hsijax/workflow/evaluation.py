@@ -1,44 +1,35 @@
 """Score one method on one scene over repeated splits."""
 
 import contextlib
-import contextvars
-import importlib
 import logging
 import platform
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
 from typing import Any
 
 import jax
 import numpy as np
 
-from hsijax.core import options
+from hsijax.classifiers import SVM, Classifier, Representation
+from hsijax.core import TrainingSet, options
+from hsijax.core.arrays import select, stack
+from hsijax.core.modules import all_parts
 from hsijax.errors import OptionError, options_under
-from hsijax.evaluation.active import ActiveSplit
-from hsijax.evaluation.groups import SceneSplit
-from hsijax.evaluation.trials import assessed_trials, training_bytes
-from hsijax.features import FeatureMap
+from hsijax.evaluation.splits.groups import SceneSplit
+from hsijax.evaluation.trials import is_exact_when_padded, training_bytes
 from hsijax.io import Scene
-from hsijax.io.memory import check_memory
 from hsijax.io.stored import runs
+from hsijax.memory import check_memory, limit_loaded_programs
 from hsijax.methods import Method, Model
-from hsijax.workflow.extraction import features_at, scene_features
-from hsijax.workflow.joined import JoinedTrials
-from hsijax.workflow.naming import resolve_method, resolve_scene
-from hsijax.workflow.padding import pad_each
-from hsijax.workflow.programs import limit_loaded_programs
+from hsijax.workflow.drawing import draw_for_scoring
+from hsijax.workflow.naming import SplitLike, resolve_method, resolve_scene, resolve_split
+from hsijax.workflow.pipeline import Pipeline, open_pipeline
 from hsijax.workflow.progress import Progress, silent
 from hsijax.workflow.results import Results
 from hsijax.workflow.scoring import Scorecard
-from hsijax.workflow.simulation import Simulation
-from hsijax.workflow.splitting import SplitLike, check_labels, draw_splits, resolve_split
-from hsijax.workflow.tiling import classify
 
 logger = logging.getLogger(__name__)
-
-_BYTES_PER_PIXEL = 5000  # the cube, its features and their intermediates
 
 
 def evaluate(
@@ -73,8 +64,8 @@ def evaluate(
         figures: map the whole scene for the first split. Otherwise only test pixels are predicted.
         batch: how many splits are vmapped together. It changes results by rounding only.
         pad: fill smaller training sets up to this size with empty places, so that runs of different
-            sizes share a compiled program. It is for one scene, with `auto` or an ELM whose kernel
-            is Gaussian, and changes results by rounding only.
+            sizes share a compiled program. It changes results by rounding only. Where it would
+            change more, or cost much, it is not used, with a notice.
         name: what tables and reports call the method.
         progress: such as `rich.progress.track`, to show a bar.
 
@@ -88,14 +79,13 @@ def evaluate(
     """
     scene = resolve_scene(scene)
     method, name = resolve_method(method, scene, name)
-    joined = len(scene.members) > 1
     repeats = options.integer("repeats", repeats)
     batch = None if batch is None else options.integer("batch", batch)
     pad = options.integer("pad", pad, minimum=0)
     check_memory("pad", training_bytes(pad), f"fitting on {pad:,} places", "pad to fewer")
     check_memory(
         "dataset",
-        scene.labels.size * ((50 if joined else _BYTES_PER_PIXEL) + 3 * repeats),
+        scene.labels.size * (50 + 3 * repeats + 8 * len(scene.legend.ids)),
         "scoring a scene of this size",
         "crop it, or use train and predict, which work in tiles",
     )
@@ -104,68 +94,36 @@ def evaluate(
     if isinstance(divide, SceneSplit):
         repeats = _turns(divide.count, repeats)
     limit_loaded_programs()
-    asking: Simulation | None = None
-    padding: dict[str, int] = {}
     inputs, seconds = runs.file_stamps(scene.files), dict[str, float]()
+    with _timed(seconds, "features"):
+        pipeline = open_pipeline(method, scene, tile=None)
+    with _timed(seconds, "splits"):
+        draws = draw_for_scoring(pipeline, divide, repeats, seed=seed, validation=validation)
+    pad = _usable_pad(pad, draws.train, method.classifier)
 
-    if isinstance(divide, ActiveSplit):
-        if joined:
-            raise OptionError("split", "active takes one scene")
-        grouped = options.choice("validation", validation, ("auto", "pixels", "groups")) == "groups"
-        with _timed(seconds, "asking"):
-            own = scene_features(method.feature, scene)
-            asking = Simulation(divide, method, own, seed=seed, repeats=repeats, grouped=grouped)
+    def score(train: TrainingSet) -> Scorecard:
+        card = Scorecard(divide, train, scene.legend, draws.withheld, method.reach, score_training)
+        if pad:
+            train = stack([select(train, index).padded(pad) for index in range(repeats)])
+        trials = pipeline.trials(draws.keys, train, card.pixels, batch=batch, needed=card.needed)
+        for index, (trial, loss) in enumerate(progress(trials, "Splits", repeats)):
+            card.add(index, trial, loss)
+        return card
 
-    def draw() -> Any:
-        if asking is not None:
-            train = asking.training_sets(asking.split.n)
-            check_labels(divide, train, scene)
-            return asking.keys, train
-        with _timed(seconds, "splits"):
-            return draw_splits(
-                scene, divide, repeats, seed=seed, validation=validation, scored=True
-            )
-
-    # The splits compile beside the features, which are computed while the trials compile. JAX's
-    # settings, such as x64, belong to a thread, so the features stay on the caller's.
-    with ThreadPoolExecutor(1) as pool:
-        start, drawn = time.perf_counter(), pool.submit(contextvars.copy_context().run, draw)
-        everywhere = figures or method.classifier.reach
-        needed = None if everywhere else np.flatnonzero(scene.all_labels >= 0)
-        features: Any = (
-            JoinedTrials(method, scene) if joined else features_at(method.feature, scene, needed)
+    # Some options can be checked only against the features.
+    with _timed(seconds, "trials"), options_under("method"):
+        card = score(draws.train)
+        scored = card.results()
+        scored |= draws.further_results(
+            scored["oa"], lambda train: score(train).results()["oa"]["values"]
         )
-        extracted = pool.submit(_seconds_until_ready, features, start)
-        keys, train = drawn.result()
-        card = Scorecard(
-            divide,
-            train,
-            scene.legend,
-            reach=method.reach,
-            with_training=score_training,
-            withheld=asking.withheld if asking else None,
-        )
-        # Some options can be checked only against the features.
-        with _timed(seconds, "trials"), options_under("method"):
-            if joined:
-                trials = features(divide, keys, train, card.pixels, everywhere=score_training)
-            else:
-                sets = pad_each(train, pad, method.classifier)
-                trials = assessed_trials(method, features, keys, sets, card.pixels, batch=batch)
-                padding = {} if sets is train else {"pad": pad}
-            for index, (trial, loss) in enumerate(progress(trials, "Splits", repeats)):
-                card.add(index, trial, loss)
-                if index == 0:
-                    first_model = trial.model
-        seconds["features"] = extracted.result()
-        if figures:
-            pool.submit(importlib.import_module, "hsijax.reports.canvas")  # while the map compiles
-            with _timed(seconds, "map"):
-                _complete_map(card.maps["predicted"][0], method, first_model, features, scene)
+    if figures:
+        with _timed(seconds, "map"):
+            _complete_map(card.maps["predicted"][0], pipeline, card.first_model)
     config = {
         "dataset": {"name": scene.name},
         "method": {"_target_": name},
-        "split": {"name": kind, "pixels": train.pixels.shape[-1]},
+        "split": {"name": kind, "pixels": draws.train.pixels.shape[-1]},
         "repeats": repeats,
         "seed": seed,
         "validation": validation,
@@ -173,26 +131,31 @@ def evaluate(
         "figures": figures,
     }
     provenance = {"seconds": seconds, "config": config, "inputs": inputs, "versions": _versions()}
-    found = card.results()
-    if asking is not None:
-        with _timed(seconds, "curve"):
-            found["curve"] = asking.curve(card.pixels, found["oa"], batch)
-    record = runs.plain({"method": name, **found, **padding, **provenance})
+    record = runs.plain({"method": name, **scored, **({"pad": pad} if pad else {}), **provenance})
     _note_untested(record)
     return Results(scene, record, **card.maps)
 
 
-def _complete_map(
-    ids: np.ndarray, method: Method, model: Model, features: Any, scene: Scene
-) -> None:
-    pixels = np.flatnonzero(scene.source.valid).astype(np.int32)
-    if isinstance(features, JoinedTrials):
-        labels = features.classify(model, scene.source.valid)[0].flat[pixels]
+def _usable_pad(pad: int, train: TrainingSet, classifier: Classifier) -> int:
+    if not pad:
+        return 0
+    if (size := train.pixels.shape[-1]) > pad:
+        reason = f"the training sets already have {size} places"
+    elif not is_exact_when_padded(classifier):
+        reason = "the classifier or its kernel takes no padding"
+    elif any(isinstance(part, SVM | Representation) for part in all_parts(classifier)):
+        reason = "the SVM, NRS and SRC would pad every class to that size"
     else:
-        labels = classify(method, model, features, pixels).argmax(axis=1)
-    found = scene.legend.decode(labels)
+        return pad
+    logger.warning("pad: is not used, as %s", reason)
+    return 0
+
+
+def _complete_map(ids: np.ndarray, pipeline: Pipeline, model: Model) -> None:
+    pixels = np.flatnonzero(pipeline.scene.source.valid).astype(np.int32)
+    mapped = pipeline.scene.legend.decode(pipeline.scores(model, pixels).argmax(axis=1))
     # The scored labels stand, so the map agrees with the accuracy even at a near tie.
-    ids.flat[pixels] = np.where(ids.flat[pixels], ids.flat[pixels], found)
+    ids.flat[pixels] = np.where(ids.flat[pixels], ids.flat[pixels], mapped)
 
 
 def _turns(scenes: int, repeats: int) -> int:
@@ -222,11 +185,6 @@ def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
     start = time.perf_counter()
     yield
     seconds[stage] = round(time.perf_counter() - start, 3)
-
-
-def _seconds_until_ready(features: FeatureMap, start: float) -> float:
-    jax.block_until_ready(features)
-    return round(time.perf_counter() - start, 3)
 
 
 def _versions() -> dict[str, str]:

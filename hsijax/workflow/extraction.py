@@ -1,32 +1,27 @@
-"""Compiled survey and extraction, and the features that a sweep keeps between its runs."""
+"""Survey a scene and extract its features, which the jobs on that scene share."""
 
+import math
 import weakref
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, Real
 
 from hsijax.bands.base import Cube, Valid
-from hsijax.evaluation.program import Program
-from hsijax.evaluation.trials import trace_floats
+from hsijax.evaluation.compiled import Program, trace_floats, until_caches_clear
 from hsijax.features import Feature, FeatureMap
 from hsijax.io import Scene
-from hsijax.workflow.kept_features import Pixels, is_remembering, remembered
+from hsijax.io.cube import CubeSource
+from hsijax.io.mosaic import lay_out, window
 
 CACHE_BYTES = 2**30
 
-
-class _Kept(NamedTuple):
-    source: weakref.ref
-    x64: bool
-    feature: Feature
-    features: FeatureMap
-    pixels: Pixels
-
-
-_kept: list[_Kept] = []
+_extracted = until_caches_clear()
+SURVEY_PIXELS = 512**2
+WINDOW_SIDE = 80
+SEAM = 3  # the farthest that a survey looks for a pixel's neighbour
 
 
 def survey(feature: Feature, cube: Array | np.ndarray, valid: Bool[np.ndarray, "rows cols"]) -> Any:
@@ -44,45 +39,32 @@ def scene_features(feature: Feature, scene: Scene) -> FeatureMap:
     """Survey a whole scene on its valid pixels, and extract its features.
 
     Up to 1 GB of results is kept while the latest scene lives, so a sweep computes each once.
+    `jax.clear_caches()` forgets them, along with the programs that made them.
     """
-    return features_at(feature, scene, None)
+    return survey_and_extract(feature, scene)[1]
 
 
-def features_at(feature: Feature, scene: Scene, pixels: Pixels) -> FeatureMap:
-    """`scene_features`, for a caller that will take no others than these `pixels`."""
-    # A job with a plug-in has no shelf, and may read more pixels than it says.
-    pixels = pixels if is_remembering() else None
-    x64 = jax.config.jax_enable_x64  # type: ignore[attr-defined]
-    _kept[:] = [entry for entry in _kept if entry.source() is scene.source and entry.x64 == x64]
-    for entry in _kept:
-        covered = entry.pixels is None or np.array_equal(entry.pixels, pixels)  # type: ignore[arg-type]
-        if covered and eqx.tree_equal(entry.feature, feature):
-            return entry.features
-    while sum(own.nbytes for e in _kept for own in jax.tree.leaves(e.features)) > CACHE_BYTES:
-        del _kept[0]
-    cube, tamed = scene.cube(), scene.source.tamed()
-    surveyed = None if tamed is scene.source else tamed.read()
-    inputs = feature, cube, surveyed, tamed.valid
-    if feature.reach:
-        features, pixels = remembered(_compute, *inputs, pixels=pixels)
-    else:  # the features of single pixels take less time to compute than to read
-        features, pixels = _compute(*inputs), None
-    source = weakref.ref(scene.source, lambda _: _kept.clear())
-    _kept.append(_Kept(source, x64, feature, features, pixels))
-    return features
-
-
-def _compute(
-    feature: Feature, cube: np.ndarray, surveyed: np.ndarray | None, valid: np.ndarray
-) -> FeatureMap:
-    on_device = jax.device_put(cube)
-    stats = survey(feature, on_device if surveyed is None else surveyed, valid)
-    return extract(feature, stats, on_device)
+def survey_and_extract(feature: Feature, scene: Scene) -> tuple[Any, FeatureMap]:
+    by_scene, key = _extracted(), (id(scene.source), jax.config.jax_enable_x64)  # type: ignore[attr-defined]
+    if key not in by_scene:
+        by_scene.clear()
+        by_scene[key] = []
+        weakref.finalize(scene.source, by_scene.pop, key, None)
+    entries = by_scene[key]
+    for earlier, stats, features in entries:
+        if eqx.tree_equal(earlier, feature):
+            return stats, features
+    while sum(getattr(leaf, "nbytes", 0) for leaf in jax.tree.leaves(entries)) > CACHE_BYTES:
+        del entries[0]
+    cube, tamed = jax.device_put(scene.cube()), scene.source.tamed()
+    stats = survey(feature, cube if tamed is scene.source else tamed.read(), tamed.valid)
+    entries.append((feature, stats, extract(feature, stats, cube)))
+    return entries[-1][1:]
 
 
 def forget_features() -> None:
-    """Free the features that `scene_features` and `evaluate` have kept."""
-    _kept.clear()
+    """Free the features that `scene_features`, `evaluate`, `train` and `suggest` have kept."""
+    _extracted().clear()
 
 
 @Program
@@ -93,3 +75,41 @@ def _survey(feature: Feature, cube: Cube, valid: Valid) -> Any:
 @Program
 def _extract(feature: Feature, stats: Any, cube: Cube) -> FeatureMap:
     return feature.extract(stats, cube)
+
+
+def survey_sample(
+    scene: Scene,
+) -> tuple[Real[np.ndarray, "rows cols bands"], Bool[np.ndarray, "rows cols"]]:
+    """The cube and its valid pixels, or for large or many scenes an equal share of each."""
+    sources = [member.source.tamed() for member in scene.members]
+    if len(sources) == 1 and sources[0].valid.size <= SURVEY_PIXELS:
+        return sources[0].read(), sources[0].valid
+    share = max(SURVEY_PIXELS // len(sources), 64)
+    count = -(-share // WINDOW_SIDE**2)
+    pieces = [
+        (source, box)
+        for source in sources
+        for box in (
+            [window((0, 0), source.shape)]
+            if source.valid.size <= share
+            else _windows(source, count, math.isqrt(share // count))
+        )
+    ]
+    corners, shape = lay_out([source.valid[box].shape for source, box in pieces], gap=SEAM)
+    cube, valid = np.zeros((*shape, len(sources[0].bands)), np.float32), np.zeros(shape, bool)
+    for (source, box), corner in zip(pieces, corners, strict=True):
+        cell = window(corner, source.valid[box].shape)
+        cube[cell], valid[cell] = source.read(*box), source.valid[box]
+    from scipy import ndimage
+
+    # Filters see the nearest valid pixel in a seam, as they do in no-data.
+    nearest = ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True)
+    return cube[*nearest], valid
+
+
+def _windows(source: CubeSource, count: int, side: int) -> list[tuple[slice, slice]]:
+    # A fixed seed: the survey depends on the cube alone.
+    centres = np.random.default_rng(0).choice(np.flatnonzero(source.valid), count)
+    sides = np.minimum(source.shape, side)
+    corners = np.column_stack(np.unravel_index(centres, source.shape)) - sides // 2
+    return [window(corner, tuple(sides)) for corner in np.clip(corners, 0, source.shape - sides)]

@@ -24,10 +24,10 @@ from hsijax.io.paths import FilePath, FilePaths, existing_file, is_paths
 from hsijax.io.raster import Gains, Raster
 from hsijax.io.stored.models import is_model_file
 from hsijax.io.stored.staging import check_outputs, scratch_array, staged, writing
-from hsijax.methods import likeness
+from hsijax.memory import limit_loaded_programs
+from hsijax.methods import similarity
 from hsijax.reports.expectation import expectation_table
 from hsijax.workflow import batch
-from hsijax.workflow.programs import limit_loaded_programs
 from hsijax.workflow.progress import Progress, silent
 from hsijax.workflow.tiling import TILE, classify, score_tiles
 
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-_novelty = eqx.filter_jit(likeness.novelty)
+_novelty = eqx.filter_jit(similarity.novelty)
 
 
 class MapOptions(TypedDict, total=False):
@@ -44,7 +44,7 @@ class MapOptions(TypedDict, total=False):
 
     Attributes:
         cube_variable: the cube's name, in a file of several arrays.
-        band_axis: which axis of a bare array holds the bands, where their number does not tell.
+        band_axis: which axis of an array holds the bands, where their number does not tell.
         wavelengths: those of an array's bands, in nm.
         nodata: the stored values that mark no-data, or "none" to guess none.
         scale: the factor from stored values to the training scene's units, in place of the file's.
@@ -112,7 +112,7 @@ class TrainedModel(SavedModel):
 
         The suffix of `output`, and of `probabilities` and `novelty` if given, chooses the format.
         """
-        from hsijax.io.stored import maps, outputs  # which load GDAL
+        from hsijax.io.stored import maps  # which loads GDAL
 
         output = Path(output).expanduser()
         names = {"probabilities": self.legend.names, "novelty": ("novelty",)}
@@ -121,12 +121,12 @@ class TrainedModel(SavedModel):
         raster = self._open(cube, given)
         inputs = (*self.files, *getattr(cube, "files", ()), *raster.files)
         place = raster.georeference
-        outputs.check_maps(output, list(layers.values()), place, inputs=inputs)
+        maps.check_maps(output, list(layers.values()), place, inputs=inputs)
         source = self._scan(cube, raster, given)
         # All files are staged before the work starts, and appear only after all of it.
         with contextlib.ExitStack() as stack:
             drafts = {
-                kind: stack.enter_context(staged(path, stale=outputs.sidecars(path)))
+                kind: stack.enter_context(staged(path, stale=maps.sidecars(path)))
                 for kind, path in {"map": output, **layers}.items()
             }
             planes = {
@@ -265,7 +265,7 @@ class TrainedModel(SavedModel):
         labels = np.full(source.shape, -1, np.int16)
         size, progress = given.get("tile", TILE), given.get("progress", silent)
         for tile, scores in score_tiles(
-            self.method, self.stats, source, score, size=size, progress=progress
+            self.method, self.stats, source, score, source.valid, size=size, progress=progress
         ):
             kept = source.valid[tile.core] & (limit is None or scores[:, :, -1] <= limit)
             labels[tile.core] = np.where(kept, scores[:, :, :classes].argmax(axis=2), -1)

@@ -1,17 +1,36 @@
-"""Methods by name, and scenes from lists."""
+"""Methods and splits by name, and scenes from lists."""
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
+
+import numpy as np
 
 from hsijax import methods
 from hsijax.core.options import choice
 from hsijax.errors import OptionError
+from hsijax.evaluation import splits
+from hsijax.evaluation.splits import Split
+from hsijax.evaluation.splits.active import ActiveSplit
+from hsijax.evaluation.splits.by_class import ClusteredSplit, FixedSplit, RandomSplit
+from hsijax.evaluation.splits.groups import RegionSplit, SceneSplit
 from hsijax.io import Scene, join_scenes
 from hsijax.io.scene import check_classes
 from hsijax.methods import Method
 
 NAMES = tuple(name for name in methods.__all__ if name.islower())
+SplitLike = str | Split | Callable[[np.ndarray], Split]
+"""The name of a split with its defaults, a `Split`, or a function from `scene.labels` to one."""
+
+SPLITS = ("per_class", "fraction", "stratified", "clustered", "regions", "scenes", "active", "maps")
+_KINDS = {
+    ClusteredSplit: "clustered",
+    FixedSplit: "maps",
+    RandomSplit: "random",
+    ActiveSplit: "active",
+    RegionSplit: "regions",
+    SceneSplit: "scenes",
+}
 
 
 def named_method(name: str, scene: Scene | None = None, **options: Any) -> Method:
@@ -51,3 +70,33 @@ def resolve_method(method: str | Method, scene: Scene, name: str | None) -> tupl
             f"must be a name or a Method, such as Method(feature, classifier); got {method!r}",
         )
     return method, name or "custom"
+
+
+def named_split(name: str, scene: Scene, **given: Any) -> Split:
+    """The split that `split=name` makes on the command line, with any of its keys changed."""
+    if name == "maps":
+        if scene.test_labels is None:
+            raise OptionError("split", "maps needs a scene that has test_labels")
+        return splits.maps(scene.labels, scene.test_labels)
+    if name == "scenes":
+        return splits.scenes(scene.labels, scene.member_map(), **given)
+    if name == "active" and given.pop("blanks", False):
+        given["askable"] = scene.source.valid
+    polygons = {"polygons": scene.regions} if name == "regions" else {}
+    return getattr(splits, choice("split", name, (*SPLITS, "counts")))(
+        scene.labels, **polygons, **given
+    )
+
+
+def resolve_split(split: SplitLike, scene: Scene) -> tuple[Split, str]:
+    """The split, and the name of its kind."""
+    if isinstance(split, str):
+        return named_split(choice("split", split, SPLITS), scene), split
+    made = split(scene.labels) if callable(split) else split
+    if not isinstance(made, Split):
+        problem = (
+            f"must be a name, or a Split such as splits.per_class(scene.labels, n=5); got {made!r}"
+        )
+        raise OptionError("split", problem)
+    names = (name for kind, name in _KINDS.items() if isinstance(made, kind))
+    return made, next(names, type(made).__name__)

@@ -67,7 +67,7 @@ class Results:
     @property
     def class_accuracy(self) -> Float[np.ndarray, "splits classes"]:
         """Percent, in the order of `scene.legend.ids`, and NaN for a class with no test pixel."""
-        return np.column_stack([_values(own["accuracy"]) for own in self.record["per_class"]])
+        return np.column_stack([_values(entry["accuracy"]) for entry in self.record["per_class"]])
 
     @property
     def confusion(self) -> Int[np.ndarray, "classes classes"]:
@@ -92,7 +92,9 @@ class Results:
     @property
     def band_weights(self) -> Float[np.ndarray, "splits bands"] | None:
         """The weights that `ard_elm` learnt for the scene's usable bands, or else None."""
-        found = np.array([own.get("band_weights", ()) for own in self.record["hyperparameters"]])
+        found = np.array(
+            [chosen.get("band_weights", ()) for chosen in self.record["hyperparameters"]]
+        )
         return found.astype(float) if found.shape[1:] == (len(self.scene.source.bands),) else None
 
     def plot_band_weights(self) -> "Figure":

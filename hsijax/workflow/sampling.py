@@ -1,4 +1,4 @@
-"""The features of the training pixels, from scenes that are too large or too many to hold."""
+"""The features of a few pixels, from scenes that are too large or too many to hold."""
 
 import dataclasses
 from typing import Any
@@ -10,13 +10,14 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from hsijax.core import TrainingSet, checks
+from hsijax.core.modules import inherits
 from hsijax.features import Dense, FeatureMap
 from hsijax.features.diffusion import Levels
 from hsijax.features.views import Views
 from hsijax.features.windows import mirror, window_pixels
 from hsijax.fusion import Stacked
 from hsijax.io import Scene
-from hsijax.io.mosaic import lay_out, window
+from hsijax.io.mosaic import Corners, lay_out, window
 from hsijax.methods import Method
 from hsijax.workflow.progress import Progress
 from hsijax.workflow.tiling import tile_features, tiles
@@ -45,7 +46,7 @@ class Sampled(FeatureMap):
     @property
     def parts(self) -> dict[str, FeatureMap]:
         return {
-            name: Sampled(self.pixels, own, self.grid) for name, own in self.column.parts.items()
+            name: Sampled(self.pixels, part, self.grid) for name, part in self.column.parts.items()
         }
 
     @property
@@ -64,60 +65,70 @@ class _Taken(Dense):
         return dict(zip(self.names, self.inner, strict=True)) or super().parts
 
 
-def training_features(
-    method: Method, stats: Any, scene: Scene, train: TrainingSet, *, size: int, progress: Progress
-) -> tuple[FeatureMap, TrainingSet]:
-    """The features that `fit` can reach from some training sets, and those sets on their grid."""
-    sources, reach = [member.source for member in scene.members], method.classifier.fit_reach
-    plans = [tiles(source.shape, size=size, halo=method.reach) for source in sources]
-    if len(sources) == len(plans[0]) == 1:
-        return tile_features(method, stats, scene.source, plans[0][0]), train
-    # Each of several scenes gets a mirrored margin, so that no window looks into another.
-    margin = reach * (len(sources) > 1)
-    corners, grid = lay_out([tuple(np.add(own.shape, 2 * margin)) for own in sources], gap=0)
-    train = _moved(train, scene, np.add(corners, margin), grid)
-    wanted = np.unique(window_pixels(np.unique(train.pixels), grid, size=2 * reach + 1))  # type: ignore[arg-type]
+def with_margins(train: TrainingSet, scene: Scene, reach: int) -> TrainingSet:
+    """Training sets on the grid of `sample_features`, which for no reach is the scene's."""
+    margin, corners, grid = _layout(scene, reach)
+    if not margin:
+        return train
+    shift = (np.add(corners, margin) - scene.corners)[
+        scene.member_map().flat[np.asarray(train.pixels)]
+    ]
+    rows, cols = np.unravel_index(train.pixels, scene.labels.shape)
+    pixels = np.ravel_multi_index((rows + shift[..., 0], cols + shift[..., 1]), grid)
+    return dataclasses.replace(train, pixels=pixels.astype(np.int32), grid=grid)  # type: ignore[arg-type]
+
+
+def _layout(scene: Scene, reach: int) -> tuple[int, Corners, tuple[int, int]]:
+    """Each of several scenes gets a mirrored margin, so that no window looks into another."""
+    if not reach or len(scene.members) == 1:
+        return 0, scene.corners, scene.source.shape
+    shapes = [tuple(np.add(member.source.shape, 2 * reach)) for member in scene.members]
+    return reach, *lay_out(shapes, gap=0)
+
+
+def sample_features(
+    method: Method,
+    stats: Any,
+    scene: Scene,
+    pixels: Int[np.ndarray, " n"],
+    *,
+    reach: int,
+    size: int,
+    progress: Progress,
+) -> FeatureMap:
+    """The features within `reach` of some pixels, from the tiles that hold them."""
+    margin, corners, grid = _layout(scene, reach)
+    wanted = np.unique(window_pixels(np.unique(pixels), grid, size=2 * reach + 1))  # type: ignore[arg-type]
     places: Any = np.unravel_index(wanted, grid)
-    owned = []
-    for source, corner, plan in zip(sources, corners, plans, strict=True):
-        own = np.flatnonzero(
-            _inside(places, window(corner, tuple(np.add(source.shape, 2 * margin))))
-        )
+    jobs = []
+    for member, corner in zip(scene.members, corners, strict=True):
+        shape = member.source.shape
+        rows = np.flatnonzero(_inside(places, window(corner, tuple(np.add(shape, 2 * margin)))))
         local: Any = [
-            mirror(at[own] - start - margin, n)
-            for at, start, n in zip(places, corner, source.shape, strict=True)
+            mirror(at[rows] - start - margin, length)
+            for at, start, length in zip(places, corner, shape, strict=True)
         ]
-        for tile in plan:
+        for tile in tiles(shape, size=size, halo=method.reach):
             if (inside := _inside(local, tile.core)).any():
-                owned.append((source, tile, own[inside], tile.local(*(at[inside] for at in local))))
+                in_tile = tile.local(*(at[inside] for at in local))
+                jobs.append((member.source, tile, rows[inside], in_tile))
     column: Any = None
-    for source, tile, own, pixels in progress(owned, "Tiles", len(owned)):
+    for source, tile, rows, in_tile in progress(jobs, "Tiles", len(jobs)):
         features = tile_features(method, stats, source, tile)
-        for start in range(0, len(own), BLOCK):
-            block = np.resize(np.arange(start, min(start + BLOCK, len(own))), BLOCK)  # one shape
-            piece = jax.device_get(_column(features, pixels[block]))
+        for start in range(0, len(rows), BLOCK):
+            block = np.resize(np.arange(start, min(start + BLOCK, len(rows))), BLOCK)  # one shape
+            piece = jax.device_get(_column(features, in_tile[block]))
             if column is None:
-                column = jax.tree.map(lambda x: _room(x, len(wanted)), piece)
+                column = jax.tree.map(lambda leaf: _room(leaf, len(wanted)), piece)
             for whole, part in zip(*map(jax.tree.leaves, (column, piece)), strict=True):
                 if np.ndim(part) == 3:
-                    whole[own[block]] = part
+                    whole[rows[block]] = part
         del features
-    return jax.device_put(Sampled(jnp.asarray(wanted), column, grid)), train
+    return jax.device_put(Sampled(jnp.asarray(wanted), column, grid))
 
 
 def _room(leaf: np.ndarray, pixels: int) -> np.ndarray:
     return np.empty((pixels, *leaf.shape[1:]), leaf.dtype) if np.ndim(leaf) == 3 else leaf
-
-
-def _moved(
-    train: TrainingSet, scene: Scene, corners: np.ndarray, grid: tuple[int, int]
-) -> TrainingSet:
-    if len(corners) == 1:
-        return train
-    shift = (corners - scene.corners)[scene.member_map().flat[np.asarray(train.pixels)]]
-    rows, cols = np.unravel_index(train.pixels, scene.labels.shape)
-    pixels = np.ravel_multi_index((rows + shift[..., 0], cols + shift[..., 1]), grid)
-    return dataclasses.replace(train, pixels=pixels.astype(np.int32), grid=grid)  # type: ignore[arg-type]
 
 
 @eqx.filter_jit
@@ -127,24 +138,25 @@ def _column(features: FeatureMap, pixels: Int[Any, " n"]) -> FeatureMap:
     Our own maps stay as compact as they are stored. Of others, only `take` and `parts` are known.
     """
 
-    def column(own: Any) -> FeatureMap:
-        if type(own) in (Dense, Views):
-            values = own.values.reshape(-1, 1, own.values.shape[2])[pixels]
-            return dataclasses.replace(own, values=values)
-        if type(own) in (Stacked, Levels):
+    def column(node: Any) -> FeatureMap:
+        def is_plain(*kinds: type) -> bool:
+            return any(inherits(type(node), kind, "take", "parts", "shape") for kind in kinds)
+
+        if is_plain(Dense, Views):
+            values = node.values.reshape(-1, 1, node.values.shape[2])[pixels]
+            return eqx.tree_at(lambda whole: whole.values, node, values)
+        if is_plain(Stacked, Levels):
             return jax.tree.map(
-                column, own, is_leaf=lambda x: x is not own and isinstance(x, FeatureMap)
+                column, node, is_leaf=lambda x: x is not node and isinstance(x, FeatureMap)
             )
-        parts = {name: part for name, part in own.parts.items() if part is not own}
+        parts = {name: part for name, part in node.parts.items() if part is not node}
         return _Taken(
-            own.take(pixels)[:, None], None, tuple(map(column, parts.values())), tuple(parts)
+            node.take(pixels)[:, None], None, tuple(map(column, parts.values())), tuple(parts)
         )
 
     return column(features)
 
 
 def _inside(places: Any, box: tuple[slice, slice]) -> np.ndarray:
-    down, across = (
-        (own.start <= at) & (at < own.stop) for at, own in zip(places, box, strict=True)
-    )
-    return down & across
+    (rows, cols), (down, across) = places, box
+    return (down.start <= rows) & (rows < down.stop) & (across.start <= cols) & (cols < across.stop)

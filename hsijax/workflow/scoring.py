@@ -39,10 +39,9 @@ class Scorecard:
         split: Split,
         train: TrainingSet,
         legend: Legend,
-        *,
+        withheld: Bool[np.ndarray, "splits grid"] | None,
         reach: int,
         with_training: bool,
-        withheld: Bool[np.ndarray, "splits pixels"] | None = None,
     ) -> None:
         self.withheld = withheld  # from each split's test, besides what the split itself withholds
         self.split, self.train, self.legend = split, train, legend
@@ -54,19 +53,30 @@ class Scorecard:
         self.maps = {name: np.zeros(shape, dtype) for name in ("train", "test", "predicted")}
         self.columns: dict[str, list[Any]] = defaultdict(list)
 
+    def needed(self, index: int) -> Bool[np.ndarray, " pixels"]:
+        """Which of `pixels` that split has to predict."""
+        trained = np.isin(self.pixels, self.train.pixels[index])
+        return (self._truth(index) >= 0) | (self.with_training & trained)
+
+    def _truth(self, index: int) -> Int[np.ndarray, " pixels"]:
+        truth = self.split.test_labels(np.asarray(self.train.pixels[index])).ravel()[self.pixels]
+        return (
+            truth
+            if self.withheld is None
+            else np.where(self.withheld[index, self.pixels], -1, truth)
+        )
+
     def add(self, index: int, trial: Trial, loss: Float[np.ndarray, ""]) -> None:
-        train = select(self.train, index).unpadded()
-        train_pixels = np.asarray(train.pixels)
-        truth = self.split.test_labels(train_pixels).ravel()[self.pixels]
-        if self.withheld is not None:
-            truth = np.where(self.withheld[index, self.pixels], -1, truth)
+        train, truth = select(self.train, index).unpadded(), self._truth(index)
+        if index == 0:
+            self.first_model = trial.model
         tested = truth >= 0
         if not tested.any():
             raise InputError(
                 "split: leaves no test pixel; train on fewer, lower the buffer, or label more"
             )
         predicted, confidence = np.asarray(trial.predicted), np.asarray(trial.confidence)
-        seen = np.searchsorted(self.pixels, train_pixels)
+        seen = np.searchsorted(self.pixels, np.asarray(train.pixels))
         self._draw("train", index, seen, train.labels)
         self._draw("test", index, tested, truth[tested])
         self._draw("predicted", index, tested, predicted[tested])

@@ -11,13 +11,11 @@ import numpy as np
 from jaxtyping import Array, Int, PRNGKeyArray, UInt
 
 from hsijax import reports
-from hsijax.classifiers import KELM
-from hsijax.core import TrainingSet, options
+from hsijax.core import options
 from hsijax.errors import InputError, OptionError
-from hsijax.evaluation import splits
 from hsijax.evaluation.acquisition import NO_CLASS, PENDING, Rule, as_rule, believe
-from hsijax.evaluation.program import Program
-from hsijax.evaluation.trials import trace_floats
+from hsijax.evaluation.compiled import Program, trace_floats
+from hsijax.evaluation.splits.base import check_seed
 from hsijax.features import FeatureMap
 from hsijax.io import Scene
 from hsijax.io.labels.legend import Asked
@@ -25,12 +23,10 @@ from hsijax.io.paths import FilePath
 from hsijax.io.stored.questions import check_questions, write_questions
 from hsijax.io.stored.staging import check_outputs, staged
 from hsijax.methods import Method
-from hsijax.methods.likeness import likeness, reference
-from hsijax.workflow.extraction import scene_features, survey
+from hsijax.methods.similarity import reference, similarity
 from hsijax.workflow.naming import resolve_method
+from hsijax.workflow.pipeline import open_pipeline
 from hsijax.workflow.progress import Progress, silent
-from hsijax.workflow.sampling import training_features
-from hsijax.workflow.surveying import SURVEY_PIXELS, survey_sample
 from hsijax.workflow.tiling import TILE
 
 if TYPE_CHECKING:
@@ -62,12 +58,12 @@ class Suggestions:
 
     @property
     def round(self) -> int:
-        return max((own.round for own in self.scene.asked), default=0) + 1
+        return max((point.round for point in self.scene.asked), default=0) + 1
 
     @property
     def numbers(self) -> list[int]:
         """Each point's number, which goes on from those of earlier rounds."""
-        last = max((own.number for own in self.scene.asked), default=0)
+        last = max((point.number for point in self.scene.asked), default=0)
         return list(range(last + 1, last + 1 + len(self.rows)))
 
     def table(self) -> reports.Table:
@@ -148,17 +144,16 @@ def suggest(
         )
     method, rule = resolve_method(method, scene, None)[0], as_rule(rule)
     known = int(np.count_nonzero(scene.labels >= 0)) + len(scene.asked)
-    rng = np.random.default_rng([splits.check_seed(seed), known])
+    rng = np.random.default_rng([check_seed(seed), known])
     seen, answers = _known(scene, rng)
     pool = np.concatenate([seen, _candidates(scene, rng, POOL - len(seen))]).astype(np.int32)
     recent = np.isin(seen, _last_answered(scene))
     places = np.full((3, PLACES), -1, np.int32)
     places[:, : len(seen)] = np.arange(len(seen)), answers, np.where(recent, PENDING, answers)
-    features = _features(method, scene, pool, tile, progress)
+    features = open_pipeline(method, scene, tile=tile, progress=progress).features_at(pool)
     inputs: Any = (jax.random.key(rng.integers(2**31)), trace_floats(method), features, rule, pool)
     classes = -(-max(len(scene.legend.ids), 1) // CLASS_STEP) * CLASS_STEP
-    found = _round(*inputs, places=jax.device_put(places), classes=classes, count=int(count))
-    chosen, now, before = jax.device_get(found)
+    chosen, now, before = jax.device_get(_round(*inputs, places, classes, int(count)))
     if not len(chosen := chosen[chosen >= 0]):
         raise InputError("no pixel is left to ask about: all are labelled, or like an unknown one")
     if len(chosen) < count:
@@ -171,9 +166,11 @@ def suggest(
 def _known(scene: Scene, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """The pixels that were asked about or labelled, and their answers. Of many, a sample."""
     answers = np.where(scene.labels >= 0, scene.labels, PENDING).ravel()
-    asked: list[Asked] = [own for own in scene.asked if scene.source.valid.flat[own.pixel]]
-    answers[[own.pixel for own in asked if own.unknown and answers[own.pixel] < 0]] = NO_CLASS
-    first = np.array([own.pixel for own in asked], int)
+    asked: list[Asked] = [point for point in scene.asked if scene.source.valid.flat[point.pixel]]
+    answers[[point.pixel for point in asked if point.unknown and answers[point.pixel] < 0]] = (
+        NO_CLASS
+    )
+    first = np.array([point.pixel for point in asked], int)
     pixels = rng.permutation(np.union1d(np.flatnonzero(answers >= 0), first))
     # Points that were asked about come first, and then the classes take turns.
     pixels = pixels[np.argsort(answers[pixels], kind="stable")]
@@ -184,26 +181,16 @@ def _known(scene: Scene, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarr
 
 def _last_answered(scene: Scene) -> list[int]:
     """The pixels that got a class in the latest round in which any did."""
-    answered = [own for own in scene.asked if scene.labels.flat[own.pixel] >= 0]
-    latest = max((own.round for own in answered), default=0)
-    return [own.pixel for own in answered if own.round == latest]
+    answered = [point for point in scene.asked if scene.labels.flat[point.pixel] >= 0]
+    latest = max((point.round for point in answered), default=0)
+    return [point.pixel for point in answered if point.round == latest]
 
 
 def _candidates(scene: Scene, rng: np.random.Generator, count: int) -> np.ndarray:
     free = scene.source.valid & (scene.all_labels < 0)
-    free.flat[[own.pixel for own in scene.asked]] = False
+    free.flat[[point.pixel for point in scene.asked]] = False
     pixels = np.flatnonzero(free)
     return rng.choice(pixels, min(count, len(pixels)), replace=False)
-
-
-def _features(
-    method: Method, scene: Scene, pool: np.ndarray, tile: int, progress: Progress
-) -> FeatureMap:
-    if scene.labels.size <= SURVEY_PIXELS:
-        return scene_features(method.feature, scene)
-    stats, pixels = survey(method.feature, *survey_sample(scene)), TrainingSet(pool, (len(pool),))  # type: ignore[arg-type]
-    plain = Method(method.feature, KELM())  # which reads no neighbours
-    return training_features(plain, stats, scene, pixels, size=tile, progress=progress)[0]
 
 
 @Program
@@ -213,13 +200,12 @@ def _round(
     features: FeatureMap,
     rule: Rule,
     pool: Int[Array, " pool"],
-    *,
     places: Int[Array, "3 places"],
     classes: int,
     count: int,
 ) -> Any:
     """The batch, and the pool's classes with and without the last round's answers."""
-    gram = likeness(reference(method, features, pool), features, pool)
+    gram = similarity(reference(method, features, pool), features, pool)
     beliefs = [believe(gram, places[0], answers, classes=classes) for answers in places[1:]]
     maps = (
         jnp.where(jnp.isfinite(b.scores.max(axis=1)), b.scores.argmax(axis=1), -1) for b in beliefs

@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from hsijax.core import options
-from hsijax.evaluation.program import Program
-from hsijax.evaluation.trials import check_solved, trace_floats
-from hsijax.evaluation.workers import map_compiled, worker_count
+from hsijax.evaluation.compiled import Program, map_compiled, trace_floats, worker_count
+from hsijax.evaluation.trials import check_solved
 from hsijax.features import FeatureMap
 from hsijax.io.cube import CubeSource
 from hsijax.methods import Method, Model
@@ -85,15 +84,16 @@ def score_tiles(
     stats: Any,
     source: CubeSource,
     score: Callable[[FeatureMap, Int[np.ndarray, " pixels"]], Float[np.ndarray, "pixels values"]],
+    wanted: Bool[np.ndarray, "rows cols"],
     *,
     size: int,
     progress: Progress,
 ) -> Iterator[tuple[Tile, Float[np.ndarray, "rows cols values"]]]:
-    """Yield the scores of each core that has data. No-data pixels get NaN."""
+    """Yield the scores of each core that has `wanted` pixels. Its others get NaN."""
     plan = tiles(source.shape, size=size, halo=method.reach)
-    most = source.valid[plan[0].core].size
+    most = wanted[plan[0].core].size
     for tile in progress(plan, "Tiles", len(plan)):
-        valid = source.valid[tile.core]
+        valid = wanted[tile.core]
         if not valid.any():
             continue
         pixels = tile.local(*np.mgrid[tile.core])[valid]

@@ -10,30 +10,29 @@ import numpy as np
 
 from hsijax.core import TrainingSet, options
 from hsijax.core.arrays import select
-from hsijax.errors import options_under
+from hsijax.errors import SolverError, options_under
 from hsijax.evaluation import confusion_matrix, splits
+from hsijax.evaluation.compiled import Program, trace_floats
 from hsijax.evaluation.folds import DOMINANT
-from hsijax.evaluation.trials import trace_floats
 from hsijax.io import Scene, Sensor
+from hsijax.memory import limit_loaded_programs
 from hsijax.methods import Method
-from hsijax.methods.likeness import reference
+from hsijax.methods.contract import fit_and_validate
 from hsijax.methods.scaling_up import is_linear, on_landmarks
-from hsijax.workflow.extraction import survey
-from hsijax.workflow.fitting import check_portable, fit
+from hsijax.methods.similarity import reference
+from hsijax.workflow.drawing import draw
 from hsijax.workflow.model import TrainedModel
-from hsijax.workflow.naming import resolve_method, resolve_scene
-from hsijax.workflow.programs import limit_loaded_programs
+from hsijax.workflow.naming import SplitLike, resolve_method, resolve_scene, resolve_split
+from hsijax.workflow.pipeline import check_portable, open_pipeline
 from hsijax.workflow.progress import Progress, silent
-from hsijax.workflow.sampling import training_features
-from hsijax.workflow.splitting import SplitLike, draw_splits, resolve_split
-from hsijax.workflow.surveying import survey_sample
-from hsijax.workflow.tiling import TILE
+from hsijax.workflow.tiling import TILE, classify
 
 logger = logging.getLogger(__name__)
 
 EXACT, LANDMARKS, MOST_LABELS = 2000, 768, 1_000_000
+CHECKED = 200  # training pixels of each class that are mapped, to see that it is not lost
 
-_reference = eqx.filter_jit(reference)
+_fit, _reference = Program(fit_and_validate), eqx.filter_jit(reference)
 
 
 def train(
@@ -93,23 +92,33 @@ def train(
             f"{landmarks:,}",
         )
     divide, _ = resolve_split("stratified" if split is None else split, scene)
-    drawn = draw_splits(
+    draws = draw(
         scene, divide, 1, seed=seed, validation=validation, scored=False, linear=is_linear(method)
     )
-    key, pixels = select(drawn, 0)
-    pixels = pixels.unpadded()
+    key, pixels = draws.keys[0], select(draws.train, 0).unpadded()
     if (used := sum(pixels.counts)) < labelled.sum():
         logger.warning(
             "training on a stratified sample of %s of the %s labelled pixels; %s",
             *(f"{used:,}", f"{labelled.sum():,}", f"{limit} sets its size"),
         )
 
-    stats = survey(method.feature, *survey_sample(scene))
-    features, moved = training_features(method, stats, scene, pixels, size=tile, progress=progress)
+    pipeline = open_pipeline(method, scene, tile=tile, progress=progress)
+    features, moved = pipeline.features_for(pixels)
     # Padding makes the labels an argument. As constants, many would be slow to compile.
-    given = moved.padded(used) if used > EXACT and is_linear(method) else moved
+    is_large = used > EXACT and is_linear(method) and method.classifier.takes_padding
+    fit = fit_and_validate if method.classifier.runs_on_host else _fit
     with options_under("method"):
-        model, held_out, _ = fit(method, key, features, given)
+        model, held_out, _ = fit(
+            trace_floats(method), key, features, moved.padded(used) if is_large else moved
+        )
+    if not model.solved:
+        raise SolverError(f"the solver did not converge: {method.classifier.remedy}")
+    checked = _some_of_each(pixels)
+    if method.classifier.reach:
+        scores = pipeline.scores(model, np.asarray(pixels.pixels)[checked])
+    else:  # the features at hand will do, so no tile is read again
+        scores = classify(method, model, features, np.asarray(moved.pixels)[checked])
+    _note_lost_classes(pixels.labels[checked], scores.argmax(axis=1), scene.legend.names)
     sample = moved.pixels[:: -(-len(moved.pixels) // EXACT)]
     known = _reference(trace_floats(method), features, sample)
     notes: dict[str, Any] = {
@@ -123,7 +132,26 @@ def train(
         notes["nodata"] = scene.source.nodata
     sensor = Sensor.of(scene.members[0].source)
     more: Any = {"ranges": scene.source.ranges, "reference": known}
-    return TrainedModel(method, stats, model, scene.legend, sensor, notes, scene.files, **more)
+    return TrainedModel(
+        method, pipeline.stats, model, scene.legend, sensor, notes, scene.files, **more
+    )
+
+
+def _some_of_each(train: TrainingSet) -> np.ndarray:
+    """Positions in the set, spread evenly over each class."""
+    members = (np.flatnonzero(column) for column in train.one_hot.T)
+    return np.concatenate([places[:: len(places) // CHECKED + 1] for places in members])
+
+
+def _note_lost_classes(labels: np.ndarray, mapped: np.ndarray, names: Sequence[str]) -> None:
+    for k, counts in enumerate(confusion_matrix(labels, mapped, classes=len(names))):
+        if 2 * counts[k] < counts.sum():
+            rival = int(np.argmax(np.where(np.arange(len(names)) == k, -1, counts)))
+            logger.warning(
+                "%s: the model maps %.0f%% of its own training pixels as other classes, above all "
+                "as %s; check those labels, or add more",
+                *(names[k], 100 - 100 * counts[k] / counts.sum(), names[rival]),
+            )
 
 
 def _held_out(
@@ -131,8 +159,8 @@ def _held_out(
 ) -> dict[str, Any]:
     """What `expectation_table` shows."""
     regions = splits.find_regions(scene.labels, scene.regions).flat[np.asarray(train.pixels)]
-    sizes = [np.unique(regions[own], return_counts=True)[1] for own in train.one_hot.T]
-    lone = [k for k, own in enumerate(sizes) if own.max(initial=0) > DOMINANT * own.sum()]
+    sizes = [np.unique(regions[members], return_counts=True)[1] for members in train.one_hot.T]
+    lone = [k for k, size in enumerate(sizes) if size.max(initial=0) > DOMINANT * size.sum()]
     if lone:
         logger.warning(
             "these classes rest on one region, so the model may miss them elsewhere: %s",

@@ -8,8 +8,8 @@ SWEEP = """
 import sys
 from pathlib import Path
 
+from hsijax import memory
 from hsijax.app import cli
-from hsijax.workflow import programs
 
 def maps_after(*job):
     assert cli.main([*job, *sys.argv[1:]]) == 0
@@ -17,7 +17,7 @@ def maps_after(*job):
 
 first = maps_after("split.n=3")
 growth = maps_after("split.n=4") - first
-programs.MOST_MAPS = first
+memory.MOST_MAPS = first
 assert maps_after("-m", "split.n=5,6,7") < first + growth
 """
 

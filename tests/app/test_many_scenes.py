@@ -123,6 +123,18 @@ def test_each_scene_is_held_out_once(tiles, hsijax_command):
     assert "*.tif scenes" in hsijax_command("report", "run")
 
 
+@pytest.mark.parametrize("split", ["per_class", "regions", "active"])
+def test_tiles_of_a_scene_score_as_they_would_with_any_batch_or_padding(tiles, split):
+    scene, options = io.read_scene("tiles/??.tif", "tiles/*_truth.tif"), {"repeats": 3}
+    options |= {"split": hsijax.workflow.named_split(split, scene, n=20), "figures": False}
+    plain = hsijax.evaluate(scene, "spec_elm", **options)
+    other = hsijax.evaluate(scene, "spec_elm", batch=2, pad=70, **options)
+    assert (other.record["pad"], "curve" in other.record) == (70, split == "active")
+    assert plain.oa.min() > 95
+    np.testing.assert_array_equal(plain.predicted, other.predicted)
+    np.testing.assert_allclose(plain.held_out_loss, other.held_out_loss, atol=2e-3)
+
+
 def test_scenes_of_one_class_each_train_from_python(caplog):
     cubes = [SCENE.cube[:, :12], SCENE.cube[:12, 12:].copy(), SCENE.cube[12:, 12:30]]
     cubes[1][..., 6] = np.nan

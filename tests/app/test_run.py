@@ -10,9 +10,9 @@ import pytest
 from scenes import SYNTHETIC, write_geotiff
 from sklearn import metrics
 
-from hsijax import features
+from hsijax import features, memory
 from hsijax.app import cli
-from hsijax.io import memory, read_predictions, read_results
+from hsijax.io import read_predictions, read_results
 from hsijax.workflow import extraction
 
 QUICK = ["method=spec_elm", "repeats=2", "split.n=5", "figures=false"]

@@ -4,16 +4,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 from scenes import SYNTHETIC, write_envi
 
-from hsijax.errors import InputError
 from hsijax.io import read_predictions, read_results
 from hsijax.io.stored import runs
 from hsijax.reports import tables
-from hsijax.workflow import cache_keys, kept_programs
+from hsijax.workflow import program_cache
 
 pytestmark = pytest.mark.slow
 
@@ -52,65 +52,39 @@ def test_a_report_compares_methods_and_lists_failures(hsijax_command, own_data):
     assert page.count("<img") == page.count('src="data:image/png') == 9
 
 
-def test_a_sweep_over_sizes_shares_its_programs(hsijax_command, own_data, monkeypatch):
-    traced, trace = [], kept_programs._trace
+@pytest.mark.parametrize("keys", [[], ["split=clustered"], ["method=spec_svm"], ["pad=27"]])
+def test_a_job_of_a_sweep_equals_the_same_job_alone(keys, hsijax_command, own_data):
+    job = [*own_data, *QUICK, "method=spec_elm", *keys]
+    hsijax_command("-m", *job, "split.n=3,9,6")
+    jax.clear_caches()
+    hsijax_command(*job, "split.n=6", "hydra.run.dir=alone")
+    swept, alone = (read_results(folder) | {"seconds": None} for folder in ("sweep/2", "alone"))
+    assert swept == alone
+    np.testing.assert_equal(read_predictions("sweep/2"), read_predictions("alone"))
+
+
+def test_a_padded_sweep_shares_its_program(hsijax_command, own_data, monkeypatch):
+    traced, trace = [], program_cache._trace
 
     def count(program, *rest):
         traced.append(program.function.__name__)
         return trace(program, *rest)
 
-    monkeypatch.setattr(cache_keys, "IMPORTED", np.inf)
-    monkeypatch.setattr(kept_programs, "_trace", count)
+    monkeypatch.setattr(program_cache, "IMPORTED", np.inf)
+    monkeypatch.setattr(program_cache, "_trace", count)
     job = [*own_data, *QUICK, "method=spec_elm", "method.rho=[3,30,300]", "repeats=7"]
-    assert hsijax_command("-m", *job, "split.n=3,9,6").count("pad=0 turns it off") == 1
-    assert traced.count("_run_batch") == traced.count("_draw") == 1
+    hsijax_command("-m", *job, "split.n=3,9,6", "pad=27")
+    assert traced.count("_run_batch") == 1
     padded = read_results("sweep/2")
     assert padded["pad"] == 27
     assert [entry["train"] for entry in padded["per_class"]] == [6, 6, 6]
-    hsijax_command(*job, "split.n=6", "pad=27", "hydra.run.dir=alone")
-    assert read_results("alone")["held_out_loss"] == padded["held_out_loss"]
     hsijax_command(*job, "split.n=6", "hydra.run.dir=plain")
     plain = read_results("plain")
     assert "pad" not in plain
     assert plain["control_oa"] == padded["control_oa"]
-    losses = (own["held_out_loss"]["values"] for own in (plain, padded))
+    losses = (results["held_out_loss"]["values"] for results in (plain, padded))
     np.testing.assert_allclose(*losses, rtol=1e-3)
-    np.testing.assert_equal(*(read_predictions(own) for own in ("plain", "sweep/2")))
-
-
-@pytest.mark.parametrize(
-    ("keys", "sizes"),
-    [
-        (["split.n=2,4", "seed=0,1"], [12, 12, 12, 12]),
-        (["split.n=range(2,5)", "hydra.job.chdir=true"], [12, 12, 12]),
-        (["-cd", ".", "-cn", "study"], [12, 12]),
-        (["split.n=2,4", "method=auto"], [12, 12]),
-        (["split=stratified", "split.total=9,30"], [30, 30]),
-        (
-            ["split.n=2,4,50", "repeats=4000"],
-            [12, 12, 0],
-        ),  # the last is too costly to share
-        (["split.n=4,50", "repeats=4000"], [0, 0]),
-        (["split.n=2,4", "pad=0"], [0, 0]),
-        (["split=clustered", "split.n=2,4"], [0, 0]),
-        (["split.n=2,4", "method=spec_svm"], [0, 0]),
-        (["split.n=2,4", "method=mf_kelm"], [0, 0]),
-        (["split.n=4", "seed=0,1"], [0, 0]),
-    ],
-)
-def test_which_sweeps_are_padded(keys, sizes, hsijax_command, own_data, monkeypatch):
-    given = []
-
-    def record(*_, pad, **__):
-        given.append(pad)
-        raise InputError("far enough")
-
-    monkeypatch.setattr("hsijax.app.run.evaluate", record)
-    Path("study.yaml").write_text(
-        "defaults: [run, _self_]\nhydra: {sweeper: {params: {split.n: '4,2'}}}"
-    )
-    hsijax_command("-m", *own_data, *QUICK, "method=spec_elm", *keys, status=1)
-    assert given == sizes
+    np.testing.assert_equal(read_predictions("plain"), read_predictions("sweep/2"))
 
 
 def test_text_stays_text_in_every_table():

@@ -17,7 +17,7 @@ from scenes import (
 )
 
 from hsijax import io
-from hsijax.workflow import surveying
+from hsijax.workflow import extraction
 
 TRAIN = ["train", "method=spec_elm", "split.total=60", "model=a.model"]
 PREDICT = ["predict", "model=a.model"]
@@ -133,8 +133,8 @@ def test_tiles_change_neither_the_model_nor_the_map(hsijax_command, own_data, me
 
 
 def test_a_large_scene_is_surveyed_on_a_mosaic(hsijax_command, own_data, monkeypatch):
-    monkeypatch.setattr(surveying, "SURVEY_PIXELS", 100)
-    monkeypatch.setattr(surveying, "WINDOW_SIDE", 4)
+    monkeypatch.setattr(extraction, "SURVEY_PIXELS", 100)
+    monkeypatch.setattr(extraction, "WINDOW_SIDE", 4)
     hsijax_command(*TRAIN, *own_data)
     hsijax_command(*PREDICT, "cube=cube.tif", "output=map.npy")
     np.testing.assert_array_equal(np.load("map.npy"), np.array(IDS)[SYNTHETIC.fields])

@@ -25,7 +25,7 @@ def test_scores_and_held_out_scores_are_those_of_refitting(folds, monkeypatch):
     train = TRAIN if folds is None else TRAIN.with_folds(KEY, folds)
     classifier = classifiers.LandmarkKELM(kernels.RBF(1.0), RHO, landmarks=12)
     fit = jax.jit(classifier.fit)(KEY, FEATURES, train)
-    marks = X[landmarks.choose_landmarks(KEY, train, 12)]
+    marks = X[train.pixels[landmarks.choose_landmarks(KEY, train, 12)]]
     gamma = 1 / (2 * float(fit.chosen["sigma"]) ** 2)
     basis, targets = rbf_kernel(X, marks, gamma), np.where(train.one_hot, 1.0, -1.0)
     penalty = (rbf_kernel(marks, marks, gamma) + 1e-3 * np.eye(12)) / RHO
@@ -44,7 +44,7 @@ def test_scores_and_held_out_scores_are_those_of_refitting(folds, monkeypatch):
 def test_landmarks_are_shared_by_the_root_of_each_class():
     chosen = np.asarray(landmarks.choose_landmarks(KEY, TRAIN.padded(96), 14))
     assert len(set(chosen)) == 14
-    assert np.bincount(SYNTHETIC.labels.flat[chosen]).tolist() == [6, 3, 5]
+    assert np.bincount(TRAIN.labels[chosen]).tolist() == [6, 3, 5]
 
 
 @pytest.mark.slow

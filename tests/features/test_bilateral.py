@@ -6,7 +6,6 @@ import pytest
 from scipy import ndimage
 
 from hsijax import features
-from hsijax.features import bilateral
 
 CUBE = np.random.default_rng(0).random((11, 8, 5), np.float32)
 
@@ -26,8 +25,7 @@ def literal(cube, sigma_r, sigma_d, half):
     return out
 
 
-def test_equals_the_literal_loops_by_subset(monkeypatch):
-    monkeypatch.setattr(bilateral, "STRIP_PIXELS", 50)  # several strips, of which the last overlaps
+def test_equals_the_literal_loops_by_subset():
     sigmas, subsets = np.array([0.3, 0.3, 0.8, 0.8, 0.8]), np.array([0, 0, 1, 1, 1])
     found = jax.jit(
         lambda s: features.bilateral_filter(

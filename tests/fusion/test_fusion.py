@@ -83,6 +83,27 @@ def test_residual_fusion_prefers_the_informative_part_whatever_the_batch():
     np.testing.assert_allclose(alone[0], together[0], rtol=1e-3)
 
 
+@pytest.mark.parametrize("normalise", [False, True])
+def test_residual_fusion_adds_each_parts_residuals(normalise):
+    train, pixels = core.training_set(np.arange(18)[None] // 6), np.arange(18)
+    parts = [Dense(size * rng.random((1, 18, 9), np.float32)) for size in (1, 50)]
+    nrs, key, expected = classifiers.NRS(1), jax.random.key(0), 0
+    for weight, part in zip((0.7, 0.3), parts, strict=True):
+        residuals = np.exp(-jax.jit(nrs.fit)(key, part, train).held_out)
+        expected += weight * residuals / (residuals.min(axis=1).mean() if normalise else 1)
+    fused = fusion.ResidualFusion(nrs, weights=(0.7, 0.3), normalise=normalise)
+    stack = fusion.Stacked(tuple(parts), ("a", "b"))
+    fit = jax.jit(fused.fit)(key, stack, train)
+    np.testing.assert_allclose(np.exp(-fit.held_out), expected, rtol=1e-3)
+    new = jax.tree.map(lambda values: values[..., ::-1], stack)
+    each = [
+        np.exp(-nrs.predict(state, part, pixels))
+        for state, part in zip(fit.state.members, new.maps, strict=True)
+    ]
+    expected = np.tensordot(np.divide((0.7, 0.3), fit.state.scales), each, 1)
+    np.testing.assert_allclose(np.exp(-fused.predict(fit.state, new, pixels)), expected, rtol=1e-3)
+
+
 def test_mean_field_reaches_its_fixed_point_and_removes_specks():
     log_p = special.log_softmax(rng.normal(size=(5, 6, 3)), axis=2).astype(np.float32)
     q = np.exp(fusion.potts_mean_field(log_p, beta=0.3, iterations=200))

@@ -9,7 +9,7 @@ from tensorly.datasets import load_indian_pines
 
 from hsijax.errors import InputError
 from hsijax.io import datasets, load_scene
-from hsijax.io.catalogue import Download
+from hsijax.io.datasets import Download
 
 DIGEST = hashlib.sha256(b"scene").hexdigest()
 

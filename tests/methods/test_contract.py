@@ -17,7 +17,7 @@ from hsijax import classifiers, methods
 from hsijax.core.arrays import select
 from hsijax.errors import InputError, OptionError
 from hsijax.evaluation import splits
-from hsijax.io.catalogue import SCENES
+from hsijax.io.datasets import SCENES
 from hsijax.workflow import named_method, scene_features, tiling
 
 NAMES = [name for name in methods.__all__ if name.islower()]

@@ -88,7 +88,9 @@ def method_problem(name):
     def loss(tree):
         own, cube = tree["method"], tree["cube"]
         extracted = own.extract(own.survey(cube), cube)
-        _, scores, held_out = methods.contract.assess(own, KEY, extracted, train, others)
+        _, scores, held_out = methods.contract.fit_predict_and_loss(
+            own, KEY, extracted, train, others
+        )
         return held_out + mixed(scores) / 100
 
     def input_of(path):

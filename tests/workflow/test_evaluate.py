@@ -2,6 +2,7 @@ import functools
 import gc
 import subprocess
 import sys
+import weakref
 
 import jax
 import numpy as np
@@ -13,8 +14,6 @@ from sklearn import metrics
 import hsijax
 from hsijax.errors import InputError, OptionError
 from hsijax.evaluation import splits
-from hsijax.workflow import extraction
-from hsijax.workflow.splitting import draw_splits
 
 CUBE, TRUTH = SYNTHETIC.cube, SYNTHETIC.ids
 NAMES = {2: "<script>x</script>", 5: r"$\bad$ [red]", 300: "\x1b[2J"}
@@ -181,10 +180,26 @@ def test_features_follow_the_callers_precision_and_go_with_their_scene():
     assert hsijax.workflow.scene_features(spectra, scene).values.dtype == np.float32
     with jax.enable_x64(True):
         assert hsijax.evaluate(scene, "spec_elm", split=FIVE, repeats=1, figures=False).oa > 90
-    assert [entry.features.values.dtype for entry in extraction._kept] == [np.float64]
+        features = weakref.ref(hsijax.workflow.scene_features(spectra, scene))
+    assert features().values.dtype == np.float64
     del scene
     gc.collect()
-    assert not extraction._kept
+    assert features() is None
+
+
+def test_clearing_jaxs_caches_forgets_features_whose_code_was_edited(scene):
+    helpers = {"scale": lambda cube: cube}
+
+    class Mine(hsijax.features.Feature):
+        reach = 0
+
+        def extract(self, stats, cube):
+            return hsijax.features.Dense(helpers["scale"](cube))
+
+    np.testing.assert_array_equal(hsijax.workflow.scene_features(Mine(), scene).values, CUBE)
+    helpers["scale"] = lambda cube: 2 * cube
+    jax.clear_caches()
+    np.testing.assert_array_equal(hsijax.workflow.scene_features(Mine(), scene).values, 2 * CUBE)
 
 
 @pytest.mark.slow
@@ -202,16 +217,15 @@ assert not {"hydra", "omegaconf", "hsijax.app", "matplotlib", "sklearn"} & set(s
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
 
-@pytest.mark.parametrize("kind", ["per_class", "clustered"])
-def test_small_sets_are_drawn_as_their_split_draws_them(scene, kind):
-    split = getattr(splits, kind)(scene.labels, n=7)
-    train = draw_splits(scene, split, 3, seed=5, validation="pixels", scored=True)[1]
-    expected = jax.vmap(split.draw)(splits.split_keys(5, 3)[0])
-    np.testing.assert_array_equal(train.pixels, expected.pixels, strict=True)
-    assert (train.counts, train.grid) == (expected.counts, expected.grid)
-
-
-def test_a_method_that_padding_does_not_suit_is_left_as_it_is(scene, caplog):
-    results = hsijax.evaluate(scene, "nearest_pixel", split=FIVE, repeats=2, figures=False, pad=40)
-    assert "pad: is not used" in caplog.text
+@pytest.mark.parametrize(
+    ("method", "pad", "reason"),
+    [
+        ("spec_elm", 14, "already have 15"),
+        ("mf_kelm", 40, "no padding"),
+        ("spec_nrs", 40, "every class"),
+    ],
+)
+def test_padding_that_does_not_suit_is_left_out_with_a_notice(scene, caplog, method, pad, reason):
+    results = hsijax.evaluate(scene, method, split=FIVE, repeats=1, figures=False, pad=pad)
+    assert reason in caplog.text
     assert "pad" not in results.record

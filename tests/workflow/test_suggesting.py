@@ -6,7 +6,6 @@ from scenes import IDS, SYNTHETIC, read_first_band
 import hsijax
 from hsijax.errors import InputError
 from hsijax.evaluation import splits
-from hsijax.workflow import suggesting
 
 RIGHT = np.array(IDS)[SYNTHETIC.fields]
 
@@ -28,10 +27,9 @@ def test_rounds_from_python_share_one_program(caplog):
 
 
 @pytest.mark.slow
-def test_a_scene_in_tiles_gets_the_same_points(monkeypatch):
+def test_a_scene_in_tiles_gets_the_same_points():
     scene = hsijax.Scene.from_arrays(SYNTHETIC.cube, SYNTHETIC.ids * (np.arange(36) == 3))
     whole = hsijax.suggest(scene, "lbp_spec_elm", count=4)
-    monkeypatch.setattr(suggesting, "SURVEY_PIXELS", 0)
     tiled = hsijax.suggest(scene, "lbp_spec_elm", count=4, tile=16)
     np.testing.assert_array_equal([tiled.rows, tiled.cols], [whole.rows, whole.cols])
 

@@ -58,7 +58,7 @@ def _items(choice: Any) -> list[str]:
     if isinstance(choice, range) and choice.step == 1 and choice:
         return [f"{choice[0]}-{choice[-1]}"]
     if isinstance(choice, Iterable) and not isinstance(choice, str):
-        return [item for own in choice for item in _items(own)]
+        return [item for entry in choice for item in _items(entry)]
     return (
         [str(int(choice))]
         if isinstance(choice, Integral) and choice is not True

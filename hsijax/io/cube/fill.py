@@ -1,5 +1,6 @@
-"""What counts as no-data in a cube: what its file declares, and the fill that it does not."""
+"""Where a cube has data: the no-data that its file declares, and the fill that it does not."""
 
+import logging
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -7,9 +8,13 @@ from numbers import Real as Number
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Real
+from jaxtyping import Bool, Float, Int, Real
 
 from hsijax.errors import OptionError
+from hsijax.io.raster import Raster, take_bands
+from hsijax.memory import check_grid_memory
+
+logger = logging.getLogger(__name__)
 
 Values = Real[np.ndarray, "*pixels bands"]
 NoData = float | Iterable[float] | str | None
@@ -19,6 +24,8 @@ USUAL_FILL = (-999, -9998, -9999, -32767, -32768, -99999, -999999)
 TYPE_LIMITS = (255, 32767, 65535)  # which in single bands mean saturation
 MANY_BANDS = 8  # from here on, no real spectrum is flat or repeats by chance
 ABSURD = 100  # times the size of the scene's bright values
+SAMPLE_PIXELS = 4096
+MOST_GUESSES = 6
 
 
 @dataclass(frozen=True)
@@ -115,8 +122,8 @@ def _border_spectrum(found: Evidence, live: np.ndarray) -> Float[np.ndarray, " b
         return None
     # In a simulated or posterised scene everything repeats, and that is no sign of fill.
     repeated, pixels = found.repeats
-    own = pixels * np.mean((found.sample[:, live] == spectrum).all(axis=1))
-    if own == pixels or (not telling and repeated - own > (pixels - own) / 2):
+    filled = pixels * np.mean((found.sample[:, live] == spectrum).all(axis=1))
+    if filled == pixels or (not telling and repeated - filled > (pixels - filled) / 2):
         return None
     return found.border[starts[lengths.argmax()]]
 
@@ -127,3 +134,91 @@ def _equal(values: Values, value: float) -> Bool[np.ndarray, "*pixels bands"]:
     # Headers round their numbers, most often the lowest float to six digits.
     slack = abs(value) * (1e-5 if abs(value) >= 1e7 else 1e-7)
     return (values >= np.float64(value - slack)) & (values <= np.float64(value + slack))
+
+
+class Coverage(NamedTuple):
+    """A cube's `bands` without its `fill`, in the file's own units.
+
+    Attributes:
+        present: the number of pixels that have data in each band.
+        some: the pixels that have data in any of the bands.
+        complete: those that have data in them all.
+    """
+
+    bands: tuple[int, ...]
+    fill: Fill
+    evidence: Evidence
+    present: Int[np.ndarray, " bands"]
+    some: Bool[np.ndarray, "rows cols"]
+    complete: Bool[np.ndarray, "rows cols"]
+
+    @property
+    def mostly_missing(self) -> Bool[np.ndarray, " bands"]:
+        return self.present < self.some.sum() / 2
+
+
+def examine(raster: Raster, bands: tuple[int, ...], nodata: NoData, key: str) -> Coverage:
+    """Measure the bands, again after each kind of fill found. `key` overrides the guesses."""
+    check_grid_memory(raster.path, raster.shape)
+    fill, guessing = given_fill(nodata, raster.nodata)
+    found = _measure(raster, bands, fill)
+    for _ in range(MOST_GUESSES if guessing else 0):
+        if (guess := guess_fill(found.fill, found.evidence)) is None:
+            break
+        before, found = found, _measure(raster, bands, guess[0])
+        if found.some.any() and (found.present != before.present).any():
+            logger.warning(
+                "%s: %s is taken for no-data, although the file does not declare it; "
+                "%s=none keeps it, and %s=VALUE names another",
+                *(raster.path, guess[1], key, key),
+            )
+        else:
+            return before
+    return found
+
+
+def _measure(raster: Raster, bands: tuple[int, ...], fill: Fill) -> Coverage:
+    rows, cols, _ = raster.shape
+    # A fixed seed: the sample depends on the grid alone.
+    wanted = np.random.default_rng(0).choice(rows * cols, min(rows * cols, SAMPLE_PIXELS), False)
+    wanted.sort()
+    low, high = np.full(len(bands), np.nan), np.full(len(bands), np.nan)
+    present, flat, repeated = np.zeros(len(bands), int), set[float](), 0
+    some, complete = np.ones((2, rows, cols), bool)
+    samples, left, right, ends = [], [], [], list[np.ndarray]()
+    for span, strip in raster.strips():
+        strip = take_bands(strip, bands)
+        present += strip.shape[0] * cols
+        if (missing := fill.missing(strip)).any():
+            present -= missing.sum(axis=(0, 1))
+            some[span], complete[span] = ~missing.all(axis=2), ~missing.any(axis=2)
+            strip = np.where(missing, np.float32("nan"), strip)
+        low = np.fmin(low, np.fmin.reduce(strip, axis=(0, 1)))
+        high = np.fmax(high, np.fmax.reduce(strip, axis=(0, 1)))
+        flat.update(_flat_values(strip, np.flatnonzero(np.isfinite(low))))
+        repeated += _repeats(strip, np.flatnonzero(np.isfinite(low)))
+        inside = wanted[(span.start * cols <= wanted) & (wanted < span.stop * cols)]
+        samples.append(strip[inside // cols - span.start, inside % cols])
+        left.append(strip[:, 0].copy())
+        right.append(strip[:, -1].copy())
+        ends = [ends[0] if ends else strip[0].copy(), strip[-1].copy()]
+    sides = (ends[0], np.vstack(right)[1:-1], ends[1][::-1], np.vstack(left)[-2:0:-1])
+    # A single row or column is all border, and has no fringe.
+    border = np.vstack(sides) if min(rows, cols) > 2 else ends[0][:1]
+    sample = np.vstack(samples)[some.flat[wanted]].astype(float)
+    evidence = Evidence(low, high, sample, border.astype(float), flat, (repeated, int(some.sum())))
+    return Coverage(bands, fill, evidence, present, some, complete)
+
+
+def _flat_values(strip: np.ndarray, live: np.ndarray) -> list[float]:
+    if not len(live):
+        return []
+    # Two bands rule out nearly every pixel.
+    likely = strip[strip[:, :, live[0]] == strip[:, :, live[len(live) // 2]]][:, live]
+    return np.unique(likely[(likely == likely[:, :1]).all(axis=1), 0]).astype(float).tolist()
+
+
+def _repeats(strip: np.ndarray, live: np.ndarray) -> int:
+    """How many pixels equal their left neighbour, judged by a few bands."""
+    few = strip[:, :, live[:: max(1, len(live) // 4)]]
+    return int((few[:, 1:] == few[:, :-1]).all(axis=2).sum())

@@ -8,9 +8,8 @@ import numpy as np
 
 from hsijax.errors import InputError
 from hsijax.io.cube.band_choice import band_ranges, dropping
-from hsijax.io.cube.fill import NoData
+from hsijax.io.cube.fill import NoData, examine
 from hsijax.io.cube.source import CubeSource, as_source
-from hsijax.io.cube.tally import examine
 from hsijax.io.raster import Raster
 from hsijax.io.wavelengths import in_nanometres, match_bands
 
@@ -37,7 +36,8 @@ class Sensor(NamedTuple):
         if bad := set(raster.bad_bands) & set(bands):
             logger.warning("%s: the model uses bands %s, marked bad", raster.path, band_ranges(bad))
         found = examine(raster, bands, nodata, "nodata")
-        dead = (found.present == 0) | (found.mostly_missing & (not self._maps_gaps(force)))
+        maps_gaps = force or isinstance(self, UnscaledSensor)  # as that one's release did
+        dead = (found.present == 0) | (found.mostly_missing & (not maps_gaps))
         if dead.any() and found.some.any():
             hint = ", or set force=true to map the pixels that have them" * bool(
                 found.present.all()
@@ -52,20 +52,19 @@ class Sensor(NamedTuple):
         """How to get a model that does without some of the bands in use."""
         return f"train with dataset.bands={dropping(np.compress(dropped, self.used))}"
 
-    def _maps_gaps(self, force: bool) -> bool:
-        return force
-
     def _find(self, raster: Raster, force: bool) -> tuple[int, ...]:
         count = raster.shape[2]
         if self.wavelengths and raster.wavelengths:
             found = match_bands(self.wavelengths, self.used, raster.wavelengths)
             if (found >= 0).all():
                 return tuple(found.tolist())
-            own, other = (in_nanometres(known) for known in (self.wavelengths, raster.wavelengths))
+            trained, other = (
+                in_nanometres(known) for known in (self.wavelengths, raster.wavelengths)
+            )
             problem = (
                 f"{raster.path}: its {count} bands span {_span(other)}, and none is at the "
                 f"wavelengths of the model's bands {band_ranges(np.compress(found < 0, self.used))}"
-                f", of {self.bands} that span {_span(own)}"
+                f", of {self.bands} that span {_span(trained)}"
             )
             if not (force and count == self.bands):
                 ways = [self.without(found < 0)] * bool((found >= 0).any())
@@ -93,9 +92,6 @@ class UnscaledSensor(Sensor):
                 raster.path,
             )
         return super().scan(replace(raster, scaling=None), nodata=nodata, force=force)
-
-    def _maps_gaps(self, force: bool) -> bool:
-        return True  # as its release did
 
 
 def _span(centres: np.ndarray) -> str:

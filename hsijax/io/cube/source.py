@@ -10,8 +10,7 @@ from jaxtyping import Bool, Real
 
 from hsijax.errors import InputError
 from hsijax.io.cube.band_choice import BandChoice, band_ranges, choose_bands
-from hsijax.io.cube.fill import NoData
-from hsijax.io.cube.tally import Tally, examine
+from hsijax.io.cube.fill import Coverage, NoData, examine
 from hsijax.io.raster import Raster, take_bands
 
 logger = logging.getLogger(__name__)
@@ -112,8 +111,8 @@ def scan_cube(raster: Raster, *, bands: BandChoice = None, nodata: NoData = None
     return replace(source, wild=_wild_pixels(source, found, keep), nodata=nodata)
 
 
-def as_source(raster: Raster, found: Tally, keep: Bool[np.ndarray, " bands"]) -> CubeSource:
-    """The tallied bands that `keep` marks, on the pixels that have data in them all."""
+def as_source(raster: Raster, found: Coverage, keep: Bool[np.ndarray, " bands"]) -> CubeSource:
+    """The examined bands that `keep` marks, on the pixels that have data in them all."""
     bands, valid = tuple(np.compress(keep, found.bands).tolist()), found.complete
     if (found.present[~keep] < found.some.sum()).any():
         valid = np.empty_like(valid)
@@ -136,7 +135,7 @@ def as_source(raster: Raster, found: Tally, keep: Bool[np.ndarray, " bands"]) ->
     return CubeSource(raster, bands, valid, _ranges(raster, bands, found, keep))
 
 
-def _ranges(raster: Raster, bands: tuple[int, ...], found: Tally, keep: np.ndarray) -> Ranges:
+def _ranges(raster: Raster, bands: tuple[int, ...], found: Coverage, keep: np.ndarray) -> Ranges:
     sample = found.evidence.sample[:, keep]
     sample = sample[np.isfinite(sample).all(axis=1)]
     if not len(sample):  # the valid pixels are so few that the sample missed them
@@ -148,7 +147,7 @@ def _ranges(raster: Raster, bands: tuple[int, ...], found: Tally, keep: np.ndarr
 
 
 def _wild_pixels(
-    source: CubeSource, found: Tally, keep: np.ndarray
+    source: CubeSource, found: Coverage, keep: np.ndarray
 ) -> Bool[np.ndarray, "rows cols"] | None:
     raster, low, high = source.raster, np.array(source.ranges.low), np.array(source.ranges.high)
     # A band that is nearly constant would make any noise look wild.

@@ -84,7 +84,7 @@ def _nearby(file: ArrayFile, name: str, other: str) -> Variable | None:
 
 def _roles(file: ArrayFile, name: str) -> list[str]:
     def role(dim: str) -> str:
-        attrs = own.attrs if (own := _nearby(file, name, dim)) else {}
+        attrs = axis_variable.attrs if (axis_variable := _nearby(file, name, dim)) else {}
         names = [_last_name(dim), *(str(attrs.get(k)).lower() for k in ("standard_name", "axis"))]
         fitting = (key for n in names for key, known in _ROLES.items() if re.fullmatch(known, n))
         return next(fitting, "")
@@ -93,20 +93,22 @@ def _roles(file: ArrayFile, name: str) -> list[str]:
 
 
 def _per_band(file: ArrayFile, pattern: str, count: int) -> Variable | None:
-    for name, own in file.variables.items():
-        fits = own.dtype is not None and [size for size in own.shape if size != 1] == [count]
+    for name, variable in file.variables.items():
+        fits = variable.dtype is not None and [size for size in variable.shape if size != 1] == [
+            count
+        ]
         if fits and re.fullmatch(pattern, _last_name(name)):
-            return own
+            return variable
     return None
 
 
 def _wavelengths(file: ArrayFile, name: str, count: int, axis: int | None) -> Any:
     cube = file.variables[name]
-    own = _nearby(file, name, cube.dims[axis]) if cube.dims and axis is not None else None
-    if not (own and re.match("nm|nano|um|µm|micro", str(own.attrs.get("units")).lower())):
-        own = _per_band(file, _WAVELENGTH, count)
-    if own is not None:
-        return with_unit(own.whole().ravel().tolist(), str(own.attrs.get("units", "")))
+    variable = _nearby(file, name, cube.dims[axis]) if cube.dims and axis is not None else None
+    if not (variable and re.match("nm|nano|um|µm|micro", str(variable.attrs.get("units")).lower())):
+        variable = _per_band(file, _WAVELENGTH, count)
+    if variable is not None:
+        return with_unit(variable.whole().ravel().tolist(), str(variable.attrs.get("units", "")))
     for attrs in (cube.attrs, file.attrs):
         with contextlib.suppress(TypeError, ValueError):
             listed = np.array(attrs.get("wavelength", attrs.get("wavelengths")), float).ravel()
@@ -122,7 +124,7 @@ def _placed(raster: Raster, file: ArrayFile, name: str, axes: list[int]) -> Rast
         return raster
     x, y = (_nearby(file, name, variable.dims[roles.index(role)]) for role in "xy")
     named = str(variable.attrs.get("grid_mapping", "spatial_ref")).partition(":")[0]
-    mapping = own.attrs if (own := _nearby(file, name, named)) else {}
+    mapping = grid_mapping.attrs if (grid_mapping := _nearby(file, name, named)) else {}
     facts = {**file.attrs, **variable.attrs, **mapping}
     degrees = "lon" in variable.dims[roles.index("x")].lower()
     crs = _crs(file, facts, degrees or (x is not None and "degree" in str(x.attrs.get("units"))))

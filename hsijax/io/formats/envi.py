@@ -74,11 +74,11 @@ def open_envi(path: Path) -> Raster:
     facts = _facts(fields, bands)
     raster = Raster(path, "ENVI", (rows, cols, bands), dtype, read, (header, data), **facts)
     sidecars = [
-        own for own in siblings(data, data.name, (".aux.xml", ".msk")) if own.stat().st_size
+        file for file in siblings(data, data.name, (".aux.xml", ".msk")) if file.stat().st_size
     ]
     if not sidecars:
         return raster
-    from hsijax.io.formats.envi_sidecars import with_sidecars
+    from hsijax.io.formats.envi_gdal import with_sidecars
 
     return with_sidecars(raster, data, sidecars)
 
@@ -122,15 +122,15 @@ def pair(path: Path) -> tuple[Path, Path]:
         return header, path
     found = [data for data in siblings(path, path.stem, DATA_SUFFIXES) if find_header(data) == path]
     if not found:  # a camera's own suffix, such as .hyspex
-        others = (own for own in path.parent.iterdir() if own.stem == path.stem and own != path)
-        found = [own for own in others if own.is_file() and own.suffix.lower() not in _NOT_DATA]
+        others = (file for file in path.parent.iterdir() if file.stem == path.stem and file != path)
+        found = [file for file in others if file.is_file() and file.suffix.lower() not in _NOT_DATA]
     if len(found) != 1:
         names = ", ".join(data.name for data in found) or "no data file"
         raise InputError(f"{path}: found {names} beside it; give the data file's path instead")
     return path, found[0]
 
 
-def with_own_header(image: Raster) -> Raster:
+def with_envi_header(image: Raster) -> Raster:
     """A TIFF with what an ENVI header adds to it, as ENVI and DESIS write them."""
     header = find_header(image.path)
     if image.format != "GeoTIFF" or header is None or not first_text(header).startswith("ENVI"):
@@ -188,7 +188,7 @@ def _frames(
     major, minor = (
         fields.numbers(f"{kind} frame offsets", 2) or [0, 0] for kind in ("major", "minor")
     )
-    if not all(float(own).is_integer() and own >= 0 for own in (*major, *minor)):
+    if not all(float(offset).is_integer() and offset >= 0 for offset in (*major, *minor)):
         raise InputError(f"{fields.path}: frame offsets must be whole numbers of bytes")
     # GDAL pads each line of a BSQ file, where ENVI's major frame is a band.
     if not any(minor) and size == math.prod(stored[:2]) * (stored[2] * item + sum(major)):
@@ -233,6 +233,6 @@ def _wavelengths(fields: _Fields, bands: int) -> tuple[float, ...] | None:
 def _georeference(values: Mapping[str, str]) -> Georeference | None:
     if not values.keys() & {"map info", "geo points", "rpc info"}:
         return None
-    from hsijax.io.formats.envi_place import read_place
+    from hsijax.io.formats.envi_gdal import read_place
 
     return read_place(values)

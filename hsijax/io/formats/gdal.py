@@ -143,9 +143,9 @@ def wavelengths(bands: list[dict[str, Any]], dataset: Any) -> tuple[float, ...] 
         (listed.strip("{}[] ").split(","), unit),
     )
     found = None
-    for texts, own_unit in sources:
+    for texts, its_unit in sources:
         with contextlib.suppress(TypeError, ValueError):
-            found = found or with_unit(map(float, texts), own_unit)  # type: ignore[arg-type]
+            found = found or with_unit(map(float, texts), its_unit)  # type: ignore[arg-type]
     found = found or from_names(band["name"] for band in spectral)
     if not found or len(found) != len(spectral):
         return None
@@ -176,16 +176,17 @@ def georeference(dataset: Any, crs: Any) -> Georeference | None:
 def hidden_values(dataset: Any, nodata: float | None) -> Callable[[Any, Window], np.ndarray] | None:
     """The function that finds what masks and alpha bands hide, unless `nodata` says it all."""
     alpha = [i for i in dataset.indexes if dataset.colorinterp[i - 1] == ColorInterp.alpha]
-    flags = [set(own) for own in dataset.mask_flag_enums]
-    same = all(str(own) == str(nodata) for own in dataset.nodatavals)
+    flags = [set(kinds) for kinds in dataset.mask_flag_enums]
+    same = all(str(value) == str(nodata) for value in dataset.nodatavals)
     masked = any(
-        own != {MaskFlags.all_valid} and not (own == {MaskFlags.nodata} and same) for own in flags
+        kinds != {MaskFlags.all_valid} and not (kinds == {MaskFlags.nodata} and same)
+        for kinds in flags
     )
     if not masked and not alpha:
         return None
 
     def hidden(source: Any, window: Window) -> np.ndarray:
-        shared = all(MaskFlags.per_dataset in own for own in flags)
+        shared = all(MaskFlags.per_dataset in kinds for kinds in flags)
         found = source.read_masks([1] if shared or not masked else None, window=window) == 0
         found = found if masked else np.zeros_like(found)
         # GDAL itself heeds an alpha band only as the second of two, or the fourth of four.

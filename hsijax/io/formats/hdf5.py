@@ -73,13 +73,13 @@ def open_classic_netcdf(path: Path) -> ArrayFile:
     with _classic(path) as file:
         variables = {
             name: Variable(
-                own.shape,
-                real(own.data.dtype),
+                variable.shape,
+                real(variable.data.dtype),
                 functools.partial(read, name),
-                plain_attrs(own._attributes),
-                own.dimensions,
+                plain_attrs(variable._attributes),
+                variable.dimensions,
             )
-            for name, own in file.variables.items()
+            for name, variable in file.variables.items()
         }
         return ArrayFile(path, "netCDF", variables, plain_attrs(file._attributes))
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hsijax.errors import InputError, OptionError
-from hsijax.io.formats import bare
+from hsijax.io.formats import array_axes
 from hsijax.io.formats.variables import size_text
 from hsijax.io.raster import Raster
 from hsijax.io.wavelengths import with_unit
@@ -35,7 +35,7 @@ def cube_raster(
         )
     if band_axis is None:
         band_axis = _infer_band_axis(values.shape, grid, bands)
-    values = np.moveaxis(values, bare.check_band_axis(band_axis), -1)
+    values = np.moveaxis(values, array_axes.check_band_axis(band_axis), -1)
     known = (
         None if wavelengths is None else with_unit(np.ravel(wavelengths).astype(float).tolist(), "")
     )
@@ -71,8 +71,8 @@ def _array(name: str, value: Any, copy: bool) -> np.ndarray:
 def _infer_band_axis(
     shape: tuple[int, ...], grid: tuple[int, ...] | None, bands: int | None
 ) -> int:
-    axes = bare.band_axes(Path("cube"), shape, grid=grid, bands=bands)
-    axis = 2 if 2 in axes else bare.only_axis(Path("cube"), shape, axes)
+    axes = array_axes.band_axes(Path("cube"), shape, grid=grid, bands=bands)
+    axis = 2 if 2 in axes else array_axes.only_axis(Path("cube"), shape, axes)
     if axes != [2]:
         logger.warning(
             "cube: is %s, and its bands are taken to lie along axis %d; band_axis sets another",

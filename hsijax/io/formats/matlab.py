@@ -34,7 +34,7 @@ def open_matlab(path: Path) -> ArrayFile:
 
     def load(name: str) -> np.ndarray:
         wanted = None if listed is None else [name.partition(".")[0]]
-        return next(array for own, array in _arrays(path, wanted) if own == name)
+        return next(array for key, array in _arrays(path, wanted) if key == name)
 
     variables = {
         name: Variable(*facts, in_one_piece(functools.partial(load, name)))
@@ -65,8 +65,8 @@ def _inside(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
         yield name, value
         return
     for number, element in enumerate(value.ravel("F")[:MOST_ELEMENTS], start=1):
-        own = f"{name}.{number}" if value.size > 1 else name
+        inner = f"{name}.{number}" if value.size > 1 else name
         for field in value.dtype.names or ():
-            yield from _inside(f"{own}.{field}", element[field])
+            yield from _inside(f"{inner}.{field}", element[field])
         if not value.dtype.names:
-            yield from _inside(own, element)
+            yield from _inside(inner, element)

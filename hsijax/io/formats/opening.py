@@ -91,7 +91,7 @@ def _is_plane(path: Path) -> bool:
 
 
 def _images_in(folder: Path) -> dict[Path, Opened]:
-    paths = (own for own in folder.iterdir() if own.is_file() or is_zarr(own))
+    paths = (entry for entry in folder.iterdir() if entry.is_file() or is_zarr(entry))
     found = {}
     for path in distinct_images(sorted(paths, key=natural_order)):
         if not path.name.startswith(".") and path.suffix.lower() not in _SIDECARS:
@@ -109,11 +109,11 @@ def _cubes_in(folder: Path, images: dict[Path, Opened] | None = None) -> list[Pa
     products = [path for path in images if "SPECTRAL_IMAGE" in path.name]
     return products or [
         path
-        for path, own in images.items()
+        for path, image in images.items()
         if (
-            own.shape[2] > 1 and own.format not in ("PNG", "JPEG")
-            if isinstance(own, Raster)
-            else any(map(is_cube, own.variables.values()))
+            image.shape[2] > 1 and image.format not in ("PNG", "JPEG")
+            if isinstance(image, Raster)
+            else any(map(is_cube, image.variables.values()))
         )
     ]
 
@@ -121,7 +121,9 @@ def _cubes_in(folder: Path, images: dict[Path, Opened] | None = None) -> list[Pa
 def _open_folder(folder: Path) -> Opened:
     images = _images_in(folder)
     cubes = _cubes_in(folder, images)
-    planes = [own for own in images.values() if isinstance(own, Raster) and own.shape[2] == 1]
+    planes = [
+        image for image in images.values() if isinstance(image, Raster) and image.shape[2] == 1
+    ]
     if len(cubes) == 1 and (len(planes) < 3 or "SPECTRAL_IMAGE" in cubes[0].name):
         return images[cubes[0]]
     if not cubes and len(planes) > 1:
@@ -157,7 +159,7 @@ def _open_one(path: Path) -> Opened:
     if path.suffix.lower() == ".hdr":  # such as ESRI's
         path = envi.pair(path)[1]
     if (image := open_gdal(path, beside_envi=raw)) is not None:
-        return envi.with_own_header(image)
+        return envi.with_envi_header(image)
     if raw:
         return envi.open_envi(path)
     kind = next((text for magic, text in _UNREADABLE.items() if start.startswith(magic)), None)

@@ -17,7 +17,7 @@ IMAGE = ("row", "col", "band")
 
 
 def with_views(file: ArrayFile) -> ArrayFile:
-    variables = {name: _without_lone_axes(own) for name, own in file.variables.items()}
+    variables = {name: _without_lone_axes(variable) for name, variable in file.variables.items()}
     file = file._replace(variables=variables)
     if any(map(is_cube, variables.values())):
         return file
@@ -34,38 +34,40 @@ def _without_lone_axes(variable: Variable) -> Variable:
         return variable
 
     def read(index: tuple[slice, ...]) -> np.ndarray:
-        own = dict(zip(kept, index, strict=True))
-        values = variable.read(tuple(own.get(i, slice(1)) for i in range(len(variable.shape))))
+        by_axis = dict(zip(kept, index, strict=True))
+        values = variable.read(tuple(by_axis.get(i, slice(1)) for i in range(len(variable.shape))))
         return values.squeeze(tuple(set(range(values.ndim)) - set(kept)))
 
-    shape, dims = (tuple(own[axis] for axis in kept) for own in (variable.shape, variable.dims))
+    shape, dims = (
+        tuple(of_axes[axis] for axis in kept) for of_axes in (variable.shape, variable.dims)
+    )
     return variable._replace(shape=shape, dims=dims, read=read)  # type: ignore[arg-type]
 
 
 def _folded(file: ArrayFile) -> Iterator[tuple[str, Variable]]:
     """Matrices of bands x pixels, or the reverse, with the scene's size beside them."""
     numbers = {
-        re.split("[./]", name)[-1].lower().replace("_", ""): own
-        for name, own in file.variables.items()
-        if own.dtype is not None and np.prod(own.shape) == 1
+        re.split("[./]", name)[-1].lower().replace("_", ""): variable
+        for name, variable in file.variables.items()
+        if variable.dtype is not None and np.prod(variable.shape) == 1
     }
     found = [next((numbers[n] for n in names if n in numbers), None) for names in SIZE_NAMES]
-    rows, cols = (int(own.whole().item()) if own else 0 for own in found)
-    for name, own in file.variables.items():
-        if own.dtype is None or len(own.shape) != 2 or rows * cols not in own.shape:
+    rows, cols = (int(variable.whole().item()) if variable else 0 for variable in found)
+    for name, variable in file.variables.items():
+        if variable.dtype is None or len(variable.shape) != 2 or rows * cols not in variable.shape:
             continue
         by_columns = file.format.startswith("MATLAB")
-        if min(own.shape) > 1 and rows != cols:  # the wrong order would scramble the image
-            rough = [_roughness(_fold(own, rows, cols, order)) for order in (False, True)]
+        if min(variable.shape) > 1 and rows != cols:  # the wrong order would scramble the image
+            rough = [_roughness(_fold(variable, rows, cols, order)) for order in (False, True)]
             by_columns ^= bool(1.5 * rough[not by_columns] < rough[by_columns])
         for order in (by_columns, not by_columns):
             chosen, other = ("columns", "rows") if order else ("rows", "columns")
             yield (
                 name if order == by_columns else f"{name}.by_{chosen}",
                 Variable(
-                    (rows, cols, own.shape[0] * own.shape[1] // (rows * cols)),
-                    own.dtype,
-                    in_one_piece(functools.partial(_fold, own, rows, cols, order)),
+                    (rows, cols, variable.shape[0] * variable.shape[1] // (rows * cols)),
+                    variable.dtype,
+                    in_one_piece(functools.partial(_fold, variable, rows, cols, order)),
                     dims=IMAGE,
                     note=f"{name} is folded to {rows} x {cols} by {chosen}; "
                     f"the variable {name}.by_{other} is the other way" * (order == by_columns),
@@ -88,16 +90,18 @@ def _roughness(cube: np.ndarray) -> float:
 def _stacked(file: ArrayFile) -> Iterator[tuple[str, Variable]]:
     """Numbered planes on one grid, such as Band1, Band2 or rhos_443, rhos_490."""
     families = defaultdict(list)
-    for name, own in file.variables.items():
+    for name, variable in file.variables.items():
         numbered = re.fullmatch(r"(.*?)_?(\d+)", name)
-        if numbered and own.dtype is not None and len(own.dims) == 2:
-            families[numbered[1], own.shape, own.dims].append((int(numbered[2]), own))
+        if numbered and variable.dtype is not None and len(variable.dims) == 2:
+            families[numbered[1], variable.shape, variable.dims].append(
+                (int(numbered[2]), variable)
+            )
     for (name, shape, dims), members in families.items():
-        planes = [own for _, own in sorted(members, key=lambda member: member[0])]
+        planes = [plane for _, plane in sorted(members, key=lambda member: member[0])]
         if len(planes) < 2:
             continue
         attrs = dict(planes[0].attrs) | {
-            key: [own.attrs.get(key, default) for own in planes]
+            key: [plane.attrs.get(key, default) for plane in planes]
             for key, default in (("scale_factor", 1), ("add_offset", 0), ("wavelength", np.nan))
         }
         read, kind = functools.partial(_read_planes, planes), planes[0].dtype
@@ -106,4 +110,4 @@ def _stacked(file: ArrayFile) -> Iterator[tuple[str, Variable]]:
 
 
 def _read_planes(planes: list[Variable], index: tuple[slice, ...]) -> np.ndarray:
-    return np.dstack([own.read(index[:2]) for own in planes[index[2]]])
+    return np.dstack([plane.read(index[:2]) for plane in planes[index[2]]])

@@ -21,7 +21,7 @@ def open_zarr(path: Path) -> ArrayFile:
         folder = pending.pop()
         facts, attrs = _metadata(folder)
         if "shape" not in facts:
-            pending += sorted((own for own in folder.iterdir() if is_zarr(own)), reverse=True)
+            pending += sorted((entry for entry in folder.iterdir() if is_zarr(entry)), reverse=True)
             continue
         shape, kind = tuple(facts["shape"]), facts.get("dtype") or facts["data_type"]
         try:
@@ -65,10 +65,10 @@ def _by_gdal(folder: Path, shape: tuple[int, ...], index: tuple[slice, ...]) -> 
     from hsijax.io.formats.gdal import gdal_dataset
 
     *leading, rows, cols = (
-        range(n)[own] for n, own in zip((1, *shape), (slice(1), *index), strict=True)
+        range(n)[span] for n, span in zip((1, *shape), (slice(1), *index), strict=True)
     )
     planes = np.arange(np.prod(shape[:-2], dtype=int)).reshape(shape[:-2])[index[:-2]]
     with gdal_dataset(folder, driver="Zarr") as dataset:
         window = Window(cols.start, rows.start, len(cols), len(rows))
         values = dataset.read((np.ravel(planes) + 1).tolist(), window=window)
-    return values.reshape([len(own) for own in (*leading, rows, cols)][1:])
+    return values.reshape([len(span) for span in (*leading, rows, cols)][1:])

@@ -18,9 +18,9 @@ def read_roi_text(path: Path, encoding: str | None) -> Shapes:
     text = read_text(path, encoding)
 
     def listed(key: str) -> list[str]:
-        return [own.strip() for own in re.findall(rf"(?im)^\s*;\s*{key}\s*:(.*)", text)]
+        return [value.strip() for value in re.findall(rf"(?im)^\s*;\s*{key}\s*:(.*)", text)]
 
-    names, counts = listed("ROI name"), [int(own) for own in listed("ROI npts")]
+    names, counts = listed("ROI name"), [int(value) for value in listed("ROI npts")]
     rows = [
         line.replace(",", " ").split() for line in text.splitlines() if re.match(r"\s*\d", line)
     ]
@@ -34,17 +34,20 @@ def read_roi_text(path: Path, encoding: str | None) -> Shapes:
         )
     points = np.array([[row[columns.index(axis)] for axis in "XY"] for row in rows], float) - 0.5
     parts = [
-        [Part("Point", [own])] for own in np.split(points.reshape(-1, 2), np.cumsum(counts))[:-1]
+        [Part("Point", [group])]
+        for group in np.split(points.reshape(-1, 2), np.cumsum(counts))[:-1]
     ]
-    size = [int(own) for own in re.findall(r"\d+", "".join(listed("File Dimension")[:1]))]
+    size = [int(digits) for digits in re.findall(r"\d+", "".join(listed("File Dimension")[:1]))]
     shapes = _classes(path, parts, names, listed("ROI rgb value"))
     return shapes._replace(space="pixels", size=(size[1], size[0]) if len(size) > 1 else None)
 
 
 def read_roi_xml(path: Path) -> Shapes:
     regions = read_xml(path).findall("region")
-    systems = {(own.text or "").strip() for region in regions for own in region.iter("coordsysstr")}
-    systems = {own if own.lower() != "none" else "" for own in systems} or {""}
+    systems = {
+        (node.text or "").strip() for region in regions for node in region.iter("coordsysstr")
+    }
+    systems = {name if name.lower() != "none" else "" for name in systems} or {""}
     if len(systems) > 1:
         raise InputError(
             f"{path}: its regions are in different coordinate systems; save them apart"
@@ -54,7 +57,7 @@ def read_roi_xml(path: Path) -> Shapes:
             f"{path}: has regions of single pixels or of thresholds, and only drawn ones can be "
             "read from XML; export them as ASCII, or as a classification image"
         )
-    parts = [[part for own in region.iter() for part in _part(own)] for region in regions]
+    parts = [[part for node in region.iter() for part in _part(node)] for region in regions]
     names, colours = ([region.get(key, "") for region in regions] for key in ("name", "color"))
     system = systems.pop()
     return _classes(path, parts, names, colours)._replace(
@@ -67,16 +70,16 @@ def _part(element: Element) -> list[Part]:
     kind = kinds.get(element.tag) or "Point" * (element.tag == "point")
     if not kind:
         return []
-    texts = ((own.text or "").replace(",", " ").split() for own in element.iter("coordinates"))
-    return [Part(kind, [np.array(own, float).reshape(-1, 2) for own in texts])]
+    texts = ((node.text or "").replace(",", " ").split() for node in element.iter("coordinates"))
+    return [Part(kind, [np.array(text, float).reshape(-1, 2) for text in texts])]
 
 
 def _classes(path: Path, parts: list[list[Part]], names: list[str], colours: list[str]) -> Shapes:
     numbers = {name: i for i, name in enumerate(dict.fromkeys(names), start=1)}
     ids = np.array([numbers[name] for name in names], np.int64)
-    triples = (list(map(int, re.findall(r"\d+", own)))[:3] for own in colours)
+    triples = (list(map(int, re.findall(r"\d+", text)))[:3] for text in colours)
     painted = {
-        int(i): hex_colour(*own) for i, own in zip(ids, triples, strict=False) if len(own) == 3
+        int(i): hex_colour(*rgb) for i, rgb in zip(ids, triples, strict=False) if len(rgb) == 3
     }
     return Shapes(
         path, parts, ids, {i: n for n, i in numbers.items()}, painted, False, files=(path,)

@@ -8,33 +8,32 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hsijax.io.labels.legend import LabelMap, compact
-from hsijax.io.labels.unlabelled import ZERO
+from hsijax.io.labels.legend import ZERO, LabelMap, compact
 
 logger = logging.getLogger(__name__)
 
 
 def match_classes(maps: Sequence[LabelMap], *, exact_names: bool = False) -> list[LabelMap]:
     """The first file's ids stand. Classes that have only names follow, in alphabetical order."""
-    classes = [_classes(own) for own in maps]
+    classes = [_classes(layer) for layer in maps]
     registry = _Registry(exact_names)
     registry.taken = {
-        i for own, ids in zip(maps, classes, strict=True) if not own.by_name for i in ids
+        i for layer, ids in zip(maps, classes, strict=True) if not layer.by_name for i in ids
     }
     tables: list[dict[int, int]] = [{} for _ in maps]
-    for own, ids, table in zip(maps, classes, tables, strict=True):
-        if not own.by_name:
-            table |= registry.add_numbered(own, ids)
+    for layer, ids, table in zip(maps, classes, tables, strict=True):
+        if not layer.by_name:
+            table |= registry.add_numbered(layer, ids)
     named = (
-        (own.names[i], index, i)
-        for index, (own, ids) in enumerate(zip(maps, classes, strict=True))
+        (layer.names[i], index, i)
+        for index, (layer, ids) in enumerate(zip(maps, classes, strict=True))
         for i in ids
-        if own.by_name
+        if layer.by_name
     )
     for name, index, i in sorted(named):
         tables[index][i] = registry.add_named(maps[index], name)
     return [
-        _renumbered(own, table, registry.names) for own, table in zip(maps, tables, strict=True)
+        _renumbered(layer, table, registry.names) for layer, table in zip(maps, tables, strict=True)
     ]
 
 
@@ -45,21 +44,21 @@ def merge(maps: Sequence[LabelMap]) -> LabelMap:
         return first
     ids, disputed = np.zeros(first.ids.shape, np.int64), np.zeros(first.ids.shape, bool)
     regions = np.zeros(first.ids.shape, np.int64)
-    for own in maps:
-        disputed |= (ids != 0) & (own.ids != 0) & (ids != own.ids)
-        ids = np.where(own.ids != 0, own.ids, ids)
-        if own.regions is not None:
-            regions = np.where(own.regions > 0, own.regions + regions.max(), regions)
+    for layer in maps:
+        disputed |= (ids != 0) & (layer.ids != 0) & (ids != layer.ids)
+        ids = np.where(layer.ids != 0, layer.ids, ids)
+        if layer.regions is not None:
+            regions = np.where(layer.regions > 0, layer.regions + regions.max(), regions)
     if disputed.any():
         logger.warning(
             "%d pixels on which the label files disagree stay unlabelled", disputed.sum()
         )
     return first._replace(
         ids=compact(np.where(disputed, 0, ids)),
-        names={i: name for own in maps for i, name in own.names.items()},
-        colours={i: colour for own in maps[::-1] for i, colour in own.colours.items()},
-        files=tuple(file for own in maps for file in own.files),
-        asked=tuple(point for own in maps for point in own.asked),
+        names={i: name for layer in maps for i, name in layer.names.items()},
+        colours={i: colour for layer in maps[::-1] for i, colour in layer.colours.items()},
+        files=tuple(file for layer in maps for file in layer.files),
+        asked=tuple(point for layer in maps for point in layer.asked),
         regions=compact(regions) if regions.any() else None,
     )
 
@@ -108,9 +107,9 @@ class _Registry:
         return found
 
     def _find(self, name: str, among: dict[int, str]) -> int:
-        same = [i for i, own in among.items() if own == name]
+        same = [i for i, known in among.items() if known == name]
         alike = [
-            i for i, own in among.items() if _loosely(own) == _loosely(name) and not self.exact
+            i for i, known in among.items() if _loosely(known) == _loosely(name) and not self.exact
         ]
         return next(iter(same + alike), 0)
 
@@ -147,6 +146,8 @@ def _renumbered(labels: LabelMap, table: dict[int, int], names: dict[int, str]) 
         old, new = np.transpose(sorted({0: 0, **table}.items()))
         ids = compact(new)[np.searchsorted(old, ids)]
     painted = {ZERO: labels.colours[0]} if 0 in labels.colours else {}
-    colours = {table[i]: own for i, own in {**painted, **labels.colours}.items() if i in table}
-    own_names = {i: names[i] for i in table.values() if i in names}
-    return labels._replace(ids=ids, names=own_names, colours=colours, by_name=False)
+    colours = {
+        table[i]: colour for i, colour in {**painted, **labels.colours}.items() if i in table
+    }
+    used_names = {i: names[i] for i in table.values() if i in names}
+    return labels._replace(ids=ids, names=used_names, colours=colours, by_name=False)

@@ -12,9 +12,9 @@ from hsijax.errors import InputError, MissingExtraError
 from hsijax.io import formats
 from hsijax.io.formats.opening import UnknownFormatError
 from hsijax.io.labels import envi_rois, points, vectors
-from hsijax.io.labels.burning import burn
 from hsijax.io.labels.labelme import read_labelme
 from hsijax.io.labels.legend import LabelMap, LabelOptions
+from hsijax.io.labels.placing import burn
 from hsijax.io.labels.rasters import read_label_raster
 from hsijax.io.labels.shapes import Shapes
 from hsijax.io.paths import FilePath, existing_file, reading

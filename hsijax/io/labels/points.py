@@ -49,11 +49,11 @@ def find_sheet(rows: list[list[str]]) -> Sheet | None:
         # Rows and columns survive a spreadsheet's rounding, so those that we wrote come first.
         for *patterns, space in _COORDINATES[:: -1 if is_questions(row) else 1]:
             found = [
-                [i for i, n in enumerate(names) if re.fullmatch(f"(?:{own}){_UNIT}", n)]
-                for own in patterns
+                [i for i, n in enumerate(names) if re.fullmatch(f"(?:{pattern}){_UNIT}", n)]
+                for pattern in patterns
             ]
             if all(found):
-                body = [own for own in rows[index + 1 :] if "".join(own).strip() and own != row]
+                body = [line for line in rows[index + 1 :] if "".join(line).strip() and line != row]
                 return Sheet([cell.strip() for cell in row], body, found[0][0], found[1][0], space)
     return None
 
@@ -80,7 +80,7 @@ def sheet_points(path: Path, sheet: Sheet, options: LabelOptions) -> Shapes:
     rows = [row + [""] * (width - len(row)) for row in sheet.rows]
     points = np.array([[number(row[sheet.x]), number(row[sheet.y])] for row in rows]).reshape(-1, 2)
     parts = [[Part("Point", [point[None]])] if np.isfinite(point).all() else [] for point in points]
-    spatial = "|".join(f"(?:{own}){_UNIT}" for *pair, _ in _COORDINATES for own in pair)
+    spatial = "|".join(f"(?:{pattern}){_UNIT}" for *pair, _ in _COORDINATES for pattern in pair)
     table = {
         name: [row[index] for row in rows]
         for index, name in enumerate(sheet.header)

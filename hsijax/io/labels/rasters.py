@@ -11,10 +11,17 @@ from jaxtyping import Int, Real
 
 from hsijax.errors import InputError
 from hsijax.io.formats import size_text
-from hsijax.io.labels.legend import LabelMap, Legend, compact, whole_ids
-from hsijax.io.labels.unlabelled import Unlabelled, blank_labels, given_values
-from hsijax.io.memory import check_grid_memory
+from hsijax.io.labels.legend import (
+    LabelMap,
+    Legend,
+    Unlabelled,
+    blank_labels,
+    compact,
+    given_values,
+    whole_ids,
+)
 from hsijax.io.raster import Georeference, Raster
+from hsijax.memory import check_grid_memory
 
 logger = logging.getLogger(__name__)
 
@@ -28,11 +35,11 @@ def read_label_raster(
     """Read a label image onto the grid of `cube`."""
     window = None if cube is None else _window(labels, cube)
     if window is None:
-        check_grid_memory(labels)
+        check_grid_memory(labels.path, labels.shape)
         found = _read(labels, slice(0, labels.shape[0]), slice(0, labels.shape[1]), unlabelled)
         return found._replace(ids=cube.turn(found.ids)) if _stored_alike(labels, cube) else found  # type: ignore[misc, union-attr]
     assert cube is not None
-    check_grid_memory(cube)
+    check_grid_memory(cube.path, cube.shape)
     if any(span.start >= span.stop for span in window):
         return LabelMap(labels.path, np.zeros(cube.shape[:2], np.int8), {}, {}, labels.files)
     found = _read(labels, *window, unlabelled)
@@ -40,9 +47,9 @@ def read_label_raster(
 
 
 def _stored_alike(labels: Raster, cube: Raster | None) -> bool:
-    """A bare array lies as the cube's array does, where a picture lies as the cube is shown."""
-    bare = labels.format.startswith(("NumPy", "MATLAB", "HDF5", "netCDF", "Zarr"))
-    return bool(cube and cube.turn and bare and not labels.turn and not labels.georeference)
+    """An array lies as the cube's array does, where a picture lies as the cube is shown."""
+    is_array = labels.format.startswith(("NumPy", "MATLAB", "HDF5", "netCDF", "Zarr"))
+    return bool(cube and cube.turn and is_array and not labels.turn and not labels.georeference)
 
 
 def _read(labels: Raster, rows: slice, cols: slice, unlabelled: Unlabelled) -> LabelMap:
@@ -77,7 +84,7 @@ def _from_colours(
             "edges; save the labels as PNG, with one colour for each class"
         )
     colours = [f"#{colour:06x}" for colour in found[classed]]
-    legend = _own_legend(labels.path)
+    legend = _embedded_legend(labels.path)
     if legend is not None and set(colours) <= set(legend.colours):
         numbers = [legend.ids[legend.colours.index(colour)] for colour in colours]
         names = dict(zip(legend.ids, legend.names, strict=True))
@@ -89,7 +96,8 @@ def _from_colours(
             "as 65536 red + 256 green + blue",
             labels.path,
             ", ".join(
-                f"{own} in {n:,} pixels" for own, n in zip(colours, counts[classed], strict=True)
+                f"{colour} in {n:,} pixels"
+                for colour, n in zip(colours, counts[classed], strict=True)
             ),
             " and ".join(f"#{int(colour):06x}" for colour in blank),
         )
@@ -99,7 +107,7 @@ def _from_colours(
     return LabelMap(labels.path, ids, names, dict(painted), labels.files, by_name=legend is None)
 
 
-def _own_legend(path: Path) -> Legend | None:
+def _embedded_legend(path: Path) -> Legend | None:
     """That of a map which hsijax drew."""
     from hsijax.io.formats.gdal import LEGEND_TAG, gdal_dataset
 
@@ -111,12 +119,12 @@ def _own_legend(path: Path) -> Legend | None:
 
 
 def _grids(labels: Raster, cube: Raster) -> tuple[Georeference, Georeference] | None:
-    own, other = labels.georeference, cube.georeference
-    if own is None or other is None or not (own.has_grid and other.has_grid):
+    drawn, other = labels.georeference, cube.georeference
+    if drawn is None or other is None or not (drawn.has_grid and other.has_grid):
         return None
-    if all(crs and (crs.is_projected or crs.is_geographic) for crs in (own.crs, other.crs)):
-        return own, other
-    return own._replace(crs="EPSG:3857"), other._replace(crs="EPSG:3857")  # any, but the same
+    if all(crs and (crs.is_projected or crs.is_geographic) for crs in (drawn.crs, other.crs)):
+        return drawn, other
+    return drawn._replace(crs="EPSG:3857"), other._replace(crs="EPSG:3857")  # any, but the same
 
 
 def _window(labels: Raster, cube: Raster) -> tuple[slice, slice] | None:
@@ -132,13 +140,13 @@ def _window(labels: Raster, cube: Raster) -> tuple[slice, slice] | None:
         return None
     from rasterio import transform, warp
 
-    own, other = grids
+    drawn, other = grids
     places = np.mgrid[0:rows:9j, 0:cols:9j].reshape(2, -1)
     try:  # formats spell one coordinate system differently, so compare positions
         x, y = warp.transform(
-            other.crs, own.crs, *transform.xy(other.transform, *places, offset="ul")
+            other.crs, drawn.crs, *transform.xy(other.transform, *places, offset="ul")
         )
-        found = np.array(transform.rowcol(own.transform, x, y, op=float))
+        found = np.array(transform.rowcol(drawn.transform, x, y, op=float))
     except Exception as error:  # rasterio's class for this is private
         raise InputError(f"{labels.path}: cannot be projected onto {cube.path}") from error
     if not np.isfinite(found).all():
@@ -157,15 +165,15 @@ def _resampled(
 ) -> Int[np.ndarray, "rows cols"]:
     from rasterio import Affine, warp
 
-    own, other = _grids(labels, cube)  # type: ignore[misc]
-    matrix = np.reshape(own.transform, (3, 3)) @ [
+    drawn, other = _grids(labels, cube)  # type: ignore[misc]
+    matrix = np.reshape(drawn.transform, (3, 3)) @ [
         [1, 0, window[1].start],
         [0, 1, window[0].start],
         [0, 0, 1],
     ]
     # How many label pixels a cube's pixel covers.
     x, y = (np.reshape(other.transform, (3, 3)) @ [[0, 1, 0], [0, 0, 1], [1, 1, 1]])[:2]
-    corners = np.linalg.solve(matrix, [*warp.transform(other.crs, own.crs, x, y), np.ones(3)])
+    corners = np.linalg.solve(matrix, [*warp.transform(other.crs, drawn.crs, x, y), np.ones(3)])
     finer = abs(np.linalg.det(corners)) > 2
     found, ranks = np.unique(np.append(ids, 0), return_inverse=True)
     blank: Any = ranks[-1]
@@ -174,7 +182,7 @@ def _resampled(
         ranks[:-1].reshape(ids.shape).astype(np.uint16),
         placed,
         src_transform=Affine(*matrix[:2].ravel()),
-        src_crs=own.crs,
+        src_crs=drawn.crs,
         dst_transform=other.transform,
         dst_crs=other.crs,
         resampling=warp.Resampling.mode if finer else warp.Resampling.nearest,

@@ -10,8 +10,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from hsijax.errors import InputError, OptionError
-from hsijax.io.labels.legend import Asked, LabelOptions, whole_ids
-from hsijax.io.labels.unlabelled import blank_labels
+from hsijax.io.labels.legend import Asked, LabelOptions, blank_labels, whole_ids
 
 logger = logging.getLogger(__name__)
 
@@ -73,7 +72,7 @@ def from_table(
         options = options._replace(class_field="class", name_field=None, colour_field=None)
     field = _class_field(path, list(table), options.class_field, (*CLASS_FIELDS, *usual))
     texts = [_text(value) for value in table[field]]
-    if blank := texts.count("") - sum(own.unknown for own in asked):
+    if blank := texts.count("") - sum(point.unknown for point in asked):
         logger.warning(
             "%s: %d feature(s) have no value in %r, and are not used", path, blank, field
         )
@@ -88,7 +87,9 @@ def from_table(
 
     def by_class(option: str, name: str | None) -> dict[int, str]:
         column = table[pick(path, option, name, list(table), "fields")] if name else ()
-        return {int(i): _text(own) for i, own in zip(ids, column, strict=False) if i and _text(own)}
+        return {
+            int(i): _text(cell) for i, cell in zip(ids, column, strict=False) if i and _text(cell)
+        }
 
     colours = {
         i: _colour(path, c) for i, c in by_class("colour_field", options.colour_field).items()
@@ -102,12 +103,14 @@ def _answers(table: Mapping[str, Sequence[Any]]) -> tuple[dict[str, list[str]], 
     unknown = [text.casefold() in UNKNOWN for text in columns["class"]]
     numbers, rounds = (
         [
-            int(own[0]) if (own := re.match(r"\d+", text)) else 0
+            int(digits[0]) if (digits := re.match(r"\d+", text)) else 0
             for text in columns.get(name, [""] * len(unknown))
         ]
         for name in ("point", "round")
     )
-    classes = ["" if own else text for text, own in zip(columns["class"], unknown, strict=True)]
+    classes = [
+        "" if unsure else text for text, unsure in zip(columns["class"], unknown, strict=True)
+    ]
     return {"class": classes}, list(map(Asked, range(len(unknown)), unknown, rounds, numbers))
 
 

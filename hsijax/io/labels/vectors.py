@@ -52,23 +52,23 @@ def _pyogrio(path: Path) -> Iterator[tuple[Any, str]]:
 
 def _local_name(path: Path) -> str:
     if path.is_dir() or not zipfile.is_zipfile(path) or path.suffix.lower() in (".xlsx", ".ods"):
-        for own in (path, *offline.local_sources(path, lambda _: None)):
-            if own.suffix.lower().endswith("json"):
-                _check_crs(own, own.read_bytes())
+        for file in (path, *offline.local_sources(path, lambda _: None)):
+            if file.suffix.lower().endswith("json"):
+                _check_crs(file, file.read_bytes())
         return str(path.absolute())
     with zipfile.ZipFile(path) as archive:
-        names = [own for own in archive.namelist() if "__MACOSX" not in own]
+        names = [name for name in archive.namelist() if "__MACOSX" not in name]
         for name in names:
-            with archive.open(name) as file:
-                start = file.read(-1 if name.lower().endswith("json") else 8192)
+            with archive.open(name) as member:
+                start = member.read(-1 if name.lower().endswith("json") else 8192)
             _check_crs(path, start)
             if offline.check_start(path, decode(start[:8192])[0]):
                 raise offline.refusal(path, "holds a VRT")
     if path.suffix.lower() == ".kmz":
         return str(path.absolute())
-    parts = {own for name in names for own in (Path(name), *Path(name).parents)}
-    found = sorted(own for own in parts if own.suffix.lower() in _IN_ARCHIVES)
-    if len(found) > 1 and {(own.parent, own.suffix.lower()) for own in found} == {
+    parts = {part for name in names for part in (Path(name), *Path(name).parents)}
+    found = sorted(part for part in parts if part.suffix.lower() in _IN_ARCHIVES)
+    if len(found) > 1 and {(part.parent, part.suffix.lower()) for part in found} == {
         (found[0].parent, ".shp")
     }:
         found = [found[0].parent]  # whose Shapefiles are its layers
@@ -103,7 +103,7 @@ def describe_layers(path: Path) -> dict[str, dict[str, Any]]:
 def read_vectors(path: Path, options: LabelOptions) -> Shapes:
     """One layer's features, or all those of a KML file, whose folders are its layers."""
     layers = describe_layers(path)
-    kml = any("KML" in str(own["driver"]) for own in layers.values())
+    kml = any("KML" in str(about["driver"]) for about in layers.values())
     everything = kml and options.variable is None
     chosen = (
         list(layers)
@@ -125,10 +125,10 @@ def read_vectors(path: Path, options: LabelOptions) -> Shapes:
                 table.setdefault(field, [])
                 table[field] += [None] * (len(parts) - len(table[field])) + list(column)
             parts += [
-                list(_parts(own)) for own in shapely.from_wkb(geometries, on_invalid="ignore")
+                list(_parts(shape)) for shape in shapely.from_wkb(geometries, on_invalid="ignore")
             ]
         space = parse_crs(meta["crs"]) if meta["crs"] else None
-    table = {field: own + [None] * (len(parts) - len(own)) for field, own in table.items()}
+    table = {field: cells + [None] * (len(parts) - len(cells)) for field, cells in table.items()}
     shapes = from_table(path, parts, table, options, usual=["name"] * kml)
     files = (path, *(path.with_suffix(suffix) for suffix in _SHAPEFILE_PARTS))
     # A GeoPackage with no CRS has a made-up one.
@@ -139,7 +139,7 @@ def read_vectors(path: Path, options: LabelOptions) -> Shapes:
 def sheet_rows(path: Path, sheet: str | None) -> list[list[str]]:
     """The cells of a spreadsheet, as text."""
     with _pyogrio(path) as (pyogrio, name):
-        sheets = [own for own, _ in pyogrio.list_layers(name)]
+        sheets = [sheet for sheet, _ in pyogrio.list_layers(name)]
         plainly = {"HEADERS": "DISABLE", "FIELD_TYPES": "STRING"}
         layer = pick(path, "labels_variable", sheet, sheets, "sheets")
         columns = pyogrio.raw.read(name, layer=layer, **plainly)[3]
@@ -150,8 +150,8 @@ def _parts(shape: Any) -> Iterator[Part]:
     if shape is None or shape.is_empty:
         return
     if hasattr(shape, "geoms"):
-        for own in shape.geoms:
-            yield from _parts(own)
+        for member in shape.geoms:
+            yield from _parts(member)
     elif shape.geom_type == "Polygon":
         rings = (shape.exterior, *shape.interiors)
         yield Part("Polygon", [np.array(ring.coords)[:, :2] for ring in rings])

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from hsijax.errors import InputError
-from hsijax.io.formats.bare import as_cube
+from hsijax.io.formats.array_axes import as_cube
 from hsijax.io.formats.cf import gdal_place, parse_crs
 from hsijax.io.formats.variables import ArrayFile
 from hsijax.io.raster import Raster
@@ -16,7 +16,7 @@ LINES_AT_ONCE = 16
 def read(file: Raster | ArrayFile) -> Raster | None:
     if isinstance(file, Raster) or "location/glt_x" not in file.variables:
         return None
-    name = next((own for own in ("reflectance", "radiance") if own in file.variables), None)
+    name = next((key for key in ("reflectance", "radiance") if key in file.variables), None)
     if name is None:
         return None
     swath = as_cube(file, variable=name, band_axis=2)
@@ -25,17 +25,21 @@ def read(file: Raster | ArrayFile) -> Raster | None:
 
     def window(rows: slice, cols: slice) -> np.ndarray:
         # The table counts from 1, and has 0 outside the swath.
-        line, sample = (np.nan_to_num(own.read((rows, cols))).astype(int) - 1 for own in table)
+        line, sample = (
+            np.nan_to_num(lookup.read((rows, cols))).astype(int) - 1 for lookup in table
+        )
         if line.max() >= swath.shape[0] or sample.max() >= swath.shape[1]:
             raise InputError(f"{file.path}: its lookup table points outside its swath")
         values = np.full((*line.shape, swath.shape[2]), fill)
         # The swath is askew, so the box around a whole window could be all of it.
         group = np.where((line >= 0) & (sample >= 0), line // LINES_AT_ONCE, -1)
         for index in np.unique(group[group >= 0]):
-            own = np.nonzero(group == index)
-            top, left = line[own].min(), sample[own].min()
-            box = swath.read(slice(top, line[own].max() + 1), slice(left, sample[own].max() + 1))
-            values[own] = box[line[own] - top, sample[own] - left]
+            cells = np.nonzero(group == index)
+            top, left = line[cells].min(), sample[cells].min()
+            box = swath.read(
+                slice(top, line[cells].max() + 1), slice(left, sample[cells].max() + 1)
+            )
+            values[cells] = box[line[cells] - top, sample[cells] - left]
         return values
 
     return dataclasses.replace(

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from hsijax.io.formats.bare import bare_raster
+from hsijax.io.formats.array_axes import undescribed_raster
 from hsijax.io.formats.cf import parse_crs
 from hsijax.io.formats.variables import ArrayFile, plain_value
 from hsijax.io.raster import Gains, Raster
@@ -15,10 +15,10 @@ DATA = "/Reflectance_Data"
 def read(file: Raster | ArrayFile) -> Raster | None:
     if isinstance(file, Raster):
         return None
-    name = next((own for own in file.variables if own.endswith(f"/Reflectance{DATA}")), None)
+    name = next((key for key in file.variables if key.endswith(f"/Reflectance{DATA}")), None)
     if name is None:
         return None
-    from hsijax.io.formats.envi_place import read_place
+    from hsijax.io.formats.envi_gdal import read_place
 
     group, attrs = name.removesuffix(DATA), file.variables[name].attrs
 
@@ -30,15 +30,15 @@ def read(file: Raster | ArrayFile) -> Raster | None:
     for key, window in file.variables[group].attrs.items():
         if key.startswith("band_window"):  # where water vapour absorbs
             bad |= (window[0] <= centres) & (centres <= window[1])
-    # Map_Info is ENVI's line, but ends with the rotation as a bare number.
+    # Map_Info is ENVI's line, but ends with the rotation as a number with no key.
     *fields, last = (
-        own.strip() for own in plain_value(fact("Coordinate_System/Map_Info")).split(",")
+        item.strip() for item in plain_value(fact("Coordinate_System/Map_Info")).split(",")
     )
     line = ", ".join([*fields, last if "=" in last or len(fields) < 11 else f"rotation={last}"])
     place = read_place({"map info": f"{{{line}}}"})
     crs = parse_crs(plain_value(fact("Coordinate_System/EPSG Code")))
     return dataclasses.replace(
-        bare_raster(file, name, 2),
+        undescribed_raster(file, name, 2),
         format="NEON",
         nodata=float(attrs["data_ignore_value"]),
         bad_bands=tuple(np.flatnonzero(bad).tolist()),

@@ -21,7 +21,7 @@ def read(file: Raster | ArrayFile) -> Raster | None:
         return None
     arms, attrs = [file.variables[f"{found[1]}{arm.upper()}_Cube"] for arm in ARMS], file.attrs
     centres = np.hstack([attrs[f"list_cw_{arm}"] for arm in ARMS]).astype(float)
-    counts, (rows, _, cols) = [own.shape[1] for own in arms], arms[0].shape
+    counts, (rows, _, cols) = [arm.shape[1] for arm in arms], arms[0].shape
     flags = np.hstack(
         [attrs.get(f"list_cw_{a}_flags", np.ones(n)) for a, n in zip(ARMS, counts, strict=True)]
     )
@@ -30,7 +30,7 @@ def read(file: Raster | ArrayFile) -> Raster | None:
     gains, offsets = np.repeat([_scale(attrs, arm) for arm in ARMS], counts, axis=0)[order].T
 
     def window(down: slice, across: slice) -> np.ndarray:
-        both = np.hstack([own.read((down, slice(None), across)) for own in arms])
+        both = np.hstack([arm.read((down, slice(None), across)) for arm in arms])
         return np.moveaxis(both[:, order], 1, 2)
 
     return Raster(

@@ -19,7 +19,7 @@ from hsijax.io.stored.runs import check_version, plain
 from hsijax.io.stored.serialise import decode, encode
 from hsijax.io.stored.staging import staged
 from hsijax.methods import Method, Model
-from hsijax.methods.likeness import Reference
+from hsijax.methods.similarity import Reference
 
 FORMAT_VERSION = 2
 MANIFEST = "hsijax-model.json"

@@ -42,7 +42,7 @@ def check_questions(path: Path, cube: Raster, inputs: Sequence[Path]) -> None:
         return
     if not holds_questions(path):
         raise InputError(f"{path}: exists, and is not a file of suggestions; choose another name")
-    if not any(own.exists() and own.samefile(path) for own in inputs):
+    if not any(file.exists() and file.samefile(path) for file in inputs):
         raise InputError(f"{path}: holds earlier points; read it as labels, or choose another name")
     if (log := path.with_name(f"{path.name}-wal")).exists() and log.stat().st_size:
         raise InputError(f"{path}: has edits that are still open; close it in QGIS first")

@@ -2,7 +2,6 @@
 
 import json
 import math
-import zipfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -56,14 +55,8 @@ def read_results(folder: FilePath) -> dict[str, Any]:
 
 
 def write_predictions(folder: Path, maps: Mapping[str, np.ndarray]) -> None:
-    # As numpy.savez_compressed, at a third of the time.
-    with (
-        staged(folder / PREDICTIONS) as path,
-        zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-    ):
-        for name, array in maps.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
-                np.lib.format.write_array(file, array, allow_pickle=False)
+    with staged(folder / PREDICTIONS) as path:
+        np.savez_compressed(path, **maps)  # type: ignore[arg-type]
 
 
 def read_predictions(folder: FilePath) -> dict[str, np.ndarray]:

@@ -21,18 +21,17 @@ from hsijax.classifiers.svm import SVMState
 from hsijax.core.modules import as_leaves
 from hsijax.errors import InputError
 from hsijax.features.base import ScaledStats
+from hsijax.features.bilateral import BilateralStats
 from hsijax.features.diffusion import ScaleSpaceStats
 from hsijax.features.mrelbp import MRELBPStats
-from hsijax.features.subset_bilateral import BilateralStats
 from hsijax.features.views import ViewStats
-from hsijax.fusion.committee import CommitteeState
-from hsijax.fusion.fallback import FallbackState
+from hsijax.fusion.committee import CommitteeState, FallbackState
 from hsijax.fusion.mrf import MarkovState
 from hsijax.fusion.opinion_pool import PoolState
 from hsijax.fusion.propagation import PropagationState
 from hsijax.fusion.residuals import ResidualState
 from hsijax.kernels.mean_filter import Windows
-from hsijax.methods.likeness import Reference
+from hsijax.methods.similarity import Reference
 
 TYPES: dict[str, type] = {
     kind.__name__: kind

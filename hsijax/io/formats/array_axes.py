@@ -1,4 +1,4 @@
-"""Find the cube or the label map in a file of bare arrays, and settle its axes."""
+"""Find the cube or the label map in a file of arrays, and settle its axes."""
 
 import logging
 from collections.abc import Callable
@@ -51,7 +51,7 @@ def as_cube(
 def band_axes(
     path: Path, shape: tuple[int, ...], *, grid: tuple[int, ...] | None, bands: int | None
 ) -> list[int]:
-    """The axes that could hold a bare array's bands, of which there is at least one."""
+    """The axes that could hold an array's bands, of which there is at least one."""
     axes = [
         axis
         for axis in range(3)
@@ -124,10 +124,10 @@ def _raster(file: ArrayFile, name: str, band_axis: int | None) -> Raster:
     if note := file.variables[name].note:
         logger.warning("%s: %s", file.path, note)
     with reading(file.path):
-        return cf.described(bare_raster(file, name, band_axis), file, name, band_axis)
+        return cf.described(undescribed_raster(file, name, band_axis), file, name, band_axis)
 
 
-def bare_raster(file: ArrayFile, name: str, band_axis: int | None) -> Raster:
+def undescribed_raster(file: ArrayFile, name: str, band_axis: int | None) -> Raster:
     """An array's values, with nothing of what its metadata says."""
     variable = file.variables[name]
 

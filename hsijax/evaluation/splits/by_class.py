@@ -1,11 +1,6 @@
-"""Ways to divide labelled pixels into training and test pixels.
-
-Each function reads a label map (classes from 0, -1 for unlabelled) on the host, and returns a
-`Split` whose `draw` is pure.
-"""
+"""Splits that take a set number of pixels from each class."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -13,28 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from hsijax.core import TrainingSet, checks, options, training_set
+from hsijax.core import TrainingSet, options, training_set
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError, OptionError
-from hsijax.evaluation.active import active
-from hsijax.evaluation.groups import find_regions, regions, scenes
-from hsijax.evaluation.split import Keys, Labels, Split
-
-__all__ = [
-    "Split",
-    "active",
-    "clustered",
-    "counts",
-    "find_regions",
-    "fixed",
-    "fraction",
-    "maps",
-    "per_class",
-    "regions",
-    "scenes",
-    "split_keys",
-    "stratified",
-]
+from hsijax.evaluation.splits.base import Labels, Split
 
 
 class RandomSplit(Split):
@@ -161,22 +138,6 @@ def fixed(labels: Labels, train: TrainingSet) -> Split:
     """One training set that you have drawn already, tested on all other labelled pixels."""
     train.check(labels.shape if labels.ndim == 2 else (1, labels.size))
     return FixedSplit(labels, train)
-
-
-def split_keys(seed: int | Array, repeats: int) -> tuple[Keys, Keys]:
-    """The keys to draw and to fit each split with. Those of split i depend on `seed` and i only."""
-    if not checks.is_traced(seed):
-        check_seed(seed)
-    root, repeats = jax.random.key(seed), options.integer("repeats", repeats)
-    keys = jax.vmap(lambda i: jax.random.split(jax.random.fold_in(root, i)))(jnp.arange(repeats))
-    return keys[:, 0], keys[:, 1]
-
-
-def check_seed(seed: Any) -> int:
-    """JAX would keep only the lowest 32 bits, and so repeat another seed's splits."""
-    if options.integer("seed", seed, minimum=0) >= 2**32:
-        raise OptionError("seed", f"must be below 2^32, got {seed}")
-    return int(seed)
 
 
 def _pools(labels: Labels) -> tuple[Int[np.ndarray, "classes largest"], tuple[int, ...]]:

@@ -1,21 +1,57 @@
-"""Run one compiled program on several of a CPU's cores at once.
-
-XLA gives a small operation a single core, so an iterative solver would leave the others idle.
-"""
+"""The few large compiled programs that a job consists of, and the cores that run them."""
 
 import contextlib
 import itertools
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from contextvars import ContextVar
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hsijax.evaluation.program import Program
+Tree = TypeVar("Tree")
+
+
+class Program:
+    """`equinox.filter_jit`, for which the host may supply a stored version."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+        self._jitted: Any = eqx.filter_jit(function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (supplier.get()(self, arguments) or self._jitted)(*arguments)
+
+    def compiled(self, *arguments: Any) -> Callable[..., Any]:
+        """Compile now, for arguments like these. Any thread may call the result."""
+        return supplier.get()(self, arguments) or self._jitted.lower(*arguments).compile()
+
+
+Supplier = Callable[[Program, tuple], Callable[..., Any] | None]
+supplier: ContextVar[Supplier] = ContextVar("supplier", default=lambda *_: None)
+
+
+def until_caches_clear() -> Callable[[], dict[Any, Any]]:
+    """A function that gives one dictionary, which `jax.clear_caches()` empties."""
+    entries: dict[Any, Any] = {}
+    clear = jax.jit(lambda: entries.clear())  # it runs only when JAX has forgotten its trace
+
+    def current() -> dict[Any, Any]:
+        clear.trace()
+        return entries
+
+    return current
+
+
+def trace_floats(tree: Tree) -> Tree:
+    """Make float leaves arrays, so that `equinox.filter_jit` compiles once for all their values."""
+    kind = jax.numpy.result_type(float)
+    return jax.tree.map(lambda x: np.asarray(x, kind) if isinstance(x, float) else x, tree)
 
 
 def worker_count(device: Any) -> int:
@@ -30,7 +66,8 @@ def map_compiled(function: Program, calls: Iterable[tuple], *, workers: int) -> 
     """Yield `function(*arguments)` for each call in order, as NumPy arrays.
 
     `function` is a `Program`, and the calls differ only in their arrays' values. Workers go on
-    with the next calls while the caller uses a result.
+    with the next calls while the caller uses a result. XLA gives a small operation a single
+    core, so with one worker an iterative solver would leave the others idle.
     """
     # JAX's settings, such as x64, belong to a thread. So this one converts and compiles.
     calls = (_on_device(arguments) for arguments in calls)

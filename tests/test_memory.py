@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from hsijax import memory
 from hsijax.errors import InputError
-from hsijax.io import memory, read_scene
+from hsijax.io import read_scene
 
 
 @pytest.mark.parametrize(
@@ -18,7 +19,7 @@ def test_the_limit_of_any_enclosing_control_group_counts(own, limits, tmp_path, 
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
     monkeypatch.setattr(memory, "CGROUPS", tmp_path)
-    monkeypatch.setattr(memory, "OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "PROCESS_CGROUPS", tmp_path / "own")
     assert memory.available_memory() == 5000
 
 

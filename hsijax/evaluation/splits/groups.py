@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Int, PRNGKeyArray
 from hsijax.core import TrainingSet, checks, options, padded_training_set, training_set
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
-from hsijax.evaluation.split import Keys, Labels, Split
+from hsijax.evaluation.splits.base import Keys, Labels, Split
 
 Map = Int[np.ndarray, "rows cols"]
 
@@ -79,7 +79,7 @@ class SceneSplit(GroupSplit):
     def draw_each(self, keys: Keys) -> TrainingSet:
         turns = jnp.arange(self.count) % len(keys)
         chosen = turns[None, :] != jnp.arange(len(keys))[:, None]
-        return jax.lax.map(lambda own: self._draw(*own), (keys, chosen))
+        return jax.lax.map(lambda inputs: self._draw(*inputs), (keys, chosen))
 
     def _chosen(self, key: PRNGKeyArray) -> Bool[Array, " groups"]:
         return jnp.arange(self.count) != jax.random.randint(key, (), 0, self.count)
@@ -104,8 +104,10 @@ def find_regions(labels: Map, polygons: Map | None = None) -> Map:
     drawn = np.zeros_like(labels) if polygons is None else np.asarray(polygons)
     patches = label(np.where(drawn > 0, -1, np.maximum(labels, -1)), background=-1, connectivity=2)
     labelled = np.asarray(labels) >= 0
-    own = np.where(drawn > 0, drawn + patches.max(), patches)[labelled]
-    keys = np.asarray(labels)[labelled].astype(np.int64) * (int(own.max(initial=0)) + 1) + own
+    numbers = np.where(drawn > 0, drawn + patches.max(), patches)[labelled]
+    keys = (
+        np.asarray(labels)[labelled].astype(np.int64) * (int(numbers.max(initial=0)) + 1) + numbers
+    )
     found = np.full(labels.shape, -1, np.int32)
     found[labelled] = np.unique(keys, return_inverse=True)[1]
     return found

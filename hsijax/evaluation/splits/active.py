@@ -12,10 +12,10 @@ from hsijax.core import TrainingSet, options, padded_training_set, training_set
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError, OptionError
 from hsijax.evaluation.acquisition import PENDING, Rule, as_rule, believe
-from hsijax.evaluation.split import Labels, Split
+from hsijax.evaluation.splits.base import Labels, Split
 from hsijax.features import FeatureMap
 from hsijax.methods import Method
-from hsijax.methods.likeness import likeness, reference
+from hsijax.methods.similarity import reference, similarity
 
 POOL = 2500
 
@@ -39,6 +39,11 @@ class ActiveSplit(Split):
     def draw(self, key: PRNGKeyArray) -> TrainingSet:
         raise InputError("an active split needs the features: use its `ask`, or hsijax.evaluate")
 
+    @property
+    def pool_size(self) -> int:
+        """How many of the askable pixels the rule chooses from."""
+        return max(POOL, 4 * self.n)
+
     def askable(self, key: PRNGKeyArray) -> Int[Array, " half"]:
         """A random half of the candidates, in random order."""
         return jax.random.permutation(key, self.candidates)[: len(self.candidates) // 2]
@@ -47,8 +52,8 @@ class ActiveSplit(Split):
         self, key: PRNGKeyArray, askable: Int[Array, " half"], method: Method, features: FeatureMap
     ) -> Questions:
         """Start from no labels, and see each only after asking for it."""
-        pool, rounds = askable[: max(POOL, 4 * self.n)], -(-self.n // self.batch)
-        gram = likeness(reference(method, features, pool), features, pool)
+        pool, rounds = askable[: self.pool_size], -(-self.n // self.batch)
+        gram = similarity(reference(method, features, pool), features, pool)
 
         def one_round(known: tuple[Array, Array], turn: Array) -> tuple[tuple[Array, Array], None]:
             belief = believe(gram, known[0].ravel(), known[1].ravel(), classes=self.classes)

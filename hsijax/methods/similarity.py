@@ -27,7 +27,7 @@ class Reference(NamedTuple):
 def reference(method: Method, features: FeatureMap, pixels: Int[Array, " n"]) -> Reference:
     """The parts count as in the method's first composite kernel, or else equally."""
     machines = (part for part in all_parts(method.classifier) if isinstance(part, KernelMachine))
-    kernel = next((own.kernel for own in machines if isinstance(own.kernel, Composite)), None)
+    kernel = next((part.kernel for part in machines if isinstance(part.kernel, Composite)), None)
     shares = dict.fromkeys(features.parts, 1.0)
     if kernel is not None and set(kernel.names) <= set(shares):
         shares = dict(zip(kernel.names, kernel.shares, strict=True))
@@ -40,7 +40,7 @@ def reference(method: Method, features: FeatureMap, pixels: Int[Array, " n"]) ->
     )
 
 
-def likeness(
+def similarity(
     known: Reference, features: FeatureMap, pixels: Int[Array, " pixels"]
 ) -> Float[Array, "n pixels"]:
     return add_all(
@@ -54,6 +54,6 @@ def likeness(
 def novelty(
     known: Reference, features: FeatureMap, pixels: Int[Array, " pixels"]
 ) -> Float[Array, " pixels"]:
-    """One minus each pixel's likeness to the most alike of the `known` ones."""
-    nearest = map_blocks(lambda own: jnp.max(likeness(known, features, own), axis=0), pixels)
+    """One minus each pixel's similarity to the most alike of the `known` ones."""
+    nearest = map_blocks(lambda block: jnp.max(similarity(known, features, block), axis=0), pixels)
     return jnp.maximum(1 - nearest, 0)

@@ -3,8 +3,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info
 
-from hsijax.evaluation.program import Program
-from hsijax.evaluation.workers import map_compiled
+from hsijax.evaluation.compiled import Program, map_compiled
 
 
 @Program

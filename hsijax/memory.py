@@ -5,10 +5,12 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from hsijax.errors import InputError, OptionError
-from hsijax.io.raster import Raster
+import jax
 
-CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+from hsijax.errors import InputError, OptionError
+
+CGROUPS, PROCESS_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+MOST_MAPS = 30_000
 _BYTES_PER_PIXEL = 40  # masks, and labels with their copies while they are read and drawn from
 
 
@@ -18,12 +20,22 @@ def check_memory(key: str, needed: int, task: str, remedy: str) -> None:
         raise OptionError(key, f"{task} {shortage}; {remedy}")
 
 
-def check_grid_memory(raster: Raster) -> None:
+def check_grid_memory(path: Path, shape: tuple[int, ...]) -> None:
     """A cube is read in pieces, but its masks and labels are held whole."""
-    rows, cols, _ = raster.shape
+    rows, cols = shape[:2]
     if shortage := _shortage(rows * cols * _BYTES_PER_PIXEL):
         problem = f"a grid of {rows:,} x {cols:,} pixels {shortage}"
-        raise InputError(f"{raster.path}: {problem}; cut it into pieces")
+        raise InputError(f"{path}: {problem}; cut it into pieces")
+
+
+def limit_loaded_programs() -> None:
+    """Forget the compiled programs before a long sweep's exhaust the process's memory maps.
+
+    Each job with new shapes takes about a thousand, and Linux allows 65,530 by default.
+    """
+    with contextlib.suppress(OSError):
+        if Path("/proc/self/maps").read_bytes().count(b"\n") > MOST_MAPS:
+            jax.clear_caches()
 
 
 def _shortage(needed: int) -> str | None:
@@ -47,11 +59,11 @@ def _limit_files() -> Iterator[Path]:
     """Those of this process's control group and of each one above it, in versions 2 and 1."""
     lines = ["0::/", "0:memory:/"]
     with contextlib.suppress(OSError):
-        lines += OWN_CGROUPS.read_text().splitlines()
+        lines += PROCESS_CGROUPS.read_text().splitlines()
     for line in lines:
         _, controllers, group = line.split(":", 2)
-        own = Path(group.lstrip("/"))
-        for folder in (own, *own.parents):
+        innermost = Path(group.lstrip("/"))
+        for folder in (innermost, *innermost.parents):
             if not controllers:
                 yield CGROUPS / folder / "memory.max"
             elif "memory" in controllers.split(","):

@@ -1,0 +1,164 @@
+"""A scene's training sets: drawn at random or by asking, and held out by pixels or in groups."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+
+from hsijax.core import TrainingSet, options
+from hsijax.core.arrays import stack
+from hsijax.errors import InputError, OptionError, SolverError
+from hsijax.evaluation import is_clustered, splits, with_spatial_folds
+from hsijax.evaluation.compiled import Program, map_compiled, trace_floats, worker_count
+from hsijax.evaluation.splits.active import ActiveSplit, Questions
+from hsijax.evaluation.splits.base import Keys, Split, check_seed
+from hsijax.evaluation.splits.by_class import ClusteredSplit, FixedSplit
+from hsijax.evaluation.splits.groups import GroupSplit, SceneSplit
+from hsijax.evaluation.trials import training_bytes
+from hsijax.features import FeatureMap
+from hsijax.io import Scene
+from hsijax.memory import check_memory
+from hsijax.methods import Method
+from hsijax.workflow.pipeline import Pipeline
+from hsijax.workflow.scoring import summary
+
+VALIDATIONS = ("auto", "pixels", "groups")
+Accuracy = Callable[[TrainingSet], Float[np.ndarray, " splits"]]
+
+
+@dataclasses.dataclass
+class Draws:
+    """Each split's key and training set, and any pixels that are `withheld` from its test."""
+
+    keys: Keys
+    train: TrainingSet
+    withheld: Bool[np.ndarray, "splits grid"] | None = None
+
+    def further_results(self, final: dict[str, Any], accuracy: Accuracy) -> dict[str, Any]:
+        """What this way of drawing adds to results.json, given the OA and a way to find others."""
+        return {}
+
+
+class Simulation(Draws):
+    """The questions of an active split, answered from the ground truth."""
+
+    def __init__(
+        self, pipeline: Pipeline, split: ActiveSplit, repeats: int, *, seed: int, validation: str
+    ) -> None:
+        self.split, self.grouped = split, validation == "groups"
+        draw_keys, self.keys = splits.split_keys(seed, repeats)
+        half_keys, rule_keys = jax.vmap(jax.random.split, out_axes=1)(draw_keys)
+        askable = np.array([split.askable(key) for key in half_keys])
+        pools = askable[:, : split.pool_size]
+        shared = trace_floats(pipeline.method), pipeline.features_at(pools.ravel())
+        calls = ((split, key, pool, *shared) for key, pool in zip(rule_keys, pools, strict=True))
+        workers = min(worker_count(jax.local_devices()[0]), 4)
+        self.questions: Questions = stack(list(map_compiled(_ask, calls, workers=workers)))
+        if (self.questions.pixels < 0).any():
+            raise SolverError("the rule chose no pixel; check that the features are finite")
+        if not self._has_labels(split.n).all():
+            raise InputError("split: every pixel that was asked about is blank; raise split.n")
+        self.train = self._after(split.n)
+        _check_labels(split, self.train, pipeline.scene)
+        self.withheld = np.zeros((repeats, split.labels.size), bool)
+        np.put_along_axis(self.withheld, askable, True, axis=1)
+
+    def further_results(self, final: dict[str, Any], accuracy: Accuracy) -> dict[str, Any]:
+        """The curve: OA after one round, two, four and so on, and at the end."""
+        budget, batch = self.split.n, self.split.batch
+        spent = [batch * 2**k for k in range(20) if batch * 2**k < budget]
+        earlier = [summary(accuracy(self._after(n)) * self._has_labels(n)) for n in spent]
+        blank = summary(100 * np.mean(self.questions.answers < 0, axis=1))
+        return {"curve": {"labels": [*spent, budget], "oa": [*earlier, final], "blank": blank}}
+
+    def _after(self, spent: int) -> TrainingSet:
+        """Where only blanks have been asked about so far, the final set stands in."""
+        ends = np.where(self._has_labels(spent), spent, self.split.n)
+        each = zip(map(Questions, *self.questions), ends, strict=True)
+        train = stack([self.split.after(questions, end) for questions, end in each])
+        train = dataclasses.replace(train, grid=self.split.labels.shape)
+        return with_spatial_folds(train, self.split.labels.shape) if self.grouped else train  # type: ignore[arg-type]
+
+    def _has_labels(self, spent: int) -> np.ndarray:
+        return np.any(self.questions.answers[:, :spent] >= 0, axis=1)
+
+
+def draw_for_scoring(
+    pipeline: Pipeline, split: Split, repeats: int, *, seed: int, validation: str
+) -> Draws:
+    if isinstance(split, ActiveSplit):
+        options.choice("validation", validation, VALIDATIONS)
+        return Simulation(pipeline, split, repeats, seed=seed, validation=validation)
+    return draw(pipeline.scene, split, repeats, seed=seed, validation=validation, scored=True)
+
+
+def draw(
+    scene: Scene,
+    split: Split,
+    repeats: int,
+    *,
+    seed: int,
+    validation: str,
+    scored: bool,
+    linear: bool = False,
+) -> Draws:
+    """Random training sets, with spatial folds where their pixels lie in clusters.
+
+    The memory of a `linear` method is not checked. Pixels sampled from regions are clustered
+    too, unless they are `scored` on those same regions.
+    """
+    options.choice("validation", validation, VALIDATIONS)
+    keys, train = _draw(split, jax.device_put(np.uint32(check_seed(seed))), repeats)
+    train = jax.device_get(train)
+    _check_labels(split, train, scene)
+    size = train.pixels.shape[-1]
+    check_memory(
+        "split",
+        0 if linear else training_bytes(size),
+        f"fitting on {size:,} pixels",
+        "take fewer, for example with split=stratified split.total=2000",
+    )
+    by_scene = isinstance(split, SceneSplit) or (not scored and len(scene.members) > 3)
+    compact = by_scene or isinstance(split, ClusteredSplit | GroupSplit)
+    if validation == "auto":
+        apart = isinstance(split, FixedSplit) and split.labels.flat[train.pixels].max() < 0
+        regional = not scored or apart
+        validation = "groups" if compact or (regional and is_clustered(scene.labels)) else "pixels"
+    if validation == "groups":
+        scenes = scene.member_map() if by_scene else None
+        train = with_spatial_folds(train, scene.source.shape, regions=scene.labels, scenes=scenes)
+    return Draws(keys, train)
+
+
+def _check_labels(split: Split, train: TrainingSet, scene: Scene) -> None:
+    """A split made from the user's ids, or from another scene, would score the wrong classes."""
+    known = scene.all_labels
+    if not (
+        split.labels.shape == known.shape
+        and train.num_classes == len(scene.legend.ids)
+        and ((split.labels < 0) | (split.labels == known)).all()
+        and ((known.flat[np.asarray(train.pixels)] == train.labels) | (train.labels < 0)).all()
+    ):
+        raise OptionError(
+            "split", "was not made from this scene's `labels`, which are classes from 0 and not ids"
+        )
+
+
+@Program
+def _draw(split: Split, seed: Array, repeats: int) -> tuple[Keys, TrainingSet]:
+    draw_keys, fit_keys = splits.split_keys(seed, repeats)
+    return fit_keys, split.draw_each(draw_keys)
+
+
+@Program
+def _ask(
+    split: ActiveSplit,
+    key: PRNGKeyArray,
+    pool: Int[Array, " pool"],
+    method: Method,
+    features: FeatureMap,
+) -> Questions:
+    return split.ask(key, pool, method, features)

@@ -1,0 +1,149 @@
+"""What every job asks of a scene, whether it is held in memory or read in tiles."""
+
+import abc
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from hsijax.classifiers.nearest_pixel import nearest_neighbour
+from hsijax.core import TrainingSet, options
+from hsijax.core.arrays import select
+from hsijax.core.modules import all_parts
+from hsijax.errors import InputError
+from hsijax.evaluation.splits.base import Keys
+from hsijax.evaluation.trials import Trial, run_splits
+from hsijax.features import FeatureMap
+from hsijax.io import Scene
+from hsijax.io.mosaic import window
+from hsijax.memory import check_memory
+from hsijax.methods import Method, Model
+from hsijax.workflow.extraction import SURVEY_PIXELS, survey, survey_and_extract, survey_sample
+from hsijax.workflow.progress import Progress, silent
+from hsijax.workflow.sampling import sample_features, with_margins
+from hsijax.workflow.tiling import TILE, classify, score_tiles
+
+BYTES_PER_PIXEL = 5000  # the cube, its features and their intermediates
+
+Pixels = Int[np.ndarray, " pixels"]
+Scores = Float[np.ndarray, "pixels classes"]
+Trials = Iterator[tuple[Trial, Float[np.ndarray, ""]]]
+
+
+class Pipeline(abc.ABC):
+    """A method on a surveyed scene. Pixels are flat indices into `scene.labels`."""
+
+    method: Method
+    scene: Scene
+    stats: Any
+
+    @abc.abstractmethod
+    def features_at(self, pixels: Pixels) -> FeatureMap:
+        """Features of which at least these pixels may be taken."""
+
+    @abc.abstractmethod
+    def features_for(self, train: TrainingSet) -> tuple[FeatureMap, TrainingSet]:
+        """All that `fit` reads for one training set or a stack, and the sets on that map's grid."""
+
+    @abc.abstractmethod
+    def scores(self, model: Model, pixels: Pixels) -> Scores:
+        """A model's log-probabilities."""
+
+    def trials(
+        self,
+        keys: Keys,
+        train: TrainingSet,
+        pixels: Pixels,
+        *,
+        batch: int | None,
+        needed: Callable[[int], Bool[np.ndarray, " pixels"]],
+    ) -> Trials:
+        """Each split's trial and held-out loss. Only the pixels that it has `needed` are right."""
+        features, moved = self.features_for(train)
+        grid = {"cols": self.scene.labels.shape[1], "scenes": self.scene.member_map().ravel()}
+        fits = run_splits(self.method, features, keys, moved, None, batch=batch)
+        for index, (model, loss) in enumerate(fits):
+            wanted = needed(index)
+            scores = np.zeros((len(pixels), train.num_classes), np.float32)
+            scores[wanted] = self.scores(model, pixels[wanted])
+            control = nearest_neighbour(select(train, index), pixels, **grid)
+            yield Trial(model, scores.argmax(axis=1), np.exp(scores.max(axis=1)), control), loss
+
+
+class InMemory(Pipeline):
+    """One scene, whose features are extracted whole."""
+
+    def __init__(self, method: Method, scene: Scene) -> None:
+        self.method, self.scene = method, scene
+        remedy = "crop it, or use train and predict, which work in tiles"
+        check_memory("dataset", scene.labels.size * BYTES_PER_PIXEL, "holding this scene", remedy)
+        self.stats, self.features = survey_and_extract(method.feature, scene)
+
+    def features_at(self, pixels: Pixels) -> FeatureMap:
+        return self.features
+
+    def features_for(self, train: TrainingSet) -> tuple[FeatureMap, TrainingSet]:
+        return self.features, train
+
+    def scores(self, model: Model, pixels: Pixels) -> Scores:
+        return classify(self.method, model, self.features, pixels)
+
+    def trials(
+        self, keys: Keys, train: TrainingSet, pixels: Pixels, *, batch: int | None, needed: Any
+    ) -> Trials:
+        # Fitting and scoring in one program lets the splits share their matrix products.
+        return run_splits(self.method, self.features, keys, train, pixels, batch=batch)
+
+
+class Tiled(Pipeline):
+    """Scenes of any size and number, whose tiles are read as they are needed."""
+
+    def __init__(self, method: Method, scene: Scene, tile: int, progress: Progress) -> None:
+        self.method, self.scene, self.tile = method, scene, tile
+        self.stats = survey(method.feature, *survey_sample(scene))
+        self._sample = functools.partial(
+            sample_features, method, self.stats, scene, size=tile, progress=progress
+        )
+
+    def features_at(self, pixels: Pixels) -> FeatureMap:
+        return self._sample(pixels, reach=0)
+
+    def features_for(self, train: TrainingSet) -> tuple[FeatureMap, TrainingSet]:
+        check_portable(self.method)
+        reach = self.method.classifier.fit_reach
+        moved = with_margins(train, self.scene, reach)
+        return self._sample(np.ravel(moved.pixels), reach=reach), moved
+
+    def scores(self, model: Model, pixels: Pixels) -> Scores:
+        places = np.full(self.scene.labels.shape, -1, np.int32)
+        distinct, repeats = np.unique(pixels, return_inverse=True)
+        places.flat[distinct] = np.arange(len(distinct))
+        scores = np.empty((len(distinct), len(self.scene.legend.ids)), np.float32)
+        score = functools.partial(classify, self.method, model)
+        for member, corner in zip(self.scene.members, self.scene.corners, strict=True):
+            rows = places[window(corner, member.source.shape)]
+            inputs = self.method, self.stats, member.source, score, rows >= 0
+            for tile, core in score_tiles(*inputs, size=self.tile, progress=silent):
+                inside = rows[tile.core] >= 0
+                scores[rows[tile.core][inside]] = core[inside]
+        return scores[repeats]
+
+
+def open_pipeline(
+    method: Method, scene: Scene, *, tile: int | None, progress: Progress = silent
+) -> Pipeline:
+    """Hold one scene whole if it is no larger than two tiles, or if there is no `tile`."""
+    most = np.inf if tile is None else min(SURVEY_PIXELS, 2 * options.integer("tile", tile) ** 2)
+    if len(scene.members) == 1 and scene.labels.size <= most:
+        return InMemory(method, scene)
+    return Tiled(method, scene, tile or TILE, progress)
+
+
+def check_portable(method: Method) -> None:
+    for part in all_parts(method):
+        if reason := getattr(part, "scene_bound", None):
+            raise InputError(
+                f"this method can be evaluated on one scene, but makes no model: {reason}"
+            )
