@@ -1,7 +1,11 @@
 """Guards on real scenes, a few points below the figures in docs/results.md."""
 
+import jax
+import numpy as np
 import pytest
 
+import hsijax
+from hsijax.evaluation import splits
 from hsijax.io import read_results
 
 
@@ -25,3 +29,37 @@ def test_salinas_a_keeps_its_ids(hsijax_command, real_file, method, floor):
     results = read_results("run")
     assert [entry["id"] for entry in results["per_class"]] == [1, 10, 11, 12, 13, 14]
     assert results["oa"]["mean"] > floor
+
+
+@pytest.mark.parametrize(("keys", "floor"), [(["split.n=5"], 83), (["split=clustered"], 50)])
+@pytest.mark.slow
+def test_auto_keeps_its_accuracy(hsijax_command, keys, floor):
+    hsijax_command("method=auto", *keys, "figures=false", "hydra.run.dir=run")
+    assert read_results("run")["oa"]["mean"] > floor
+
+
+@pytest.mark.parametrize("method", ["df_elm", "df_svm"])
+@pytest.mark.parametrize("name", ["indian_pines", "berlin_hymap", "rachel_carson"])
+@pytest.mark.slow
+def test_a_pool_that_is_trained_on_polygons_loses_no_class(name, method, real_file):
+    if name == "indian_pines":
+        scene = hsijax.io.load_scene(name)
+    else:
+        files = (real_file(f"scenes/polygons/{name}{end}.npz") for end in ("", "_labels"))
+        scene = hsijax.io.read_scene(*files)
+    half = splits.regions(scene.labels, regions=1000, n=100)
+    results = hsijax.evaluate(scene, method, split=half, repeats=1, score_training=True)
+    trained, mapped = results.train[0], results.predicted[0]
+    assert min(np.mean(mapped[trained == i] == i) for i in scene.legend.ids) > 0.15
+
+
+@pytest.mark.slow
+def test_float32_gives_the_labels_of_float64_on_clustered_splits():
+    single = hsijax.io.load_scene("indian_pines")
+    ids, options = single.legend.decode(single.labels), {"split": "clustered", "figures": False}
+    found = hsijax.evaluate(single, **options)
+    with jax.enable_x64(True):
+        double = hsijax.Scene.from_arrays(single.cube().astype(float), ids)
+        expected = hsijax.evaluate(double, **options)
+    np.testing.assert_array_equal(found.train, expected.train)
+    assert np.mean((found.predicted != expected.predicted)[found.test > 0]) < 0.05
