@@ -19,7 +19,7 @@ def script() -> int:
     """`main`, in a process of its own."""
     # Importing and tracing make many objects and little garbage. Searching them for cycles,
     # along the way and at exit, would cost over half a second.
-    gc.set_threshold(50_000)
+    gc.set_threshold(500_000)
     status = main()
     if status == _INTERRUPTED:
         # A compiled program cannot be stopped, and a normal exit would wait for it.

@@ -95,10 +95,12 @@ def evaluate(
         repeats = _turns(divide.count, repeats)
     limit_loaded_programs()
     inputs, seconds = runs.file_stamps(scene.files), dict[str, float]()
-    with _timed(seconds, "features"):
-        pipeline = open_pipeline(method, scene, tile=None)
+    pipeline = open_pipeline(method, scene, tile=None)
     with _timed(seconds, "splits"):
         draws = draw_for_scoring(pipeline, divide, repeats, seed=seed, validation=validation)
+    # Only now, so that the device computes features while the trials' program is being loaded.
+    with _timed(seconds, "features"):
+        _ = pipeline.stats
     pad = _usable_pad(pad, draws.train, method.classifier)
 
     def score(train: TrainingSet) -> Scorecard:

@@ -33,11 +33,15 @@ Trials = Iterator[tuple[Trial, Float[np.ndarray, ""]]]
 
 
 class Pipeline(abc.ABC):
-    """A method on a surveyed scene. Pixels are flat indices into `scene.labels`."""
+    """A method on a scene. Pixels are flat indices into `scene.labels`."""
 
     method: Method
     scene: Scene
-    stats: Any
+
+    @functools.cached_property
+    def stats(self) -> Any:
+        """The method's survey of the scene."""
+        return survey(self.method.feature, *survey_sample(self.scene))
 
     @abc.abstractmethod
     def features_at(self, pixels: Pixels) -> FeatureMap:
@@ -79,7 +83,14 @@ class InMemory(Pipeline):
         self.method, self.scene = method, scene
         remedy = "crop it, or use train and predict, which work in tiles"
         check_memory("dataset", scene.labels.size * BYTES_PER_PIXEL, "holding this scene", remedy)
-        self.stats, self.features = survey_and_extract(method.feature, scene)
+
+    @functools.cached_property
+    def stats(self) -> Any:
+        return survey_and_extract(self.method.feature, self.scene)[0]
+
+    @functools.cached_property
+    def features(self) -> FeatureMap:
+        return survey_and_extract(self.method.feature, self.scene)[1]
 
     def features_at(self, pixels: Pixels) -> FeatureMap:
         return self.features
@@ -101,11 +112,7 @@ class Tiled(Pipeline):
     """Scenes of any size and number, whose tiles are read as they are needed."""
 
     def __init__(self, method: Method, scene: Scene, tile: int, progress: Progress) -> None:
-        self.method, self.scene, self.tile = method, scene, tile
-        self.stats = survey(method.feature, *survey_sample(scene))
-        self._sample = functools.partial(
-            sample_features, method, self.stats, scene, size=tile, progress=progress
-        )
+        self.method, self.scene, self.tile, self.progress = method, scene, tile, progress
 
     def features_at(self, pixels: Pixels) -> FeatureMap:
         return self._sample(pixels, reach=0)
@@ -115,6 +122,10 @@ class Tiled(Pipeline):
         reach = self.method.classifier.fit_reach
         moved = with_margins(train, self.scene, reach)
         return self._sample(np.ravel(moved.pixels), reach=reach), moved
+
+    def _sample(self, pixels: Pixels, *, reach: int) -> FeatureMap:
+        inputs = self.method, self.stats, self.scene, pixels
+        return sample_features(*inputs, reach=reach, size=self.tile, progress=self.progress)
 
     def scores(self, model: Model, pixels: Pixels) -> Scores:
         places = np.full(self.scene.labels.shape, -1, np.int32)
