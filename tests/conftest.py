@@ -14,22 +14,6 @@ if jax.__version_info__ < (0, 11):  # XLA aborts on a flag that a later release 
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-# Methods and scripts that only recombine the parts of others.
-RECOMBINED = {
-    *("gabor_elm", "lbp_elm", "gabor_spec_elm", "lbp_spec_elm", "ff_elm", "bilateral_kelm"),
-    *("spec_svm", "gabor_svm", "lbp_svm", "gabor_spec_svm", "lbp_spec_svm", "riu2_svm"),
-    *("gabor_nrs", "lbp_nrs", "gabor_src", "lbp_src", "rf_src", "svc"),
-    *("peng2015", "gradients", "comparison", "barburiceanu2019", "li2015", "active"),
-}
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        name = item.callspec.params.get("name") if hasattr(item, "callspec") else None
-        if item.get_closest_marker("slow") and name in RECOMBINED:
-            item.add_marker("exhaustive")
-
 
 @pytest.fixture(autouse=True)
 def _private_cache(tmp_path_factory, monkeypatch):

@@ -3,6 +3,9 @@ import importlib
 
 import pytest
 
+import hsijax
+from hsijax.workflow import named_method, named_split
+
 OUTPUTS = {
     "li2015": [
         "table_IV",
@@ -22,6 +25,28 @@ OUTPUTS = {
     "active": ["curves", "novelty"],
     "gradients": ["band_weights", "tuning"],
 }
+# A cell of each script's tables: its table, row and column, and the method that it is about.
+CELLS = {
+    "li2015": ("table_VI", 16, "lbp_elm", "lbp_elm"),
+    "peng2015": ("table_9", 16, "spec_nrs", "spec_nrs"),
+    "shang2019": ("table_1", 16, "spec_elm", "spec_elm"),
+    "deshmukh": ("table_3", 0, "r = 1", named_method("lbp_elm", points=2, radius=1.0)),
+    "barburiceanu2019": ("table_III", 0, "riu2_svm", "riu2_svm"),
+    "comparison": ("li_indian_pines", 0, "hsijax", "spec_elm"),
+    "auto": ("methods", 0, "auto", "auto"),
+    "regions": ("regions", 0, "svc", "svc"),
+    "active": ("curves", 0, "3 labels", "auto"),
+    "gradients": ("band_weights", 0, "ard_elm", "ard_elm"),
+}
+
+
+def quick_accuracy(method, active):
+    """What a quick trial must find, with no part of the scripts."""
+    scene = hsijax.io.load_scene("indian_pines")
+    split = named_split("active" if active else "per_class", scene, n=3)
+    options = {"split": split, "repeats": 1, "figures": False, "score_training": True}
+    record = hsijax.evaluate(scene, method, **options).record
+    return (record if active else record["with_training"])["oa"]["mean"]
 
 
 @pytest.mark.slow
@@ -35,8 +60,11 @@ def test_the_quick_setting_writes_its_tables(name, tmp_path):
         with (tmp_path / f"{stem}.csv").open(newline="", encoding="utf-8") as file:
             header, first, *_ = csv.reader(file)
         assert len(header) == len(first)
-        assert any(character.isdigit() for character in first[-1])
         assert (tmp_path / f"{stem}.png").exists() == stem.startswith("figure")
+    stem, row, column, method = CELLS[name]
+    with (tmp_path / f"{stem}.csv").open(newline="", encoding="utf-8") as file:
+        cell = list(csv.DictReader(file))[row][column]
+    assert float(cell) == pytest.approx(quick_accuracy(method, name == "active"), abs=0.1)
 
 
 def test_a_papers_table_has_its_number_its_splits_and_the_papers_figures(tmp_path):

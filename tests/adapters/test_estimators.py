@@ -20,7 +20,6 @@ NAMES = np.array(["barolo", "grignolino", "barbera"])
 
 
 @pytest.mark.slow
-@pytest.mark.exhaustive
 @parametrize_with_checks([KELMClassifier(), NRSClassifier(), SRCClassifier()])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)

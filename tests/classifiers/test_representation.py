@@ -134,3 +134,12 @@ def test_held_out_scores_equal_brute_force(classifier, reference):
     for i in range(12):
         expected = reference(np.delete(x, i, 0), np.delete(labels, i), x[[i, i]], classifier.lam[0])
         np.testing.assert_allclose(np.exp(-fit.held_out[i]), expected[0], atol=1e-3)
+
+
+def test_lambda_is_the_one_with_the_least_held_out_loss():
+    labels, key, lams = np.arange(30) // 10, jax.random.key(0), (30.0, 1.0, 0.03)
+    x = np.eye(6)[labels] + np.random.default_rng(3).random((30, 6))
+    inputs = key, Dense(x[None].astype("f4")), core.training_set(labels[None])
+    each = (jax.jit(classifiers.NRS(lam).fit)(*inputs).held_out for lam in lams)
+    losses = [classifiers.held_out_loss(scores, inputs[2].one_hot) for scores in each]
+    assert jax.jit(classifiers.NRS(lams).fit)(*inputs).chosen["lam"] == lams[np.argmin(losses)]

@@ -44,6 +44,8 @@ def test_held_out_scores_come_from_fits_without_the_fold():
         np.testing.assert_allclose(fit.held_out[fold, 1], np.minimum(-d[:, 0], d[:, 2]), atol=0.01)
     found = svm.decisions(fit.state, Dense(NEW[None]), np.arange(300))
     np.testing.assert_allclose(found, svc.fit(x, labels).decision_function(NEW), atol=0.01)
+    scores = svm.predict(fit.state, Dense(NEW[None]), np.arange(300))
+    np.testing.assert_allclose(scores[:, 1], np.minimum(-found[:, 0], found[:, 2]), atol=1e-5)
 
 
 @pytest.mark.parametrize("n", [2, 37, 64, 150])  # 37 is prime

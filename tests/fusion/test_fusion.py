@@ -179,3 +179,52 @@ def test_in_a_balanced_pool_a_large_class_does_not_decide():
         assert fit.chosen["trust"] == pytest.approx(1 / (1 + np.divide(*errors) ** 4), rel=1e-4)
         fit = fusion.Committee(members, balanced=balanced).fit(jax.random.key(0), parts, train)
         assert (fit.chosen["committee"]["weights"]["a"] > 0.5) == balanced
+
+
+def given_parts(*scores):
+    return fusion.Stacked(tuple(Dense(table[None].astype("f4")) for table in scores), ("a", "b"))
+
+
+def test_decision_fusion_is_the_weighted_product_of_platts_sigmoids():
+    train = core.training_set(np.arange(90)[None] // 30)
+    scores = train.one_hot + rng.normal(0, 0.5, (2, 90, 3))
+    pool, parts = fusion.DecisionFusion(Given(), weights=(3, 1)), given_parts(*scores)
+    state = jax.jit(pool.fit)(jax.random.key(0), parts, train).state
+    a, b = (np.transpose(list(map(scipy_platt, table.T, train.one_hot.T))) for table in scores)
+    product = a**0.75 * b**0.25
+    found = np.exp(pool.predict(state, parts, np.arange(90)))
+    np.testing.assert_allclose(found, product / product.sum(1, keepdims=True), atol=1e-3)
+
+
+def test_on_grouped_folds_a_pool_does_not_vote_a_small_class_out():
+    train = core.training_set(np.repeat([0, 1, 2], [200, 200, 8])[None])
+    parts = given_parts(*(train.one_hot * [1, 1, 0.8] + rng.normal(0, 1, (2, 408, 3))))
+    pool, key = fusion.DecisionFusion(Given()), jax.random.key(0)
+
+    def recall(train):
+        state = jax.jit(pool.fit)(key, parts, train).state
+        return np.mean(pool.predict(state, parts, np.arange(400, 408)).argmax(1) == 2)
+
+    assert recall(train) < 0.25 < recall(train.with_folds(key, 5))
+
+
+def test_a_fallback_predicts_with_the_blend_that_it_validated():
+    train = core.training_set(POSITIVE.argmax(1)[None])
+    scores = 2.0 * POSITIVE - 1 + rng.normal(size=(2, 80, 3)) * [[[0.6]], [[0.8]]]
+    blend = fusion.Fallback(*(fusion.OnPart(Given(), name) for name in "ab"), 1.0)
+    fit = blend.fit(jax.random.key(0), given_parts(*scores), train)
+    trust = fit.chosen["trust"]
+    assert 0.7 < trust < 0.99
+    found = blend.predict(fit.state, given_parts(*scores), np.arange(80))
+    for blended in (found, fit.held_out):
+        np.testing.assert_allclose(blended, trust * scores[0] + (1 - trust) * scores[1], atol=1e-5)
+
+
+def test_smoothing_starts_from_calibrated_probabilities():
+    train = core.training_set(POSITIVE.argmax(1).reshape(8, 10))
+    scores = (0.01 * (POSITIVE + rng.normal(0, 0.5, (80, 3)))).astype("f4")
+    smoothing, scene = fusion.MarkovSmoothing(Given(), beta=0.2), Dense(scores.reshape(8, 10, 3))
+    state = jax.jit(smoothing.fit)(jax.random.key(0), scene, train).state
+    log_p = special.log_softmax(classifiers.fit_sharpness(scores, POSITIVE) * scene.values, 2)
+    expected = fusion.potts_mean_field(log_p, beta=0.2).reshape(80, 3)
+    np.testing.assert_allclose(smoothing.predict(state, scene, np.arange(80)), expected, atol=1e-3)

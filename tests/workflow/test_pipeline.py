@@ -1,0 +1,58 @@
+"""A scene in memory and one in tiles answer alike."""
+
+import jax
+import numpy as np
+import pytest
+from scenes import SYNTHETIC
+
+import hsijax
+from hsijax import classifiers, features, methods
+from hsijax.evaluation import splits
+from hsijax.workflow.pipeline import InMemory, Tiled, open_pipeline
+
+CUBE = SYNTHETIC.cube + np.random.default_rng(0).normal(0, 600, (30, 36, 8)).astype("f4")
+SCENE = hsijax.Scene.from_arrays(CUBE, SYNTHETIC.ids)
+METHOD = methods.Method(features.WindowMeans(3), classifiers.KELM(rho=9))
+
+
+def test_trials_are_alike_for_pixels_in_any_order():
+    whole, tiled = (open_pipeline(METHOD, SCENE, tile=tile) for tile in (None, 12))
+    assert (type(whole), type(tiled)) == (InMemory, Tiled)
+    draw_keys, keys = splits.split_keys(0, 2)
+    train = jax.vmap(splits.per_class(SCENE.labels, n=6).draw)(draw_keys)
+    pixels = np.random.default_rng(0).integers(1080, size=400, dtype=np.int32)
+    options = {"batch": None, "needed": lambda _: np.ones(400, bool)}
+    each = (pipeline.trials(keys, train, pixels, **options) for pipeline in (whole, tiled))
+    for (expected, expected_loss), (found, loss) in zip(*each, strict=True):
+        np.testing.assert_allclose(found.confidence, expected.confidence, atol=1e-3)
+        np.testing.assert_array_equal(found.predicted, expected.predicted)
+        np.testing.assert_array_equal(found.control, expected.control)
+        assert loss == pytest.approx(expected_loss, 1e-3)
+
+
+def test_the_control_looks_into_no_other_scene():
+    ids = np.zeros((2, 4, 9), int)
+    ids[0, 3, :], ids[0, 0, :2], ids[1, 0, :] = 1, 2, 2
+    scenes = [hsijax.Scene.from_arrays(CUBE[:4, :9], labels) for labels in ids]
+    results = hsijax.evaluate(scenes, METHOD, split="scenes", figures=False)
+    # Each scene's pixels get the commonest class of the other.
+    np.testing.assert_allclose(results.control_oa, [100 * 2 / 11, 0])
+    assert results.record["within_reach"]["values"] == [0, 0]
+
+
+def test_the_first_map_and_the_probabilities_are_the_models_everywhere():
+    split = splits.fixed(SCENE.labels, splits.per_class(SCENE.labels, n=6).draw(jax.random.key(0)))
+    model = hsijax.train(SCENE, METHOD, split=split, validation="pixels")
+    mapped = hsijax.evaluate(SCENE, METHOD, split=split, repeats=1, validation="pixels").predicted
+    odds = model.predict_proba(CUBE)
+    np.testing.assert_array_equal(mapped[0], model.predict(CUBE))
+    np.testing.assert_array_equal(mapped[0], model.legend.decode(odds.argmax(axis=2)))
+    np.testing.assert_allclose(odds.sum(axis=2), 1, rtol=1e-5)
+
+
+def test_features_are_shared_only_between_equal_options():
+    small, again, large = (
+        hsijax.workflow.scene_features(features.WindowMeans(size), SCENE) for size in (3, 3, 5)
+    )
+    assert small is again
+    assert not np.allclose(small.values, large.values)
