@@ -32,7 +32,7 @@ def test_trials_are_alike_for_pixels_in_any_order():
 
 def test_the_control_looks_into_no_other_scene():
     ids = np.zeros((2, 4, 9), int)
-    ids[0, 3, :], ids[0, 0, :2], ids[1, 0, :] = 1, 2, 2
+    ids[0, 0, :], ids[0, 3, :2], ids[1, 0, :] = 1, 2, 2
     scenes = [hsijax.Scene.from_arrays(CUBE[:4, :9], labels) for labels in ids]
     results = hsijax.evaluate(scenes, METHOD, split="scenes", figures=False)
     # Each scene's pixels get the commonest class of the other.
