@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import inspect
 import json
 import os
 import re
@@ -24,11 +25,7 @@ from hsijax.methods import Method
 from hsijax.workflow import named_split
 
 _FILE_KEYS = ("cube", "labels")
-_READING_KEYS = (
-    *("cube", "cube_variable", "band_axis"),
-    *("labels", "labels_variable", "class_field", "name_field", "colour_field"),
-    *("nodata", "bands", "unlabelled", "coordinates", "encoding", "exact_names"),
-)
+_READING_KEYS = inspect.signature(read_scene).parameters
 
 
 def settings(config: DictConfig) -> dict[str, Any]:

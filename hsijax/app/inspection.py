@@ -39,12 +39,9 @@ _NUMERIC_KEYS = ("band_axis", "nodata", "unlabelled", "exact_names")
 def main(name: str, *arguments: str) -> None:
     given = dict(map(_parse, arguments))
     picture, labels = given.pop("picture", None), given.pop("labels", None)
-    paths = expand(name)
-    if picture is None and labels is None and (len(paths) > 1 or paths[0].is_dir()):
+    if picture is None and labels is None:
         for cube in list_cubes(name):
             show(Table("", ("", ""), list(_file(cube, given)), left=2))
-    elif picture is None and labels is None:
-        show(Table("", ("", ""), list(_file(paths[0], given)), left=2))
     else:
         scene = read_scene(name, labels, few_labels=True, **given)
         show(Table("", ("", ""), [("file", name), *_scene(scene)], left=2))

@@ -14,26 +14,16 @@ from hsijax.app.folders import input_path
 from hsijax.errors import InputError, OptionError
 from hsijax.io.formats.opening import list_cubes
 from hsijax.reports.tables import Table, printable
-from hsijax.workflow import Outcome, load
+from hsijax.workflow import MapOptions, Outcome, load
 
-_OPTIONS = (
-    "cube_variable",
-    "band_axis",
-    "nodata",
-    "scale",
-    "force",
-    "tile",
-    "probabilities",
-    "novelty",
-    "max_novelty",
-)
+_OPTIONS = {"probabilities", "novelty", *MapOptions.__annotations__}
 _BATCH_OPTIONS = ("format", "skip_finished", "part", "parts")
 
 
 def main(config: DictConfig) -> None:
     model, settings = load(input_path(config.model)), build.settings(config)
     cube, output = input_path(settings["cube"]), Path(config.output).expanduser()
-    given: dict[str, Any] = {key: settings[key] for key in _OPTIONS} | {"progress": track}
+    given: dict[str, Any] = {key: settings.get(key) for key in _OPTIONS} | {"progress": track}
     if output.is_dir() or not output.suffix or config.output.endswith(("/", os.sep)):
         given |= {key: settings[key] for key in _BATCH_OPTIONS}
         _report(model.write_maps(cube, output, **given), config.output)

@@ -55,6 +55,14 @@ def grid(name: str, values: Any, *, zero: bool = False) -> tuple[float, ...]:
     return checked
 
 
+def numbers(name: str, values: Any) -> tuple[Any, ...]:
+    """One real number of any size or several, as a tuple."""
+    found = tuple(values) if isinstance(values, Iterable) else (values,)
+    if not all(isinstance(value, Real) and not isinstance(value, bool) for value in found):
+        raise OptionError(name, f"must be a number or a list of numbers, got {values!r}")
+    return found
+
+
 def choice(name: str, value: Any, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise OptionError(name, f"must be one of {', '.join(choices)}, got {value!r}")

@@ -14,11 +14,11 @@ from hsijax.errors import InputError, OptionError
 from hsijax.io.cube import CubeSource, Ranges
 from hsijax.io.cube.band_choice import band_ranges
 from hsijax.io.cube.drift import other_units
+from hsijax.io.cube.sensor import Sensor
 from hsijax.io.labels.legend import LabelMap, Legend, compact, make_legend
 from hsijax.io.labels.matching import match_classes
 from hsijax.io.raster import Raster
 from hsijax.io.scene import Scene
-from hsijax.io.wavelengths import match_bands
 
 logger = logging.getLogger(__name__)
 
@@ -122,21 +122,11 @@ def _as_label_map(scene: Scene) -> LabelMap:
 def _on_common_bands(sources: list[CubeSource]) -> list[CubeSource]:
     first, found = sources[0], []
     for source in sources:
-        model, other = first.raster, source.raster
-        if model.wavelengths and other.wavelengths:
-            bands = match_bands(model.wavelengths, first.bands, other.wavelengths)
-        elif model.shape[2] == other.shape[2]:
-            bands = np.array(first.bands)
-        else:
-            raise InputError(
-                f"{other.path}: has {other.shape[2]} bands, but {model.path} has {model.shape[2]}, "
-                "and there are no wavelengths to match them by"
-            )
+        bands = Sensor.of(first).match(source.raster, str(first.raster.path))
         found.append(np.where(np.isin(bands, source.bands), bands, -1))
         if (found[-1] < 0).mean() > 0.5:
-            raise InputError(
-                f"{other.path}: lacks most bands of {model.path}; is it another sensor's?"
-            )
+            problem = f"lacks most bands of {first.raster.path}; is it another sensor's?"
+            raise InputError(f"{source.raster.path}: {problem}")
     common = (np.array(found) >= 0).all(axis=0)
     if not common.all():
         lacking = next(

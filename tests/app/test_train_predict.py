@@ -75,7 +75,7 @@ def test_refusals_leave_nothing_behind(trained, hsijax_command, own_data):
     Path("link.tif").symlink_to("cube.tif")
     before = {path: path.read_bytes() for path in Path().iterdir()}
     for arguments, message in {
-        ("cube=seven.tif", "output=m.tif"): "has 7 bands, but the model was trained on 8",
+        ("cube=seven.tif", "output=m.tif"): "has 7 bands, but the model has 8",
         ("cube=cube.tif", "output=link.tif"): "is an input",
         ("cube=scene.dat", "output=scene.img"): "scene.hdr: is an input",
         ("cube=cube.tif", "output=m.tif", "probabilities=m.tif"): "two outputs",

@@ -4,13 +4,12 @@ import logging
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from numbers import Real as Number
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, Real
 
-from hsijax.errors import OptionError
+from hsijax.core import options
 from hsijax.io.raster import Raster, take_bands
 from hsijax.memory import check_grid_memory
 
@@ -75,12 +74,7 @@ def given_fill(nodata: NoData, declared: float | None) -> tuple[Fill, bool]:
     if nodata is None or nodata is False or str(nodata).lower() in ("auto", "none", "off"):
         guessing = nodata is None or str(nodata).lower() == "auto"
         return Fill(() if declared is None else (declared,)), guessing
-    values: Any = (
-        nodata if isinstance(nodata, Iterable) and not isinstance(nodata, str) else [nodata]
-    )
-    if not all(isinstance(value, Number) and not isinstance(value, bool) for value in values):
-        raise OptionError("nodata", f"must be a number, a list of numbers or none, got {nodata!r}")
-    return Fill(tuple(map(float, values))), False
+    return Fill(options.numbers("nodata", nodata)), False
 
 
 def guess_fill(known: Fill, found: Evidence) -> tuple[Fill, str] | None:

@@ -2,9 +2,10 @@
 
 import logging
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Int
 
 from hsijax.errors import InputError
 from hsijax.io.cube.band_choice import band_ranges, dropping
@@ -52,32 +53,33 @@ class Sensor(NamedTuple):
         """How to get a model that does without some of the bands in use."""
         return f"train with dataset.bands={dropping(np.compress(dropped, self.used))}"
 
-    def _find(self, raster: Raster, force: bool) -> tuple[int, ...]:
-        count = raster.shape[2]
+    def match(self, raster: Raster, owner: str) -> Int[np.ndarray, " used"]:
+        """Where each band in use is in another cube, or -1. `owner` is what to call this one."""
         if self.wavelengths and raster.wavelengths:
-            found = match_bands(self.wavelengths, self.used, raster.wavelengths)
-            if (found >= 0).all():
-                return tuple(found.tolist())
-            trained, other = (
-                in_nanometres(known) for known in (self.wavelengths, raster.wavelengths)
-            )
-            problem = (
-                f"{raster.path}: its {count} bands span {_span(other)}, and none is at the "
-                f"wavelengths of the model's bands {band_ranges(np.compress(found < 0, self.used))}"
-                f", of {self.bands} that span {_span(trained)}"
-            )
-            if not (force and count == self.bands):
-                ways = [self.without(found < 0)] * bool((found >= 0).any())
-                ways += ["set force=true to take the bands in order"] * (count == self.bands)
-                raise InputError(f"{problem}; {', or '.join(ways) or 'it is another sensor'}")
-            logger.warning("%s; they are taken in order", problem)
-        elif count != self.bands:
+            return match_bands(self.wavelengths, self.used, raster.wavelengths)
+        if raster.shape[2] != self.bands:
             raise InputError(
-                f"{raster.path}: has {count} bands, but the model was trained on {self.bands}, "
+                f"{raster.path}: has {raster.shape[2]} bands, but {owner} has {self.bands}, "
                 "and there are no wavelengths to match them by"
             )
-        elif self.wavelengths and raster.files:
+        if self.wavelengths and raster.files:
             logger.warning("%s: gives no wavelengths, so its bands are taken in order", raster.path)
+        return np.array(self.used)
+
+    def _find(self, raster: Raster, force: bool) -> tuple[int, ...]:
+        count, found = raster.shape[2], self.match(raster, "the model")
+        if (found >= 0).all():
+            return tuple(found.tolist())
+        problem = (
+            f"{raster.path}: its {count} bands span {_span(raster.wavelengths)}, and none is at "
+            f"the wavelengths of the model's bands {band_ranges(np.compress(found < 0, self.used))}"
+            f", of {self.bands} that span {_span(self.wavelengths)}"
+        )
+        if not (force and count == self.bands):
+            ways = [self.without(found < 0)] * bool((found >= 0).any())
+            ways += ["set force=true to take the bands in order"] * (count == self.bands)
+            raise InputError(f"{problem}; {', or '.join(ways) or 'it is another sensor'}")
+        logger.warning("%s; they are taken in order", problem)
         return self.used
 
 
@@ -94,5 +96,6 @@ class UnscaledSensor(Sensor):
         return super().scan(replace(raster, scaling=None), nodata=nodata, force=force)
 
 
-def _span(centres: np.ndarray) -> str:
+def _span(wavelengths: Any) -> str:
+    centres = in_nanometres(wavelengths)
     return f"{centres[centres > 0].min(initial=np.inf):g} to {centres.max():g} nm"

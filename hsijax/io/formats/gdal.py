@@ -3,6 +3,7 @@
 import contextlib
 import json
 import logging
+import math
 import struct
 import warnings
 from collections.abc import Callable, Iterator
@@ -17,6 +18,7 @@ from rasterio.windows import Window
 
 from hsijax.errors import InputError
 from hsijax.io.formats import offline
+from hsijax.io.formats.variables import size_text
 from hsijax.io.raster import Georeference, Raster, check_size, declared_scaling, hex_colour
 from hsijax.io.wavelengths import from_names, with_unit
 
@@ -80,10 +82,9 @@ def open_gdal(path: Path, *, beside_envi: bool = False) -> Raster | None:
         readers = []
         for page in pages:
             with gdal_dataset(path, page=page, driver=driver) as dataset:
-                if check := {"LAN": _check_lan, "GTiff": _check_tiff, "EHdr": _check_raw}.get(
-                    driver
-                ):
-                    check(path, dataset)
+                layout = f"{size_text((*dataset.shape, dataset.count))} {dataset.dtypes[0]}"
+                needed = _least_bytes(path, dataset)
+                check_size(path, found=path.stat().st_size, needed=needed, layout=layout)
                 bands += band_facts(dataset)
                 readers.append(_reader(path, page, dataset, first.nodata))
 
@@ -230,33 +231,24 @@ def _pages(path: Path, first: Any) -> list[int]:
     return pages
 
 
-def _check_lan(path: Path, dataset: Any) -> None:
-    with path.open("rb") as file:
-        (packing,) = struct.unpack_from("<H", file.read(8), 6)
-    bits = 4 if packing in (1, 256) else 8 * np.dtype(dataset.dtypes[0]).itemsize
-    needed = 128 + dataset.height * dataset.count * dataset.width * bits // 8
-    check_size(path, found=path.stat().st_size, needed=needed, layout=_layout(dataset))
-
-
-def _check_raw(path: Path, dataset: Any) -> None:
-    item = np.dtype(dataset.dtypes[0]).itemsize
-    bits = int(dataset.tags(1, "IMAGE_STRUCTURE").get("NBITS", 8 * item))
-    needed = dataset.height * dataset.width * dataset.count * bits // 8
-    check_size(path, found=path.stat().st_size, needed=needed, layout=_layout(dataset))
-
-
-def _check_tiff(path: Path, dataset: Any) -> None:
+def _least_bytes(path: Path, dataset: Any) -> int:
+    """Where the last value ends, in the formats that tell."""
+    if dataset.driver not in ("LAN", "EHdr", "GTiff") or "complex" in dataset.dtypes[0]:
+        return 0
+    values = math.prod(dataset.shape) * dataset.count
+    bits = 8 * np.dtype(dataset.dtypes[0]).itemsize
+    if dataset.driver == "LAN":
+        with path.open("rb") as file:
+            (packing,) = struct.unpack_from("<H", file.read(8), 6)
+        return 128 + values * (4 if packing in (1, 256) else bits) // 8
+    if dataset.driver == "EHdr":
+        return values * int(dataset.tags(1, "IMAGE_STRUCTURE").get("NBITS", bits)) // 8
     height, width = dataset.block_shapes[-1]
     last = f"{(dataset.width - 1) // width}_{(dataset.height - 1) // height}"
-    needed = sum(
+    return sum(
         int(dataset.get_tag_item(f"BLOCK_{item}_{last}", "TIFF", bidx=dataset.count) or 0)
         for item in ("OFFSET", "SIZE")
     )
-    check_size(path, found=path.stat().st_size, needed=needed, layout=_layout(dataset))
-
-
-def _layout(dataset: Any) -> str:
-    return f"{dataset.height} x {dataset.width} x {dataset.count} {dataset.dtypes[0]}"
 
 
 def _legend(path: Path, dataset: Any) -> tuple[dict[int, str], dict[int, str]]:

@@ -4,15 +4,14 @@ import colorsys
 import logging
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Real as Number
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Int, Integer, Real, Shaped, UInt
 
-from hsijax.core import checks
-from hsijax.errors import InputError, OptionError
+from hsijax.core import checks, options
+from hsijax.errors import InputError
 from hsijax.io.raster import hex_colour
 
 logger = logging.getLogger(__name__)
@@ -161,14 +160,6 @@ def _default_colour(rank: int) -> str:
     return hex_colour(*(round(255 * channel) for channel in rgb))
 
 
-def given_values(unlabelled: Unlabelled) -> list[float]:
-    several = isinstance(unlabelled, Iterable) and not isinstance(unlabelled, str)
-    values: Any = list(unlabelled) if several else [unlabelled]  # type: ignore[arg-type]
-    if not all(isinstance(value, Number) and not isinstance(value, bool) for value in values):
-        raise OptionError("unlabelled", f"must be a number or a list of them, got {unlabelled!r}")
-    return values
-
-
 def blank_labels(
     path: Path,
     values: Shaped[np.ndarray, "*shape"],
@@ -177,8 +168,8 @@ def blank_labels(
 ) -> Bool[np.ndarray, "*shape"]:
     """Where a label raster has no class. NaN and negative values never are one."""
     found, counts = np.unique(values, return_counts=True)
-    named = [0, declared] if unlabelled is None else given_values(unlabelled)
-    named = [value for value in named if value is not None]
+    given = [0, declared] if unlabelled is None else options.numbers("unlabelled", unlabelled)
+    named = [value for value in given if value is not None]
     blank = np.isnan(found) | np.isin(found, named)
     if (negative := found[(found < 0) & ~blank]).size:
         shown = ", ".join(f"{value:g}" for value in negative[:5])

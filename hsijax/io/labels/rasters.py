@@ -1,23 +1,20 @@
 """Labels as an image: of ids, of palette indices, or of colours."""
 
-import json
 import logging
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from jaxtyping import Int, Real
 
+from hsijax.core import options
 from hsijax.errors import InputError
 from hsijax.io.formats import size_text
 from hsijax.io.labels.legend import (
     LabelMap,
-    Legend,
     Unlabelled,
     blank_labels,
     compact,
-    given_values,
     whole_ids,
 )
 from hsijax.io.raster import Georeference, Raster
@@ -74,7 +71,7 @@ def _from_colours(
 ) -> LabelMap:
     packed = np.nan_to_num(values @ np.array([2.0**16, 2**8, 1]), nan=-1).astype(np.int32)
     found, inverse, counts = np.unique(packed, return_inverse=True, return_counts=True)
-    blank = [BLACK] if unlabelled is None else given_values(unlabelled)
+    blank = [BLACK] if unlabelled is None else options.numbers("unlabelled", unlabelled)
     if unlabelled is None and found[counts.argmax()] == WHITE:
         blank = [WHITE]
     classed = ~np.isin(found, [-1, *blank])
@@ -84,13 +81,12 @@ def _from_colours(
             "edges; save the labels as PNG, with one colour for each class"
         )
     colours = [f"#{colour:06x}" for colour in found[classed]]
-    legend = _embedded_legend(labels.path)
-    if legend is not None and set(colours) <= set(legend.colours):
-        numbers = [legend.ids[legend.colours.index(colour)] for colour in colours]
-        names = dict(zip(legend.ids, legend.names, strict=True))
+    listed = {colour: i for i, colour in labels.colours.items()}  # as in a map that hsijax drew
+    if has_ids := set(colours) <= set(listed):
+        numbers, names = [listed[colour] for colour in colours], labels.names
     else:
         numbers = list(range(1, len(colours) + 1))
-        names, legend = dict(zip(numbers, colours, strict=True)), None
+        names = dict(zip(numbers, colours, strict=True))
         logger.warning(
             "%s: each colour is a class (%s), and %s is unlabelled; dataset.unlabelled sets that, "
             "as 65536 red + 256 green + blue",
@@ -104,18 +100,7 @@ def _from_colours(
     table = np.zeros(len(found), np.int64)
     table[classed] = numbers
     ids, painted = compact(table)[inverse].reshape(packed.shape), zip(numbers, colours, strict=True)
-    return LabelMap(labels.path, ids, names, dict(painted), labels.files, by_name=legend is None)
-
-
-def _embedded_legend(path: Path) -> Legend | None:
-    """That of a map which hsijax drew."""
-    from hsijax.io.formats.gdal import LEGEND_TAG, gdal_dataset
-
-    if path.suffix.lower() != ".png":
-        return None
-    with gdal_dataset(path, driver="PNG") as dataset:
-        entries = dataset.tags().get(LEGEND_TAG)
-    return Legend.from_entries(json.loads(entries)) if entries else None
+    return LabelMap(labels.path, ids, names, dict(painted), labels.files, by_name=not has_ids)
 
 
 def _grids(labels: Raster, cube: Raster) -> tuple[Georeference, Georeference] | None:
