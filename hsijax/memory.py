@@ -45,13 +45,20 @@ def _shortage(needed: int) -> str | None:
 
 
 def available_memory() -> float:
-    """The least of the machine's memory and the limits of a container or a cluster's job."""
+    """The least of the machine's memory and the limits of a container, a job or the shell."""
     limits = [float("inf")]
     with contextlib.suppress(AttributeError, ValueError):  # Windows has no sysconf
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     for file in _limit_files():
         with contextlib.suppress(OSError, ValueError):  # no such controller, or "max"
             limits.append(int(file.read_text()))
+    with contextlib.suppress(ImportError, OSError):  # ulimit -v also counts all that JAX has mapped
+        import resource
+
+        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            limits.append(limit)
+            mapped = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+            limits.append(max(limit - mapped, 0))
     return min(limits)
 
 

@@ -29,3 +29,9 @@ def test_a_grid_that_cannot_fit_is_refused_before_it_is_read(tmp_path, monkeypat
         np.lib.format.open_memmap(tmp_path / name, "w+", "u1", (40_000, 40_000, *bands))
     with pytest.raises(InputError, match=r"40,000 x 40,000 pixels needs about 64\.0 GB"):
         read_scene(tmp_path / "cube.npy", tmp_path / "labels.npy")
+
+
+def test_ulimit_counts(monkeypatch):
+    resource = pytest.importorskip("resource")
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (10**6, -1))
+    assert memory.available_memory() <= 10**6

@@ -1,5 +1,6 @@
 """`hsijax inspect`: say what a file holds."""
 
+import functools
 import inspect
 from collections import Counter
 from collections.abc import Iterator
@@ -8,11 +9,13 @@ from typing import Any
 
 import numpy as np
 import yaml
+from omegaconf import OmegaConf
 
 from hsijax.app.console import show
+from hsijax.app.overrides import file_list
 from hsijax.errors import InputError, OptionError
 from hsijax.evaluation.splits.groups import find_regions
-from hsijax.io import Scene, formats, read_scene
+from hsijax.io import Scene, formats, load_scene, read_scene
 from hsijax.io.cube import CubeSource, scan_cube
 from hsijax.io.cube.band_choice import band_ranges
 from hsijax.io.formats import ArrayFile, size_text
@@ -32,34 +35,48 @@ from hsijax.reports.tables import printable
 Facts = Iterator[tuple[str, str]]
 
 
-_KEYS = {"picture", *inspect.signature(read_scene).parameters} - {"cube", "few_labels"}
+_KEYS = {"picture", "dataset", *inspect.signature(read_scene).parameters} - {"few_labels"}
+_FILE_KEYS = ("cube", "labels", "test_labels")
 _NUMERIC_KEYS = ("band_axis", "nodata", "unlabelled", "exact_names")
 
 
-def main(name: str, *arguments: str) -> None:
-    given = dict(map(_parse, arguments))
-    picture, labels = given.pop("picture", None), given.pop("labels", None)
-    if picture is None and labels is None:
-        for cube in list_cubes(name):
+def main(first: str, *arguments: str) -> None:
+    is_key = first.removeprefix("dataset.").partition("=")[0] in _KEYS and "=" in first
+    parsed = map(_parse, [first if is_key else f"cube={first}", *arguments])
+    given = {key: value for key, value in parsed if value is not None}
+    picture, named = given.pop("picture", None), given.pop("dataset", "file")
+    if named == "file" and "cube" not in given:
+        raise InputError("`hsijax inspect` needs a file's path, or dataset=NAME")
+    if named == "file" and picture is None and not given.keys() & {"labels", "test_labels"}:
+        for cube in list_cubes(given["cube"]):
             show(Table("", ("", ""), list(_file(cube, given)), left=2))
-    else:
-        scene = read_scene(name, labels, few_labels=True, **given)
-        show(Table("", ("", ""), [("file", name), *_scene(scene)], left=2))
-        if picture is not None:
-            _draw(scene, Path(picture).expanduser())
+        return
+    read: Any = read_scene if named == "file" else functools.partial(load_scene, named)
+    scene = read(few_labels=True, **{"labels": None} | given)
+    show(Table("", ("", ""), [("file", first), *_scene(scene)], left=2))
+    if picture is not None:
+        _draw(scene, Path(picture).expanduser())
 
 
 def _parse(argument: str) -> tuple[str, Any]:
+    """As Hydra reads the same key under `dataset`."""
     key, equals, value = argument.partition("=")
     key = key.removeprefix("dataset.")
     if not equals:
         raise InputError("`hsijax inspect` takes one path, then key=value; put a pattern in quotes")
     if key not in _KEYS:
         raise OptionError(key, f"no such key here; there are {', '.join(sorted(_KEYS))}")
+    if len(value) > 1 and value[0] == value[-1] and value[0] in "'\"":
+        value = value[1:-1]
+    elif value == "null":
+        return key, None
+    if key in _FILE_KEYS:
+        return key, file_list(value) or value
+    if key not in _NUMERIC_KEYS:
+        return key, value.strip("[]") if key == "bands" else value
+    value = f"[{value.strip('[]')}]" if "," in value else value
     try:
-        return key, yaml.safe_load(value) if key in _NUMERIC_KEYS else value.strip(
-            "[]"
-        ) if key == "bands" else value
+        return key, OmegaConf.to_container(OmegaConf.from_dotlist([f"{key}={value}"]))[key]  # type: ignore[index, call-overload]
     except yaml.YAMLError:
         raise OptionError(key, f"cannot read {value!r}") from None
 
@@ -112,7 +129,7 @@ def _scene(scene: Scene) -> Facts:
 def _raster(raster: Raster, given: dict[str, Any]) -> Facts:
     yield from _description(raster)
     if raster.shape[2] == 1 or raster.format == "PNG":
-        yield from _classes(raster)
+        yield from _classes(raster, given)
     if raster.shape[2] > 1:
         try:
             yield from _usable(
@@ -134,6 +151,10 @@ def _description(raster: Raster) -> Facts:
     yield "size", f"{rows} rows x {cols} columns x {bands} band(s), {raster.dtype.name}"
     if raster.wavelengths:
         yield "wavelengths", f"{raster.wavelengths[0]:g} to {max(raster.wavelengths):g}"
+    if names := raster.band_names:
+        yield "band names", ", ".join(names[:14]) + ", ..." * (len(names) > 14)
+    if raster.is_swath:
+        yield "placed by", "each pixel's longitude and latitude, which are not used"
     if raster.scaling:
         gains, offsets = (
             " to ".join(dict.fromkeys(f"{f(values):g}" for f in (min, max)))
@@ -158,9 +179,9 @@ def _description(raster: Raster) -> Facts:
         )
 
 
-def _classes(raster: Raster) -> Facts:
+def _classes(raster: Raster, given: dict[str, Any]) -> Facts:
     try:
-        labels = read_label_raster(raster)
+        labels = read_label_raster(raster, None, given.get("unlabelled"))
     except InputError as error:
         yield "not labels", str(error)
         return
@@ -186,7 +207,7 @@ def _arrays(file: ArrayFile, given: dict[str, Any]) -> Facts:
         yield ("axes", unsettled) if error.option == "band_axis" else ("to use it", f"set {error}")
     yield "format", file.format
     if [len(variable.shape) for variable in file.variables.values()] == [2]:
-        yield from _classes(formats.as_label_map(file, grids=set()))
+        yield from _classes(formats.as_label_map(file, grids=set()), given)
 
 
 def _shapes(shapes: Shapes) -> Facts:
@@ -194,6 +215,8 @@ def _shapes(shapes: Shapes) -> Facts:
         yield from _vectors(shapes.path)
     else:
         yield "coordinates", str(shapes.space or "unknown")[:70]
+    if shapes.images:
+        yield "images", ", ".join(list(shapes.images)[:8]) + ", ..." * (len(shapes.images) > 8)
     kinds = Counter(part.kind for parts in shapes.parts for part in parts)
     yield "shapes", ", ".join(f"{count:,} {kind}" for kind, count in kinds.items())
     for i, count in sorted(Counter(shapes.ids[shapes.ids != 0].tolist()).items()):

@@ -72,12 +72,16 @@ def _quote_override(argument: str, sweeping: bool) -> str:
         return argument
     if name in FOLDER_KEYS:
         return f"{key}={quote(expand_home(value))}"
-    if listed := name in _FILE_LISTS and not exists and re.fullmatch(r"\[(.+)\]", value):
-        values = [item.strip().strip("'\"") for item in listed[1].split(",")]
-    else:
-        values = value.split(",") if sweeping and not exists else [value]
+    listed = file_list(value) if name in _FILE_LISTS else None
+    values = listed or (value.split(",") if sweeping and not exists else [value])
     joined = ",".join(quote(re.sub(r"(\\*)\$\{", r"\1\1\\${", text)) for text in values)
     return f"{key}=[{joined}]" if listed else f"{key}={joined}"
+
+
+def file_list(value: str) -> list[str] | None:
+    """The paths in `[a.tif,b.tif]`, unless that is a file's own name."""
+    listed = not _exists(value) and re.fullmatch(r"\[(.+)\]", value)
+    return [item.strip().strip("'\"") for item in listed[1].split(",")] if listed else None
 
 
 def spread_cubes(arguments: list[str]) -> list[str]:

@@ -6,15 +6,16 @@ from omegaconf import DictConfig
 
 from hsijax.app import build
 from hsijax.app.console import show, track
-from hsijax.io.stored.questions import check_questions, holds_questions
+from hsijax.io.stored.questions import check_closed, check_questions, holds_questions
 from hsijax.reports.tables import printable
 from hsijax.workflow import suggest
 
 
 def main(config: DictConfig) -> None:
     output, method = Path(config.output).expanduser(), build.build_method(config)
+    check_closed(output)
     scene = build.build_partial_scene(config, also=output if holds_questions(output) else None)
-    check_questions(output, scene.source.raster, scene.files)  # as saving does, but before the work
+    check_questions(output, scene)  # as saving does, but before the work
     rule = build.build_rule(config, "rule")
     found = suggest(
         scene,

@@ -122,7 +122,9 @@ def _as_label_map(scene: Scene) -> LabelMap:
 def _on_common_bands(sources: list[CubeSource]) -> list[CubeSource]:
     first, found = sources[0], []
     for source in sources:
-        bands = Sensor.of(first).match(source.raster, str(first.raster.path))
+        bands = Sensor.of(first).match(
+            source.raster, str(first.raster.path), first.raster.band_names
+        )
         found.append(np.where(np.isin(bands, source.bands), bands, -1))
         if (found[-1] < 0).mean() > 0.5:
             problem = f"lacks most bands of {first.raster.path}; is it another sensor's?"

@@ -2,6 +2,7 @@
 
 import contextlib
 import glob
+import itertools
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -47,6 +48,14 @@ def is_pattern(given: Any) -> bool:
     return bool(re.search(r"[*?]|\[.+\]", str(given))) and not Path(given).expanduser().exists()
 
 
+class Matches(list[Path]):
+    """Some of what a pattern matches. Unlike a list's files, nobody named them one by one."""
+
+
+def is_matched(given: Any) -> bool:
+    return is_pattern(given) or isinstance(given, Matches)
+
+
 def expand(given: FilePaths) -> list[Path]:
     """The paths in the order given. A pattern's are in natural order, so that 2 comes before 10."""
     if not is_paths(given):
@@ -69,11 +78,15 @@ def natural_order(path: Path) -> list[Any]:
 
 
 def siblings(path: Path, stem: str, suffixes: tuple[str, ...]) -> list[Path]:
-    """The files beside `path` that are named `stem` and then one of `suffixes`, in any case."""
-    return sorted(
-        other
-        for other in path.parent.iterdir()
-        if other.name.startswith(stem)
-        and other.name[len(stem) :].lower() in suffixes
-        and other.is_file()
-    )
+    """The files beside `path` that are named `stem` and then one of `suffixes`, in any usual case.
+
+    Listing the folder for each of its files would take quadratic time.
+    """
+    found: dict[str, Path] = {}
+    for suffix in suffixes:
+        cases = ((piece, piece.upper(), piece.title()) for piece in suffix.split("."))
+        for spelling in dict.fromkeys(map(".".join, itertools.product(*cases))):
+            with contextlib.suppress(OSError):  # the name is too long
+                if (other := path.parent / (stem + spelling)).is_file():
+                    found.setdefault(suffix, other)
+    return sorted(found.values())

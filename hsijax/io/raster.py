@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,12 +43,34 @@ class Gains(NamedTuple):
     offsets: tuple[float, ...]
 
 
+class Turn(NamedTuple):
+    """What puts an array north up: x and y change places, and then the rows are reversed."""
+
+    swapped: bool = False
+    flipped: bool = False
+
+    def apply(self, stored: np.ndarray) -> np.ndarray:
+        return (stored.swapaxes(0, 1) if self.swapped else stored)[:: -1 if self.flipped else 1]
+
+    def undo(self, shown: np.ndarray) -> np.ndarray:
+        rows = shown[:: -1 if self.flipped else 1]
+        return rows.swapaxes(0, 1) if self.swapped else rows
+
+
 @dataclass(frozen=True)
 class Raster:
     """An image on disk. `read(rows, cols)` takes two slices and gives (rows, cols, bands).
 
-    Those are the stored values, to which `nodata` refers. Whatever a mask hides is NaN. If the
-    file's array was turned to lie north up, `turn` does the same to another.
+    Those are the stored values, to which `nodata` refers. Whatever a mask hides is NaN.
+
+    Attributes:
+        names: of the classes in a label image, by value, as its `colours` are.
+        name_fields: other such names, by their column in its attribute table.
+        turn: what was done to the file's array.
+        band_axis: where an array in memory had its bands.
+        is_swath: whether each pixel has a longitude and a latitude, and there is no grid.
+        dark_is_data: whether 0 in all bands is known to be a measurement, and not fill.
+        without_metadata: opens a satellite's band files as plain images.
     """
 
     path: Path
@@ -64,7 +86,13 @@ class Raster:
     names: Mapping[int, str] = field(default_factory=dict)
     colours: Mapping[int, str] = field(default_factory=dict)
     scaling: Gains | None = None
-    turn: Callable[[np.ndarray], np.ndarray] | None = None
+    turn: Turn = field(default_factory=Turn)
+    band_axis: int | None = None
+    band_names: tuple[str, ...] | None = None
+    name_fields: Mapping[str, Mapping[int, str]] = field(default_factory=dict)
+    is_swath: bool = False
+    dark_is_data: bool = False
+    without_metadata: Callable[[], "Raster"] | None = None
 
     def __post_init__(self) -> None:
         rows, cols, bands = self.shape
@@ -80,6 +108,15 @@ class Raster:
         for top in range(0, rows, height):
             span = slice(top, min(top + height, rows))
             yield span, self.read(span, slice(0, cols))
+
+    def hiding(self, *values: float) -> "Raster":
+        """This raster, with NaN wherever a band has one of these values."""
+
+        def read(rows: slice, cols: slice) -> np.ndarray:
+            stored = self.read(rows, cols)
+            return np.where(np.isin(stored, values), np.float32("nan"), stored)
+
+        return replace(self, read=read)
 
     def physical(self, values: np.ndarray, bands: tuple[int, ...]) -> np.ndarray:
         """Stored values of those bands, with any declared scale applied."""

@@ -3,6 +3,8 @@
 import fnmatch
 import logging
 import re
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +16,10 @@ from hsijax.io.cube.band_choice import BandChoice
 from hsijax.io.cube.fill import NoData
 from hsijax.io.formats.opening import Opened, distinct_images, list_cubes
 from hsijax.io.labels.legend import LabelMap, LabelOptions, Unlabelled
-from hsijax.io.labels.matching import match_classes, merge
+from hsijax.io.labels.matching import masks_as_classes, match_classes, merge
 from hsijax.io.labels.opening import LabelFile
 from hsijax.io.mosaic import join_scenes
-from hsijax.io.paths import FilePaths, expand, is_pattern
+from hsijax.io.paths import FilePaths, Matches, expand, is_pattern
 from hsijax.io.raster import Raster
 from hsijax.io.scene import Scene, assemble, check_classes
 
@@ -89,10 +91,13 @@ def read_scene(
         grid = _grid([opened[key] for keys in of_cube for key in keys], formats.cube_shapes(file))
         raster = _as_cube(file, cube_variable, band_axis, grid)
         blank = LabelMap(raster.path, np.zeros(raster.shape[:2], np.int8), {}, {}, ())
-        groups += [[opened[key].on(raster) for key in keys] or [blank] for keys in of_cube]
-        sources.append(scan_cube(raster, bands=bands, nodata=nodata))
+        layers = [masks_as_classes([opened[key].on(raster) for key in keys]) for keys in of_cube]
+        groups += [of_role or [blank] for of_role in layers]
+        labelled = [layer.ids for of_role in layers for layer in of_role]
+        sources.append(scan_cube(raster, bands=bands, nodata=nodata, labels=labelled))
+    uses = Counter(path for paths in paired[0] for path in paths)
     for key, label_file in opened.items():
-        if not label_file.has_place and sum(key[0] in paths for paths in paired[0]) > 1:
+        if not label_file.has_place and uses[key[0]] > 1:
             raise InputError(f"{key[0]}: is not georeferenced, so it cannot label several cubes")
         label_file.note_unused(str(sources[0].raster.path) + " or the others" * (len(cubes) > 1))
     matched = iter(
@@ -104,7 +109,7 @@ def read_scene(
     )
     if labels is not None and not few_labels:
         check_classes(scene, labels, test_labels)
-    return scene
+    return replace(scene, encoding=encoding)
 
 
 def _cubes(given: FilePaths, labels: list[Path]) -> list[FilePaths]:
@@ -113,7 +118,7 @@ def _cubes(given: FilePaths, labels: list[Path]) -> list[FilePaths]:
         stems = {path.resolve().with_suffix("") for path in labels}
         found = [path for path in expand(given) if path.resolve().with_suffix("") not in stems]
         found = found or [path for path in expand(given) if path not in labels]
-        return list_cubes(found or given)
+        return list_cubes(Matches(found) or given)
     return list_cubes(given)
 
 

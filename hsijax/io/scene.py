@@ -14,6 +14,7 @@ from hsijax.io import formats
 from hsijax.io.cube import CubeSource, scan_cube
 from hsijax.io.cube.band_choice import BandChoice
 from hsijax.io.cube.fill import NoData
+from hsijax.io.formats.data_arrays import aligned, is_data_array
 from hsijax.io.formats.in_memory import cube_raster, label_raster
 from hsijax.io.labels.legend import Asked, LabelMap, Legend, Unlabelled, make_legend
 from hsijax.io.labels.matching import match_classes
@@ -29,7 +30,7 @@ class Scene:
     `test_labels` is a second map, where the test pixels are given apart from the training pixels.
     `settings` are the papers' options for a named scene, which methods that are given by name take.
     `regions` numbers the polygons that the labels came from, and is 0 elsewhere. `asked` holds the
-    points of earlier suggestions.
+    points of earlier suggestions, and `encoding` is the one that was given for the label files.
     """
 
     source: CubeSource
@@ -41,6 +42,7 @@ class Scene:
     settings: Mapping[str, Any] = field(default_factory=dict)
     regions: Int[np.ndarray, "rows cols"] | None = field(default=None, kw_only=True)
     asked: tuple[Asked, ...] = field(default=(), kw_only=True)
+    encoding: str | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_arrays(
@@ -60,7 +62,8 @@ class Scene:
 
         Args:
             cube: (rows, cols, bands) of any real type. NaN, infinite and masked values are no-data.
-                It is copied, unless it is a `numpy.memmap`.
+                It is copied, unless it is a `numpy.memmap`. An xarray DataArray brings its axes,
+                wavelengths and place, and labels that are one are aligned with it.
             labels: (rows, cols) class ids, which are whole numbers, with 0 for unlabelled.
                 Only `suggest` takes a scene with none.
             test_labels: a second such map, holding the test pixels.
@@ -77,20 +80,27 @@ class Scene:
         """
         if names is not None and not isinstance(names, Mapping):
             raise OptionError("names", "must map class ids to names, as in {1: 'water', 2: 'soil'}")
-        if labels is None:
-            band_axis = 2 if band_axis is None else band_axis
-            labels = np.zeros(cube_raster(cube, band_axis=band_axis).shape[:2], np.uint8)
-        given = {"labels": labels} | ({} if test_labels is None else {"test_labels": test_labels})
-        rasters = [label_raster(*item) for item in given.items()]
+        given = {"labels": labels, "test_labels": test_labels}
+        # They lie as the cube's array does, like those of a .npy file.
+        rasters = [
+            replace(label_raster(name, aligned(ids, cube)), format="NumPy")
+            for name, ids in given.items()
+            if ids is not None
+        ]
+        grid = next((layer.shape[:2] for layer in rasters), None)
+        if grid is None and band_axis is None and not is_data_array(cube):
+            band_axis = 2
         raster = cube_raster(
-            cube,
-            band_axis=band_axis,
-            grid=rasters[0].shape[:2],
-            wavelengths=wavelengths,
-            copy=True,
+            cube, band_axis=band_axis, grid=grid, wavelengths=wavelengths, copy=True, labels=labels
         )
+        if any(raster.turn):
+            logger.warning("cube: is turned north up, and the scene's rows and columns count so")
         maps = [read_label_raster(layer, raster, unlabelled) for layer in rasters]
-        source = scan_cube(raster, bands=bands, nodata=nodata)
+        if labels is None:
+            maps.insert(
+                0, LabelMap(Path("labels"), np.zeros(raster.shape[:2], np.int8), {}, {}, ())
+            )
+        source = scan_cube(raster, bands=bands, nodata=nodata, labels=[found.ids for found in maps])
         scene = assemble(source, match_classes(maps), fewest=0)
         return scene.with_names({i: str(name) for i, name in (names or {}).items()})
 
@@ -135,7 +145,7 @@ class Scene:
         if unknown is not None:
             marked = read_label_raster(label_raster("unknown", unknown), self.source.raster).ids > 0
         new = ((scene.labels >= 0) & (self.labels < 0)) | marked
-        new.flat[[point.pixel for point in self.asked if point.unknown]] = False
+        new.flat[[point.pixel for point in self.asked if point.unknown and point.is_here]] = False
         turn = max((point.round for point in self.asked), default=0) + 1
         # Hundreds at once are polygons, and not answers.
         pixels = np.flatnonzero(new if new.sum() <= 500 else new & marked).tolist()

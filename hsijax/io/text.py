@@ -1,5 +1,6 @@
 """Text files, in whatever encoding they were saved."""
 
+import codecs
 import contextlib
 import logging
 import re
@@ -9,6 +10,9 @@ from xml.etree import ElementTree
 from hsijax.errors import OptionError
 
 logger = logging.getLogger(__name__)
+
+# A file that starts with one has said what its encoding is.
+BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 
 
 def encoding_of(raw: bytes) -> tuple[str, bool]:
@@ -32,7 +36,7 @@ def decode(raw: bytes) -> tuple[str, bool]:
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    if encoding is not None:
+    if encoding is not None and not path.read_bytes().startswith(BYTE_ORDER_MARKS):
         try:
             return _plain(path.read_bytes().decode(encoding))
         except (LookupError, UnicodeError) as error:
@@ -51,16 +55,20 @@ def first_text(path: Path) -> str:
         return decode(file.read(8192))[0].lstrip()
 
 
-def read_xml(path: Path) -> ElementTree.Element:
+def parse_xml(raw: bytes) -> ElementTree.Element:
     """The root, with tags in lower case and without namespaces. Nothing outside it is read."""
-    text = decode(path.read_bytes())[0]
+    text = decode(raw)[0]
     declared = re.match(r"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", text)
     if declared and not declared[1].lower().startswith("utf"):
-        text = path.read_bytes().decode(declared[1], errors="replace")
+        text = raw.decode(declared[1], errors="replace")
     root = ElementTree.fromstring(text.lstrip())
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2].lower()
     return root
+
+
+def read_xml(path: Path) -> ElementTree.Element:
+    return parse_xml(path.read_bytes())
 
 
 def _plain(text: str) -> str:

@@ -1,16 +1,20 @@
 """Band centres: their units, where files keep them, and whether two sensors share them."""
 
+import logging
 import re
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import numpy as np
 from jaxtyping import Float, Int
+
+logger = logging.getLogger(__name__)
 
 UNITS = {
     **dict.fromkeys(("nm", "nanometer", "nanometre"), 1.0),
     **dict.fromkeys(("um", "µm", "μm", "micron", "micrometer", "micrometre"), 1e3),
     **dict.fromkeys(("mm", "millimeter", "millimetre"), 1e6),
-    "angstrom": 0.1,
+    **dict.fromkeys(("angstrom", "å"), 0.1),
 }
 SHARE_OF_SPACING = 1 / 3
 _IN_TEXT = re.compile(rf"(\d+(?:\.\d*)?)\s*({'|'.join(UNITS)})s?\b", re.IGNORECASE)
@@ -19,16 +23,36 @@ _IN_TEXT = re.compile(rf"(\d+(?:\.\d*)?)\s*({'|'.join(UNITS)})s?\b", re.IGNORECA
 def with_unit(values: Iterable[float], unit: str) -> tuple[float, ...] | None:
     """In nanometres if the unit is one of length. Band indices are no wavelengths."""
     unit = unit.strip("{} ").lower()
-    factor = UNITS.get(unit.removesuffix("s"), 1.0)
-    centres = tuple(round(value * factor, 6) for value in values)
+    given = list(values)
+    # In metres, all light is below 0.0001, whatever unit the file names.
+    factor = 1e9 if 0 < max(given, default=0) < 1e-4 else UNITS.get(unit.removesuffix("s"), 1.0)
+    centres = tuple(round(value * factor, 6) for value in given)
     return centres if centres and unit != "index" and np.isfinite(centres).all() else None
 
 
-def from_names(names: Iterable[str | None]) -> tuple[float, ...] | None:
-    """From band names such as "band 1 (418.2 Nanometers)", if every name has one."""
-    found = [_IN_TEXT.search(name or "") for name in names]
+def from_names(path: Path, names: Sequence[str]) -> tuple[float, ...] | None:
+    """From band names such as "band 1 (418.2 Nanometers)" or "418.2", if every name has one."""
+    found = [_IN_TEXT.search(name.replace("_", " ")) for name in names]
     centres = tuple(round(float(match[1]) * UNITS[match[2].lower()], 6) for match in found if match)
-    return centres if centres and len(centres) == len(found) else None
+    return centres if centres and len(centres) == len(names) else _from_bare_numbers(path, names)
+
+
+def _from_bare_numbers(path: Path, names: Sequence[str]) -> tuple[float, ...] | None:
+    # R puts an X before a name that is a number. Counters have leading zeros.
+    found = [re.fullmatch(r"(?:x|wv?l|w)?[ _]?((?:0|[1-9]\d*)(?:\.\d+)?)", n, re.I) for n in names]
+    numbers = np.array([match[1] for match in found if match], float)
+    if len(numbers) < max(len(names), 2) or (np.diff(numbers) > 0).mean() < 0.9:
+        return None
+    whole, low, high = (numbers % 1 == 0).all(), numbers.min(), numbers.max()
+    are_counts = whole and np.median(np.diff(numbers)) == 1 and len(numbers) < 200  # or years
+    in_nm, in_um = low >= 250 and high <= 15_000, low >= 0.25 and high <= 15 and not whole
+    if are_counts or not (in_nm or in_um):
+        return None
+    logger.warning(
+        "%s: its band names, %s to %s, are taken for wavelengths in %s",
+        *(path, names[0], names[-1], "nm" if in_nm else "um"),
+    )
+    return with_unit(numbers.tolist(), "nm" if in_nm else "um")
 
 
 def in_nanometres(wavelengths: Sequence[float]) -> Float[np.ndarray, " bands"]:

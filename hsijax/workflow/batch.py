@@ -1,17 +1,25 @@
 """Map many cubes into a folder."""
 
+import contextlib
+import hashlib
+import json
 import logging
 import os
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
 
 from hsijax.core import options
 from hsijax.errors import HsijaxError, InputError, OptionError
+from hsijax.io import SavedModel
 from hsijax.io.formats import ArrayFile, open_file
 from hsijax.io.formats.opening import list_cubes
 from hsijax.io.paths import FilePath, FilePaths, expand
-from hsijax.io.stored.staging import check_outputs
+from hsijax.io.stored.staging import check_outputs, staged
 from hsijax.workflow.progress import Progress
 
 logger = logging.getLogger(__name__)
@@ -32,6 +40,14 @@ class Job(NamedTuple):
     cube: FilePaths
     output: Path
     layers: dict[str, Path]
+
+    @property
+    def files(self) -> list[Path]:
+        from hsijax.io.stored.maps import output_files  # which loads GDAL
+
+        return [
+            file for path in (self.output, *self.layers.values()) for file in output_files(path)
+        ]
 
 
 def plan(
@@ -57,11 +73,12 @@ def plan(
         )
         for cube, name in zip(found, names, strict=True)
     ]
-    if len(set(names)) < len(names):
-        twice = next(path for path, name in zip(paths, names, strict=True) if names.count(name) > 1)
-        raise InputError(f"{twice}: another cube has the same name, and so would its map")
-    for job in jobs:
-        check_outputs([job.output], inputs=paths)
+    uses = Counter(names)
+    for path, name in zip(paths, names, strict=True):
+        if uses[name] > 1:
+            raise InputError(f"{path}: another cube has the same name, and so would its map")
+    inputs = (path for cube in found for path in expand(cube))
+    check_outputs((file for job in jobs for file in job.files), inputs=inputs)
     return jobs
 
 
@@ -71,20 +88,36 @@ def share(jobs: list[Job], part: int, parts: int) -> list[Job]:
     return jobs[part - 1 :: parts]
 
 
+def describe_maker(model: SavedModel, files: Sequence[Path], given: Mapping[str, Any]) -> str:
+    """A digest of all that a map depends on, but for its cube."""
+    settings = sorted(
+        (key, value) for key, value in given.items() if key != "tile" and value is not None
+    )
+    digest = hashlib.sha256(repr((_stamps(files), model.legend, settings)).encode())
+    for leaf in jax.tree.leaves((model.stats, model.model)):
+        digest.update(np.asarray(leaf).tobytes())
+    return digest.hexdigest()
+
+
 def run(
     jobs: list[Job],
     write: Callable[[Job], object],
+    maker: str,
     *,
-    newer_than: Sequence[Path] | None,
+    skip_finished: bool,
     progress: Progress,
 ) -> list[Outcome]:
-    """Do each job, whatever became of the others. With `newer_than`, skip those that are done."""
+    """Do each job, whatever became of the others, and record what its map was made from."""
     outcomes = []
     for job in progress(jobs, "Cubes", len(jobs)):
         status, reason = "skipped", ""
+        record = job.output.with_name(f".{job.output.name}.json")
         try:
-            if newer_than is None or not _finished(job, newer_than):
+            origin = {"model": maker, "cube": _stamps(_cube_files(job.cube))}
+            if not (skip_finished and _is_recorded(record, origin, job)):
                 write(job)
+                with staged(record) as draft:
+                    draft.write_text(json.dumps(origin | {"made": _made(job)}, indent=1))
                 status = "written"
         except (HsijaxError, MemoryError) as error:
             status, reason = "failed", str(error) or "out of memory"
@@ -93,12 +126,28 @@ def run(
     return outcomes
 
 
-def _finished(job: Job, model_files: Sequence[Path]) -> bool:
-    """Maps appear only when complete, so one that is newer than its inputs is right."""
-    outputs = [job.output, *job.layers.values()]
-    if not all(path.is_file() for path in outputs):
-        return False
-    file = open_file(job.cube)
-    inputs = (*model_files, *((file.path,) if isinstance(file, ArrayFile) else file.files))
-    latest = max(path.stat().st_mtime_ns for path in inputs if path.exists())
-    return all(path.stat().st_mtime_ns >= latest for path in outputs)
+def _is_recorded(record: Path, origin: dict[str, Any], job: Job) -> bool:
+    with contextlib.suppress(OSError, ValueError):
+        found = json.loads(record.read_bytes())
+        made, wanted = found.pop("made", {}), _made(job)
+        is_whole = all(file.is_file() for file in job.files)
+        return found == origin and is_whole and all(made.get(k) == v for k, v in wanted.items())
+    return False
+
+
+def _made(job: Job) -> dict[str, list[int]]:
+    """A GIS rewrites the .aux.xml of a map that it merely shows."""
+    return _stamps([file for file in job.files if file.suffix != ".xml"])
+
+
+def _cube_files(cube: FilePaths) -> list[Path]:
+    file = open_file(cube)
+    if not isinstance(file, ArrayFile):
+        return list(file.files)
+    inside = file.path.rglob("*") if file.path.is_dir() else ()
+    return [file.path, *inside]
+
+
+def _stamps(files: Sequence[Path]) -> dict[str, list[int]]:
+    found = {str(file.resolve()): file.stat() for file in files if file.is_file()}
+    return {name: [status.st_size, status.st_mtime_ns] for name, status in found.items()}

@@ -19,6 +19,7 @@ from hsijax.io import SavedModel, Scene, Sensor, formats, load_model, save_model
 from hsijax.io.cube import CubeSource
 from hsijax.io.cube.drift import check_drift
 from hsijax.io.cube.fill import NoData
+from hsijax.io.formats import data_arrays
 from hsijax.io.formats.in_memory import cube_raster
 from hsijax.io.paths import FilePath, FilePaths, existing_file, is_paths
 from hsijax.io.raster import Gains, Raster
@@ -37,6 +38,11 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 _novelty = eqx.filter_jit(similarity.novelty)
+
+# Each is an xarray DataArray where the cube is one.
+Ids = UInt[Any, "rows cols"]
+Probabilities = Float[Any, "rows cols classes"]
+Layer = Float[Any, "rows cols"]
 
 
 class MapOptions(TypedDict, total=False):
@@ -70,7 +76,7 @@ class TrainedModel(SavedModel):
     """A fitted method, with the bands, scales and classes of its training scene.
 
     A `cube` below is an array, a `Scene` or a file's path, and goes through in tiles. The options
-    are those of `MapOptions`.
+    are those of `MapOptions`. For an xarray DataArray, each result is one, and lies as it does.
 
     Attributes:
         files: those that the model came from, which it never writes over.
@@ -78,26 +84,24 @@ class TrainedModel(SavedModel):
 
     files: tuple[Path, ...] = ()
 
-    def predict(self, cube: Any, **given: Unpack[MapOptions]) -> UInt[np.ndarray, "rows cols"]:
+    def predict(self, cube: Any, **given: Unpack[MapOptions]) -> Ids:
         """The class id of each pixel, or 0 for no-data."""
         source = self._scan(cube, self._open(cube, given), given)
-        return self.legend.decode(self._classify(source, given))
+        return self._like(cube, source, self.legend.decode(self._classify(source, given)))
 
-    def predict_proba(
-        self, cube: Any, **given: Unpack[MapOptions]
-    ) -> Float[np.ndarray, "rows cols classes"]:
+    def predict_proba(self, cube: Any, **given: Unpack[MapOptions]) -> Probabilities:
         """The probability of each class, in the order of `legend.ids`, or NaN for no-data."""
         source = self._scan(cube, self._open(cube, given), given)
         planes = np.full((len(self.legend.ids), *source.shape), np.nan, np.float32)
         self._classify(source, given, planes)
-        return np.moveaxis(planes, 0, -1)
+        return self._like(cube, source, np.moveaxis(planes, 0, -1))
 
-    def novelty(self, cube: Any, **given: Unpack[MapOptions]) -> Float[np.ndarray, "rows cols"]:
+    def novelty(self, cube: Any, **given: Unpack[MapOptions]) -> Layer:
         """How unlike every training pixel each pixel is, from 0 to 1, or NaN for no-data."""
         source = self._scan(cube, self._open(cube, given), given)
         layer = np.full((1, *source.shape), np.nan, np.float32)
         self._classify(source, given, None, layer)
-        return layer[0]
+        return self._like(cube, source, layer[0])
 
     def write_map(
         self,
@@ -140,9 +144,12 @@ class TrainedModel(SavedModel):
             )
             for kind, path in layers.items():
                 with writing(path):
-                    maps.write_layers(drafts[kind], planes[kind], names[kind], place)
+                    layer = planes[kind][:, maps.row_order(path, raster)]
+                    maps.write_layers(drafts[kind], layer, names[kind], place)
             with writing(output):
-                maps.write_map(drafts["map"], labels, self.legend, place)
+                maps.write_map(
+                    drafts["map"], labels[maps.row_order(output, raster)], self.legend, place
+                )
         return self.legend.decode(labels)
 
     def write_maps(
@@ -166,7 +173,7 @@ class TrainedModel(SavedModel):
             format: "tif", "img", "npy" or "png".
             probabilities: a folder for those, which may be the same.
             novelty: a folder for those layers.
-            skip_finished: leave a map that is newer than its cube and the model's files.
+            skip_finished: leave a map that this model made of this cube, with these options.
             part: map only every `parts`-th cube from this one on, where processes share the work.
             parts: how many shares there are.
         """
@@ -180,8 +187,8 @@ class TrainedModel(SavedModel):
         def write(job: batch.Job) -> None:
             self.write_map(job.cube, job.output, **job.layers, **given)
 
-        newer_than = self.files if skip_finished else None
-        return batch.run(jobs, write, newer_than=newer_than, progress=progress)
+        maker = batch.describe_maker(self, self.files, given)
+        return batch.run(jobs, write, maker, skip_finished=skip_finished, progress=progress)
 
     def table(self) -> reports.Table:
         """The accuracy to expect by class, and the worst confusions, from held-out pixels."""
@@ -218,10 +225,25 @@ class TrainedModel(SavedModel):
         bands = self.sensor.bands if wavelengths is None else len(wavelengths)
         if is_path:
             file, variable = formats.open_file(cube), given.get("cube_variable")
-            return formats.as_cube(file, variable=variable, band_axis=band_axis, bands=bands)
-        if isinstance(cube, Scene):
-            return cube.source.raster
-        return cube_raster(cube, band_axis=band_axis, bands=bands, wavelengths=wavelengths)
+            raster = formats.as_cube(file, variable=variable, band_axis=band_axis, bands=bands)
+        elif isinstance(cube, Scene):
+            raster = cube.source.raster
+        else:
+            raster = cube_raster(cube, band_axis=band_axis, bands=bands, wavelengths=wavelengths)
+        knows_counts = self.ranges is None or max(self.ranges.high) > 10
+        if raster.without_metadata and self.trained_as <= 2 and knows_counts:
+            logger.warning(
+                "%s: is read as plain band files, as this model is from a release that read no "
+                "satellite's metadata; train again to compare scenes in reflectance",
+                raster.path,
+            )
+            return raster.without_metadata()
+        return raster
+
+    def _like(self, cube: Any, source: CubeSource, values: np.ndarray) -> Any:
+        if not data_arrays.is_data_array(cube):
+            return values
+        return data_arrays.like(cube, source.raster, values, self.legend.ids)
 
     def _scan(self, cube: Any, raster: Raster, given: MapOptions) -> CubeSource:
         sensor, force, nodata = self.sensor, given.get("force", False), given.get("nodata")
@@ -236,7 +258,9 @@ class TrainedModel(SavedModel):
             logger.warning(
                 "%s: %g is taken for no-data, as in training", raster.path, raster.nodata
             )
-        source = sensor.scan(raster, nodata=nodata, force=force)
+        if self.notes.get("dark_is_data"):
+            raster = replace(raster, dark_is_data=True)
+        source = sensor.scan(raster, nodata=nodata, force=force, names=self.band_names)
         if self.ranges is not None:
             check_drift(source, self.ranges, sensor, force=force)
         return source

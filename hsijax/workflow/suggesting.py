@@ -89,13 +89,12 @@ class Suggestions:
         """
         path = Path(path).expanduser()
         sheet = path.with_name(f"{path.stem}_round{self.round}.png")
-        raster = self.scene.source.raster
-        check_questions(path, raster, self.scene.files)
         check_outputs([sheet], inputs=self.scene.files)
         table = {"point": self.numbers, "row": self.rows, "col": self.cols, "guess": self._names()}
+        check_questions(path, self.scene)
         with staged(sheet) as draft:
             self.plot().savefig(draft, dpi="figure")
-            write_questions(path, raster, table | {"round": [self.round] * len(self.rows)})
+            write_questions(path, self.scene, table | {"round": [self.round] * len(self.rows)})
         return sheet
 
     def __repr__(self) -> str:
@@ -163,10 +162,14 @@ def suggest(
     return Suggestions(scene, rows, cols, scene.legend.decode(now[chosen]), changed)
 
 
+def _asked_here(scene: Scene) -> list[Asked]:
+    return [point for point in scene.asked if point.is_here]
+
+
 def _known(scene: Scene, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """The pixels that were asked about or labelled, and their answers. Of many, a sample."""
     answers = np.where(scene.labels >= 0, scene.labels, PENDING).ravel()
-    asked: list[Asked] = [point for point in scene.asked if scene.source.valid.flat[point.pixel]]
+    asked = [point for point in _asked_here(scene) if scene.source.valid.flat[point.pixel]]
     answers[[point.pixel for point in asked if point.unknown and answers[point.pixel] < 0]] = (
         NO_CLASS
     )
@@ -181,14 +184,14 @@ def _known(scene: Scene, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarr
 
 def _last_answered(scene: Scene) -> list[int]:
     """The pixels that got a class in the latest round in which any did."""
-    answered = [point for point in scene.asked if scene.labels.flat[point.pixel] >= 0]
+    answered = [point for point in _asked_here(scene) if scene.labels.flat[point.pixel] >= 0]
     latest = max((point.round for point in answered), default=0)
     return [point.pixel for point in answered if point.round == latest]
 
 
 def _candidates(scene: Scene, rng: np.random.Generator, count: int) -> np.ndarray:
     free = scene.source.valid & (scene.all_labels < 0)
-    free.flat[[point.pixel for point in scene.asked]] = False
+    free.flat[[point.pixel for point in _asked_here(scene)]] = False
     pixels = np.flatnonzero(free)
     return rng.choice(pixels, min(count, len(pixels)), replace=False)
 

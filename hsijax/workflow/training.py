@@ -130,10 +130,16 @@ def train(
     }
     if isinstance(scene.source.nodata, int | float) and scene.source.nodata is not False:
         notes["nodata"] = scene.source.nodata
-    sensor = Sensor.of(scene.members[0].source)
-    more: Any = {"ranges": scene.source.ranges, "reference": known}
+    if any(member.source.raster.dark_is_data for member in scene.members):
+        notes["dark_is_data"] = True
+    first = scene.members[0].source
+    more: Any = {
+        "ranges": scene.source.ranges,
+        "reference": known,
+        "band_names": first.raster.band_names,
+    }
     return TrainedModel(
-        method, pipeline.stats, model, scene.legend, sensor, notes, scene.files, **more
+        method, pipeline.stats, model, scene.legend, Sensor.of(first), notes, scene.files, **more
     )
 
 

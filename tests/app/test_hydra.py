@@ -1,5 +1,7 @@
 """Hydra as its users know it."""
 
+import contextlib
+import sqlite3
 import subprocess
 import sys
 import types
@@ -40,6 +42,13 @@ PLUG_IN = [
     "method.feature._target_=plugins.Mapped",
     "+method.feature.function={_target_: plugins.change, _partial_: true, factor: 2}",
 ]
+
+
+def test_optuna_keeps_its_study_in_sqlite(hsijax_command, own_data):
+    stored = ["hydra.sweeper.storage=sqlite:///a.db", "hydra.sweeper.study_name=a"]
+    hsijax_command(*SEARCH, *own_data, *QUICK, *stored, "method.rho=interval(1, 100)")
+    with contextlib.closing(sqlite3.connect("a.db")) as study:
+        assert study.execute("SELECT state FROM trials").fetchall() == [("COMPLETE",)] * 3
 
 
 def test_optuna_minimises_the_held_out_loss(hsijax_command, own_data):

@@ -6,7 +6,7 @@ import rasterio
 from rasterio.enums import ColorInterp
 from scenes import synthetic, write_envi, write_geotiff
 
-from hsijax import Scene
+from hsijax import Scene, load, train
 from hsijax.errors import OptionError
 from hsijax.io import formats, read_scene
 from hsijax.io.cube import scan_cube
@@ -115,3 +115,23 @@ def test_real_scenes_get_no_notice(name, real_file, caplog):
     files = (real_file(f"scenes/polygons/{name}{part}.npz") for part in ("", "_labels"))
     assert read_scene(*files).source.valid.all()
     assert not caplog.text
+
+
+@pytest.mark.parametrize("share", [0.002, 0.1, 0.5, 0.64, 0.95])
+def test_scattered_dark_pixels_are_data(share, caplog):
+    dark = np.random.default_rng(0).random(IDS.shape) < share
+    assert Scene.from_arrays(filled(dark, 0), IDS).source.valid.all()
+    assert "are scattered, so they count as data" in caplog.text
+
+
+def test_a_fringe_beside_dark_specks_and_lost_lines_are_fill():
+    specks = np.random.default_rng(0).random(IDS.shape) < 0.02
+    for dark in (specks | (np.arange(36) < 5), np.indices(IDS.shape)[0] % 5 == 2):
+        np.testing.assert_array_equal(Scene.from_arrays(filled(dark, 0), IDS).source.valid, ~dark)
+
+
+def test_a_dark_class_is_data_in_training_and_in_maps(tmp_path):
+    cube = filled(np.arange(36) < 12, 0)
+    assert not Scene.from_arrays(cube).source.valid.all()
+    train(Scene.from_arrays(cube, IDS), "spec_elm", split="per_class").save(tmp_path / "m")
+    assert (load(tmp_path / "m").predict(cube)[:, :12] == 2).all()

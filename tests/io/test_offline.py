@@ -5,11 +5,14 @@ import json
 import threading
 import zipfile
 
+import numpy as np
 import pytest
-from scenes import SYNTHETIC, write_geotiff
+import rasterio.shutil
+from scenes import SYNTHETIC, write_envi, write_geotiff
 
 from hsijax.errors import InputError
 from hsijax.io import read_scene
+from hsijax.io.formats import offline
 
 VRT = (
     '<VRTDataset rasterXSize="36" rasterYSize="30"><VRTRasterBand dataType="Float32" band="1"{}>'
@@ -89,3 +92,62 @@ def test_vector_files_that_name_a_server(url, name, tmp_path):
         archive.write("a.vrt", "fields.shp")
     with pytest.raises(InputError, match="local data only"):
         read_scene("cube.tif", name)
+
+
+ERS = """DatasetHeader Begin
+Version = "6.0"
+DataFile = "{}"
+DataSetType = {}
+ByteOrder = LSBFirst
+RasterInfo Begin
+CellType = Unsigned8BitInteger
+NrOfLines = 30
+NrOfCellsPerLine = 36
+NrOfBands = 1
+RasterInfo End
+DatasetHeader End
+"""
+
+
+@pytest.mark.parametrize("way", ["a.ers", "outer.vrt", "truth.tif.msk", "a.img.msk", "overviews"])
+def test_a_file_that_hands_over_to_a_vrt(way, url, tmp_path):
+    (tmp_path / "inner.vrt").write_text(naming(f'NETCDF:"{url}":a'))
+    (tmp_path / "outer.vrt").write_text(naming("a.ers"))
+    write_envi(tmp_path / "a.img", SYNTHETIC.ids[..., None])
+    for name in {"a.ers", way} - {"outer.vrt", "overviews"}:
+        (tmp_path / name).write_text(ERS.format("inner.vrt", "Translated"))
+    if way == "overviews":
+        tag = '<Metadata domain="OVERVIEWS"><MDI key="OVERVIEW_FILE">inner.vrt</MDI></Metadata>'
+        (tmp_path / "truth.tif.aux.xml").write_text(f"<PAMDataset>{tag}</PAMDataset>")
+    with pytest.raises(InputError, match="local data only"):
+        read_scene("cube.tif", "truth.tif" if way == "overviews" else way.removesuffix(".msk"))
+
+
+@pytest.mark.parametrize("name", ["a.ers", "a.pix", "a.cub", "a.ntf", "a.vic", "a.bil", "a.xml"])
+def test_local_formats_are_read(name, url):
+    drivers = {"a.xml": "PDS4", "a.vic": "VICAR", "a.bil": "EHdr"}
+    rasterio.shutil.copy("cube.tif", name, driver=drivers.get(name))
+    np.testing.assert_array_equal(read_scene(name, None).cube(), SYNTHETIC.cube)
+
+
+@pytest.mark.parametrize("name", ["a.txt", "a", "a.csv", "a.vrt"])
+@pytest.mark.parametrize("key", ["crs", "CRS", "\\u0063rs"])
+def test_a_linked_crs_under_any_name(name, key, url, tmp_path):
+    crs = json.dumps({"properties": {"href": url, "more": {"a": {}}}, "type": "link"})
+    text = f'{{"type": "FeatureCollection", "features": [], "{key}": {crs}}}'
+    (tmp_path / "a.txt").write_text(text)
+    (tmp_path / name).write_text(OGR.format("a.txt") if name == "a.vrt" else text)
+    with pytest.raises(InputError, match="local data only"):
+        read_scene("cube.tif", name)
+
+
+def test_each_source_of_nested_vrts_is_opened_once(url, tmp_path):
+    def stack(source):
+        band = naming(source).partition(">")[2].removesuffix("</VRTDataset>")
+        return f'<VRTDataset rasterXSize="36" rasterYSize="30">{band * 20}</VRTDataset>'
+
+    (tmp_path / "inner.vrt").write_text(stack("cube.tif"))
+    (tmp_path / "outer.vrt").write_text(stack("inner.vrt"))
+    checked = []
+    offline.local_sources(tmp_path / "outer.vrt", checked.append)
+    assert [path.name for path in checked] == ["cube.tif", "inner.vrt"]

@@ -21,8 +21,8 @@ def with_hole(values, fill):
     return np.where(HOLE[..., None], fill, values).astype(values.dtype)
 
 
-def assert_reads_as(path, expected, *, bands=range(8), transform=TRANSFORM):
-    raster = formats.as_cube(formats.open_file(path))
+def assert_reads_as(path, expected, *, bands=range(8), transform=TRANSFORM, variable=None):
+    raster = formats.as_cube(formats.open_file(path), variable=variable)
     source, expected = scan_cube(raster, nodata="none"), expected[..., bands]
     assert (source.bands, raster.wavelengths) == (tuple(bands), tuple(NM))
     np.testing.assert_array_equal(source.valid, ~HOLE)
@@ -42,6 +42,7 @@ def test_emit(tmp_path):
         file["sensor_band_parameters/wavelengths"] = NM
         file["sensor_band_parameters/good_wavelengths"] = np.arange(8) < 7
     assert_reads_as(path, swath[line, sample], bands=range(7))
+    assert_reads_as(path, swath[line, sample], bands=range(7), variable="reflectance")
 
 
 def test_prisma(tmp_path):

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int, Real
 
 from hsijax.core import options
+from hsijax.io.cube.dark import Labels, why_data
 from hsijax.io.raster import Raster, take_bands
 from hsijax.memory import check_grid_memory
 
@@ -77,7 +78,7 @@ def given_fill(nodata: NoData, declared: float | None) -> tuple[Fill, bool]:
     return Fill(options.numbers("nodata", nodata)), False
 
 
-def guess_fill(known: Fill, found: Evidence) -> tuple[Fill, str] | None:
+def guess_fill(known: Fill, found: Evidence, dark_is_data: bool) -> tuple[Fill, str] | None:
     """`known` with one more kind of fill, and what that is, or None if the rest looks like data."""
     live = np.isfinite(found.low)
     if not live.any():
@@ -87,10 +88,11 @@ def guess_fill(known: Fill, found: Evidence) -> tuple[Fill, str] | None:
         if (found.low == value).any() and not ((value < others) & (others < value / 2)).any():
             return replace(known, values=(*known.values, value)), f"the value {value}"
     if live.sum() >= MANY_BANDS:
-        for level in sorted(found.flat & {0, *TYPE_LIMITS}):
+        for level in sorted(found.flat & {*([] if dark_is_data else [0]), *TYPE_LIMITS}):
             spectra = (*known.spectra, np.full(len(live), level))
             return replace(known, spectra=spectra), f"{level:g} in every band"
-    if (spectrum := _border_spectrum(found, live)) is not None:
+    spectrum = _border_spectrum(found, live)
+    if spectrum is not None and (spectrum[live].any() or not dark_is_data):
         flat = np.ptp(spectrum[live]) == 0
         what = f"a fringe of {spectrum[live][0]:g}" if flat else "one spectrum along the border"
         return replace(known, spectra=(*known.spectra, spectrum)), what
@@ -145,30 +147,43 @@ class Coverage(NamedTuple):
     present: Int[np.ndarray, " bands"]
     some: Bool[np.ndarray, "rows cols"]
     complete: Bool[np.ndarray, "rows cols"]
+    dark_is_data: bool = False
 
     @property
     def mostly_missing(self) -> Bool[np.ndarray, " bands"]:
         return self.present < self.some.sum() / 2
 
 
-def examine(raster: Raster, bands: tuple[int, ...], nodata: NoData, key: str) -> Coverage:
+def examine(
+    raster: Raster, bands: tuple[int, ...], nodata: NoData, key: str, labels: Labels = ()
+) -> Coverage:
     """Measure the bands, again after each kind of fill found. `key` overrides the guesses."""
     check_grid_memory(raster.path, raster.shape)
     fill, guessing = given_fill(nodata, raster.nodata)
-    found = _measure(raster, bands, fill)
+    found, dark_is_data = _measure(raster, bands, fill), raster.dark_is_data
     for _ in range(MOST_GUESSES if guessing else 0):
-        if (guess := guess_fill(found.fill, found.evidence)) is None:
+        if (guess := guess_fill(found.fill, found.evidence, dark_is_data)) is None:
             break
-        before, found = found, _measure(raster, bands, guess[0])
-        if found.some.any() and (found.present != before.present).any():
+        without = _measure(raster, bands, guess[0])
+        if not without.some.any() or (without.present == found.present).all():
+            break
+        new_spectra = guess[0].spectra[len(found.fill.spectra) :]
+        is_dark = bool(new_spectra) and not np.nan_to_num(new_spectra).any()
+        if is_dark and (why := why_data(found.some & ~without.some, labels)):
             logger.warning(
-                "%s: %s is taken for no-data, although the file does not declare it; "
-                "%s=none keeps it, and %s=VALUE names another",
-                *(raster.path, guess[1], key, key),
+                "%s: pixels that are 0 in every band are %s, so they count as data; "
+                "%s=0 leaves them out",
+                *(raster.path, why, key),
             )
-        else:
-            return before
-    return found
+            dark_is_data = True
+            continue
+        logger.warning(
+            "%s: %s is taken for no-data, although the file does not declare it; "
+            "%s=none keeps it, and %s=VALUE names another",
+            *(raster.path, guess[1], key, key),
+        )
+        found = without
+    return found._replace(dark_is_data=dark_is_data)
 
 
 def _measure(raster: Raster, bands: tuple[int, ...], fill: Fill) -> Coverage:

@@ -10,6 +10,7 @@ from jaxtyping import Bool, Real
 
 from hsijax.errors import InputError
 from hsijax.io.cube.band_choice import BandChoice, band_ranges, choose_bands
+from hsijax.io.cube.dark import Labels
 from hsijax.io.cube.fill import Coverage, NoData, examine
 from hsijax.io.raster import Raster, take_bands
 
@@ -86,7 +87,9 @@ class CubeSource:
         return self.raster.physical(values, self.bands)
 
 
-def scan_cube(raster: Raster, *, bands: BandChoice = None, nodata: NoData = None) -> CubeSource:
+def scan_cube(
+    raster: Raster, *, bands: BandChoice = None, nodata: NoData = None, labels: Labels = ()
+) -> CubeSource:
     """Find a raster's usable bands, among those chosen, and its valid pixels."""
     chosen, insisted = choose_bands(raster, bands)
     marked = sorted(set(raster.bad_bands) & set(chosen) - insisted)
@@ -94,10 +97,8 @@ def scan_cube(raster: Raster, *, bands: BandChoice = None, nodata: NoData = None
     candidates = tuple(band for band in chosen if band not in marked)
     if not candidates:
         raise InputError(f"{raster.path}: every band that is chosen is marked bad")
-    found, keep = (
-        examine(raster, candidates, nodata, "dataset.nodata"),
-        np.ones(len(candidates), bool),
-    )
+    found = examine(raster, candidates, nodata, "dataset.nodata", labels)
+    keep = np.ones(len(candidates), bool)
     for reason, dropped in (
         ("all no-data", found.present == 0),
         ("constant", found.evidence.low == found.evidence.high),
@@ -132,6 +133,7 @@ def as_source(raster: Raster, found: Coverage, keep: Bool[np.ndarray, " bands"])
         logger.warning(
             "%s: %d of %d pixels are no-data%s", raster.path, (~valid).sum(), valid.size, cause
         )
+    raster = replace(raster, dark_is_data=found.dark_is_data)
     return CubeSource(raster, bands, valid, _ranges(raster, bands, found, keep))
 
 

@@ -20,8 +20,8 @@ def cube_shapes(file: Raster | ArrayFile) -> set[tuple[int, ...]]:
     """Every (rows, cols) that the file's cube might have."""
     if isinstance(file, Raster):
         return {file.shape[:2]}
-    if file.product is not None:
-        return {file.product.shape[:2]}
+    if file.products:
+        return {product.shape[:2] for product in file.products.values()}
     shapes = [v.shape for v in file.variables.values() if is_cube(v)]
     return {_without(shape, axis) for shape in shapes for axis in range(3)}
 
@@ -37,15 +37,29 @@ def as_cube(
     """The file's cube. A known `grid` (rows, cols) or number of `bands` settles the axis order."""
     if isinstance(file, Raster):
         return file
-    if file.product is not None and variable is None:
-        return file.product
+    if file.products and (variable is None or not file.variables):
+        return _product(file, variable)
     name = _choose(file, "cube_variable", variable, "3-D cube", is_cube)
+    if name in file.products:
+        return file.products[name]
     shape = file.variables[name].shape
     with reading(file.path):
         band_axis = cf.band_axis(file, name) if band_axis is None else band_axis
     if band_axis is None:
         band_axis = only_axis(file.path, shape, band_axes(file.path, shape, grid=grid, bands=bands))
     return _raster(file, name, check_band_axis(band_axis))
+
+
+def _product(file: ArrayFile, name: str | None) -> Raster:
+    first, *others = file.products
+    if name not in (None, *file.products):
+        raise OptionError("cube_variable", f"for {file.path}, it is {' or '.join(file.products)}")
+    if name is None and not file.variables:  # its grids are alternatives
+        logger.warning(
+            "%s: all bands are put on its %s grid; cube_variable chooses %s",
+            *(file.path, first, " or ".join(others)),
+        )
+    return file.products[name or first]
 
 
 def band_axes(

@@ -1,4 +1,4 @@
-"""A cube whose bands are separate files, as Landsat, Sentinel-2 and Hyperion deliver it."""
+"""A cube whose bands are separate files."""
 
 import logging
 import re
@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hsijax.errors import InputError
+from hsijax.io.band_names import distinguishing
 from hsijax.io.formats.variables import size_text
 from hsijax.io.raster import Raster, declared_scaling
 from hsijax.io.wavelengths import from_names
@@ -28,6 +29,7 @@ def stack_folder(folder: Path, planes: Sequence[Raster]) -> Raster:
             f"{folder}: its one-band files are not numbered, so their order is unknown; list them"
         )
     bands = [plane for plane in planes if family(plane) == commonest]
+    check_one_capture([plane.path for plane in bands])
     others = ", ".join(plane.path.name for plane in planes if family(plane) != commonest)
     logger.warning(
         "%s: its %d bands are %s to %s%s; a list or a pattern chooses others",
@@ -35,6 +37,25 @@ def stack_folder(folder: Path, planes: Sequence[Raster]) -> Raster:
         f", and not {others}" * bool(others),
     )
     return stack(folder, bands)
+
+
+def check_one_capture(paths: Sequence[Path]) -> None:
+    """Refuse files that only two parts of their names tell apart, as a capture and a band do."""
+    for part in (r"\d+(?:\.\d+)?a?|[^\W\d_]+", r"\d+(?:\.\d+)?a?"):
+        parts = [re.findall(part, str(path).lower()) for path in paths]
+        if len(set(map(len, parts))) == 1:
+            break
+    else:
+        return
+    columns = [set(column) for column in zip(*parts, strict=True)]
+    varying = [len(column) for column in columns if len(column) > 1]
+    # One stray name, such as SR_B1 beside QA_B1, does not make a table of captures and bands.
+    if len(varying) > 1 and len(paths) >= 1.5 * max(varying):
+        raise InputError(
+            f"{paths[0]} to {paths[-1].name}: two parts of these {len(paths)} names vary, so they "
+            "are the bands of several captures or dates; give a pattern that matches one, or list "
+            "the files to stack them all"
+        )
 
 
 def stack(path: Path, planes: Sequence[Raster]) -> Raster:
@@ -51,28 +72,27 @@ def stack(path: Path, planes: Sequence[Raster]) -> Raster:
                 f"({size_text(first.shape[:2])}); join them with gdalbuildvrt -separate"
             )
     alike = len({str(plane.nodata) for plane in planes}) == 1
-
-    def read(rows: slice, cols: slice) -> np.ndarray:
-        parts = ((plane.read(rows, cols), plane.nodata) for plane in planes)
-        return np.dstack(
-            [
-                x if alike or fill is None else np.where(x == fill, np.float32("nan"), x)
-                for x, fill in parts
-            ]
-        )
-
+    masked = [p if alike or p.nodata is None else p.hiding(p.nodata) for p in planes]
     centres = tuple(plane.wavelengths[0] for plane in planes if plane.wavelengths)
-    named = from_names(plane.path.stem.replace("_", " ") for plane in planes)
+    stems = [plane.path.stem for plane in planes]
+    names = tuple(plane.band_names[0] for plane in planes if plane.band_names)
+    if len(set(names)) < len(planes):
+        whole = [str(plane.path.with_suffix("")) for plane in planes]
+        names = distinguishing(stems if len(set(stems)) == len(stems) else whole)
+    if len(centres) < len(planes):
+        centres = from_names(path, names) or from_names(path, stems) or ()
     scales = [np.ravel(plane.scaling or (1, 0)) for plane in planes]
     return Raster(
         path,
         f"{first.format} band files",
         (*first.shape[:2], len(planes)),
         np.result_type(*(plane.dtype for plane in planes)),
-        read,
-        files=tuple(file for plane in planes for file in plane.files),
+        lambda rows, cols: np.dstack([plane.read(rows, cols) for plane in masked]),
+        files=tuple(dict.fromkeys(file for plane in planes for file in plane.files)),
         nodata=first.nodata if alike else None,
-        wavelengths=centres if len(centres) == len(planes) else named,
+        bad_bands=tuple(band for band, plane in enumerate(planes) if plane.bad_bands),
+        wavelengths=centres or None,
+        band_names=names if len(set(names)) == len(names) else None,
         georeference=first.georeference,
         scaling=declared_scaling(path, *np.transpose(scales)),
     )

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import functools
 import logging
 import posixpath
 import re
@@ -10,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from hsijax.io.formats.variables import ArrayFile, Variable
-from hsijax.io.raster import Georeference, Raster, declared_scaling
-from hsijax.io.wavelengths import with_unit
+from hsijax.io.band_names import telling
+from hsijax.io.formats.cf_values import fill_values, unpacked
+from hsijax.io.formats.variables import ArrayFile, Variable, plain_value
+from hsijax.io.raster import Georeference, Raster, Turn, declared_scaling
+from hsijax.io.wavelengths import from_names, with_unit
 
 logger = logging.getLogger(__name__)
 
@@ -25,7 +26,7 @@ _ROLES = {
     "y": r"y|yc|lat|latitude|northings?|projection_y_coordinate|rows?|lines?",
 }
 _GOOD_BANDS = r"good_wavelengths|good_bands|bbl"
-_NODATA = ("_fillvalue", "missing_value", "data_ignore_value", "nodata")
+_NOT_SPECTRAL = r"(valid_)?times?|t|dates?|z|depths?|heights?|levels?|plev|altitude"
 
 
 def band_axis(file: ArrayFile, name: str) -> int | None:
@@ -34,6 +35,14 @@ def band_axis(file: ArrayFile, name: str) -> int | None:
     if roles.count("band") == 1:
         return roles.index("band")
     if roles.count("") == 1 and {"x", "y"} <= set(roles):
+        if re.fullmatch(
+            _NOT_SPECTRAL, dim := _last_name(file.variables[name].dims[roles.index("")])
+        ):
+            logger.warning(
+                "%s: its axis %r is taken for the bands, although it is no spectrum; "
+                "band_axis=%d confirms that",
+                *(file.path, dim, roles.index("")),
+            )
         return roles.index("")
     listed = [axis for axis, size in enumerate(shape) if _per_band(file, _WAVELENGTH, size)]
     return listed[0] if len(listed) == 1 else None
@@ -49,23 +58,26 @@ def described(raster: Raster, file: ArrayFile, name: str, bands: int | None) -> 
     if (gains >= 100).all() and raster.dtype.kind in "iu":
         logger.warning("%s: its scale factor, %g, is taken for a divisor", file.path, gains[0])
         gains = 1 / gains
-    good = _per_band(file, _GOOD_BANDS, count)
+    listed = _per_band(file, _GOOD_BANDS, count)
+    good = np.ravel(
+        listed.whole() if listed else attrs.get("good_wavelengths", attrs.get("bbl", 1))
+    )
+    names = _band_names(file, name, count, bands)
+    centres = _wavelengths(file, name, count, bands) if count > 1 else None
     raster = dataclasses.replace(
         raster,
-        nodata=_nodata(attrs),
+        nodata=next(iter(fill_values(attrs)), None),
         scaling=declared_scaling(file.path, gains, offsets),
-        wavelengths=_wavelengths(file, name, count, bands) if count > 1 else None,
-        bad_bands=tuple(np.flatnonzero(good.whole() == 0).tolist()) if good else (),
+        wavelengths=centres or from_names(file.path, names),
+        band_names=telling(names),
+        bad_bands=tuple(np.flatnonzero(good == 0).tolist()) if len(good) == count else (),
+        is_swath=any(
+            re.fullmatch("lat(itude)?", _last_name(key)) and variable.shape == raster.shape[:2]
+            for key, variable in file.variables.items()
+        ),
     )
     axes = [axis for axis in range(len(file.variables[name].dims)) if axis != bands]
     return _placed(raster, file, name, axes) if len(axes) == 2 else raster
-
-
-def _nodata(attrs: Any) -> float | None:
-    for key in _NODATA:
-        with contextlib.suppress(KeyError, TypeError, ValueError):
-            return float(attrs[key])
-    return None
 
 
 def _last_name(name: str) -> str:
@@ -102,18 +114,37 @@ def _per_band(file: ArrayFile, pattern: str, count: int) -> Variable | None:
     return None
 
 
+def _band_names(file: ArrayFile, name: str, count: int, axis: int | None) -> list[str]:
+    """Those that the bands' axis has for coordinates, or that rioxarray keeps as `long_name`."""
+    cube = file.variables[name]
+    listed = cube.attrs.get("band_names", cube.attrs.get("long_name"))
+    if np.shape(listed) != (count,):
+        along = _nearby(file, name, cube.dims[axis]) if cube.dims and axis is not None else None
+        is_named = along and _roles(file, name)[axis or 0] == "band" and along.shape == (count,)
+        with contextlib.suppress(OSError, ImportError):  # Zarr's text
+            listed = along.whole() if along and is_named else None
+    return [str(plain_value(item)) for item in listed] if np.shape(listed) == (count,) else [""]
+
+
+def _is_wavelength(axis: Variable) -> bool:
+    unit = str(axis.attrs.get("units")).lower()
+    in_metres = re.fullmatch("m|met(er|re)s?", unit) and axis.dtype and unpacked(axis).max() < 1e-4
+    return bool(in_metres or re.match("nm|nano|um|µm|μm|micro", unit))
+
+
 def _wavelengths(file: ArrayFile, name: str, count: int, axis: int | None) -> Any:
     cube = file.variables[name]
     variable = _nearby(file, name, cube.dims[axis]) if cube.dims and axis is not None else None
-    if not (variable and re.match("nm|nano|um|µm|micro", str(variable.attrs.get("units")).lower())):
+    if not (variable and _is_wavelength(variable)):
         variable = _per_band(file, _WAVELENGTH, count)
     if variable is not None:
-        return with_unit(variable.whole().ravel().tolist(), str(variable.attrs.get("units", "")))
+        return with_unit(unpacked(variable).ravel().tolist(), str(variable.attrs.get("units", "")))
     for attrs in (cube.attrs, file.attrs):
         with contextlib.suppress(TypeError, ValueError):
             listed = np.array(attrs.get("wavelength", attrs.get("wavelengths")), float).ravel()
             if len(listed) == count:
-                return with_unit(listed.tolist(), str(attrs.get("wavelength_units", "")))
+                unit = attrs.get("wavelength_units", attrs.get("wavelengths_units", ""))
+                return with_unit(listed.tolist(), str(unit))
     return None
 
 
@@ -123,22 +154,18 @@ def _placed(raster: Raster, file: ArrayFile, name: str, axes: list[int]) -> Rast
     if {roles[axis] for axis in axes} != {"x", "y"}:
         return raster
     x, y = (_nearby(file, name, variable.dims[roles.index(role)]) for role in "xy")
-    named = str(variable.attrs.get("grid_mapping", "spatial_ref")).partition(":")[0]
-    mapping = grid_mapping.attrs if (grid_mapping := _nearby(file, name, named)) else {}
-    facts = {**file.attrs, **variable.attrs, **mapping}
-    degrees = "lon" in variable.dims[roles.index("x")].lower()
-    crs = _crs(file, facts, degrees or (x is not None and "degree" in str(x.attrs.get("units"))))
+    facts, crs = _grid_facts(file, name), crs_of(file, name)
     (left, across), (top, down) = _steps(file, x), _steps(file, y)
-    flipped, swapped = down > 0 and crs is not None, roles[axes[0]] == "x"
-    raster = _turned(raster, flipped, swapped) if flipped or swapped else raster
+    turn = Turn(swapped=roles[axes[0]] == "x", flipped=bool(down > 0 and crs is not None))
+    raster = _turned(raster, turn) if any(turn) else raster
     if across and down and (crs is not None or (across, down) != (1, 1)):
-        top, down = (top + down * raster.shape[0], -down) if flipped else (top, down)
+        top, down = (top + down * raster.shape[0], -down) if turn.flipped else (top, down)
         grid = [left, across, 0, top, 0, down]
     elif "geotransform" in facts:
         grid = facts["geotransform"]
     else:
         return raster
-    return dataclasses.replace(raster, georeference=gdal_place(grid, crs))
+    return dataclasses.replace(raster, georeference=gdal_place(grid, crs), is_swath=False)
 
 
 def gdal_place(grid: Any, crs: Any) -> Georeference:
@@ -159,7 +186,15 @@ def parse_crs(text: Any) -> Any:
     return CRS.from_proj4(text) if text.startswith("+") else CRS.from_wkt(text)
 
 
-def _crs(file: ArrayFile, facts: dict[str, Any], degrees: bool) -> Any:
+def _grid_facts(file: ArrayFile, name: str) -> dict[str, Any]:
+    attrs = file.variables[name].attrs
+    mapping = _nearby(file, name, str(attrs.get("grid_mapping", "spatial_ref")).partition(":")[0])
+    return {**file.attrs, **attrs, **(mapping.attrs if mapping else {})}
+
+
+def crs_of(file: ArrayFile, name: str) -> Any:
+    """The variable's coordinate system, or None."""
+    facts = _grid_facts(file, name)
     for key in ("crs_wkt", "spatial_ref", "epsg_code", "crs", "proj4"):
         with contextlib.suppress(KeyError, ValueError):
             return parse_crs(facts[key])
@@ -170,7 +205,11 @@ def _crs(file: ArrayFile, facts: dict[str, Any], degrees: bool) -> Any:
         with contextlib.suppress(OSError), gdal_dataset(file.path, driver="netCDF") as dataset:
             if dataset.crs:
                 return dataset.crs
-    return parse_crs(4326) if degrees else None
+    for dim, role in zip(file.variables[name].dims, _roles(file, name), strict=True):
+        unit = along.attrs.get("units") if (along := _nearby(file, name, dim)) else ""
+        if role == "x" and ("lon" in dim.lower() or "degree" in str(unit)):
+            return parse_crs(4326)
+    return None
 
 
 def _steps(file: ArrayFile, coordinate: Variable | None) -> tuple[float, float]:
@@ -178,26 +217,23 @@ def _steps(file: ArrayFile, coordinate: Variable | None) -> tuple[float, float]:
     if coordinate is None or coordinate.dtype is None or len(coordinate.shape) != 1:
         return 0, 0
     stored = coordinate.whole()
-    centres = stored.astype(float) * (1e3 if coordinate.attrs.get("units") == "km" else 1)
+    centres = unpacked(coordinate) * (1e3 if coordinate.attrs.get("units") == "km" else 1)
     step = (centres[-1] - centres[0]) / max(len(centres) - 1, 1)
-    slack = 0.05 * abs(step) + 2 * float(np.spacing(np.abs(stored).max()))
+    slack = 0.05 * abs(step) + 2 * float(np.spacing(np.abs(stored).max())) * (
+        stored.dtype.kind == "f"
+    )
     if not np.abs(centres - centres[0] - step * np.arange(len(centres))).max() <= slack:
         logger.warning("%s: its coordinates are unevenly spaced, and are ignored", file.path)
         return 0, 0
     return centres[0] - step / 2, step
 
 
-def _turned(raster: Raster, flipped: bool, swapped: bool) -> Raster:
-    turn = functools.partial(_turn, flipped, swapped)
-    rows, cols = raster.shape[1::-1] if swapped else raster.shape[:2]
+def _turned(raster: Raster, turn: Turn) -> Raster:
+    rows, cols = raster.shape[1::-1] if turn.swapped else raster.shape[:2]
 
     def read(down: slice, across: slice) -> np.ndarray:
         start, stop, _ = down.indices(rows)
-        down = slice(rows - stop, rows - start) if flipped else down
-        return turn(raster.read(across, down) if swapped else raster.read(down, across))
+        down = slice(rows - stop, rows - start) if turn.flipped else down
+        return turn.apply(raster.read(across, down) if turn.swapped else raster.read(down, across))
 
     return dataclasses.replace(raster, shape=(rows, cols, raster.shape[2]), read=read, turn=turn)
-
-
-def _turn(flipped: bool, swapped: bool, stored: np.ndarray) -> np.ndarray:
-    return (stored.swapaxes(0, 1) if swapped else stored)[:: -1 if flipped else 1]

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from hsijax.errors import InputError
+from hsijax.io.band_names import telling
 from hsijax.io.formats.envi_header import entries, read_header
 from hsijax.io.paths import siblings
 from hsijax.io.raster import Gains, Georeference, Raster, check_size, declared_scaling, hex_colour
@@ -149,10 +150,13 @@ def with_envi_header(image: Raster) -> Raster:
 
 def _facts(fields: _Fields, bands: int) -> dict[str, Any]:
     lookup = [int(value) for value in fields.numbers("class lookup")]
+    names = entries(fields.values.get("band names", ""))
+    names = names if len(names) == bands else [""]
     return {
+        "band_names": telling(names),
         "nodata": next(iter(fields.numbers("data ignore value")), None),
         "bad_bands": tuple(i for i, good in enumerate(fields.numbers("bbl", bands)) if not good),
-        "wavelengths": _wavelengths(fields, bands),
+        "wavelengths": _wavelengths(fields, bands) or from_names(fields.path, names),
         "georeference": _georeference(fields.values),
         "names": dict(enumerate(entries(fields.values.get("class names", "")))),
         "colours": {i: hex_colour(*lookup[3 * i : 3 * i + 3]) for i in range(len(lookup) // 3)},
@@ -225,9 +229,7 @@ def _wavelengths(fields: _Fields, bands: int) -> tuple[float, ...] | None:
     except InputError as error:
         logger.warning("%s; the wavelengths are ignored", error)
         return None
-    names = entries(fields.values.get("band names", ""))
-    named = from_names(names) if len(names) == bands else None
-    return with_unit(listed, fields.values.get("wavelength units", "")) or named
+    return with_unit(listed, fields.values.get("wavelength units", ""))
 
 
 def _georeference(values: Mapping[str, str]) -> Georeference | None:

@@ -13,15 +13,11 @@ from rasterio import warp
 from rasterio.windows import Window
 
 from hsijax.errors import InputError
+from hsijax.io.formats import offline
 from hsijax.io.formats.envi_header import format_header, read_header
-from hsijax.io.formats.gdal import (
-    band_facts,
-    gdal_dataset,
-    georeference,
-    hidden_values,
-    wavelengths,
-)
-from hsijax.io.raster import Georeference, Raster, declared_scaling
+from hsijax.io.formats.gdal import gdal_dataset, georeference, hidden_values, local_driver
+from hsijax.io.formats.gdal_tags import band_facts, class_facts, spectral_facts
+from hsijax.io.raster import Georeference, Raster
 
 logger = logging.getLogger(__name__)
 
@@ -95,19 +91,22 @@ def _numbers(values: np.ndarray) -> str:
 
 def with_sidecars(raster: Raster, data: Path, sidecars: list[Path]) -> Raster:
     """The raster, with whatever its header leaves open taken from GDAL's view of the file."""
+    for sidecar in offline.sidecars(data):
+        local_driver(sidecar)
     try:
         with gdal_dataset(data, driver="ENVI") as dataset:
             if (*dataset.shape, dataset.count) != raster.shape:
                 raise rasterio.errors.RasterioError("it reads another size")
-            bands, hidden = band_facts(dataset), hidden_values(dataset, dataset.nodata)
-            gains, biases = ([band[key] for band in bands] for key in ("gain", "bias"))
+            hidden = hidden_values(dataset, dataset.nodata)
+            facts = spectral_facts(raster.path, band_facts(dataset), dataset)
+            facts |= class_facts(data, dataset) | {
+                "georeference": georeference(dataset, dataset.crs)
+            }
             known = replace(
                 raster,
                 files=(*raster.files, *sidecars),
                 nodata=raster.nodata if dataset.nodata is None else dataset.nodata,
-                wavelengths=raster.wavelengths or wavelengths(bands, dataset),
-                georeference=raster.georeference or georeference(dataset, dataset.crs),
-                scaling=raster.scaling or declared_scaling(raster.path, gains, biases),
+                **{key: fact for key, fact in facts.items() if not getattr(raster, key)},
             )
     except rasterio.errors.RasterioError as error:
         names = " and ".join(sidecar.name for sidecar in sidecars)

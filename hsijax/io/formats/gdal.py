@@ -1,7 +1,6 @@
 """GeoTIFF, and any other image that GDAL reads, through rasterio."""
 
 import contextlib
-import json
 import logging
 import math
 import struct
@@ -9,7 +8,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import rasterio
@@ -17,27 +15,32 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.windows import Window
 
 from hsijax.errors import InputError
-from hsijax.io.formats import offline
+from hsijax.io.formats import microscopy, offline
+from hsijax.io.formats.gdal_tags import band_facts, class_facts, spectral_facts
 from hsijax.io.formats.variables import size_text
-from hsijax.io.raster import Georeference, Raster, check_size, declared_scaling, hex_colour
-from hsijax.io.wavelengths import from_names, with_unit
+from hsijax.io.raster import Georeference, Raster, check_size
 
 logger = logging.getLogger(__name__)
 
-LEGEND_TAG = "HSIJAX_CLASSES"
 _FORMATS = {"GTiff": "GeoTIFF", "LAN": "ERDAS LAN"}
 
 
 @contextlib.contextmanager
-def gdal_dataset(path: Path, mode: str = "r", page: int = 0, **profile: Any) -> Iterator[Any]:
+def gdal_dataset(
+    path: Path, mode: str = "r", page: int = 0, member: str = "", **profile: Any
+) -> Iterator[Any]:
     """`rasterio.open`, offline, with a small block cache and no warning about plain images.
 
-    For reading, `driver` may be a list of those that are allowed.
+    For reading, `driver` may be a list of those that are allowed, and `member` a name in a zip.
     """
-    with warnings.catch_warnings(), rasterio.Env(GDAL_CACHEMAX=2**27, **offline.SETTINGS):
+    settings = offline.SETTINGS | {"GDAL_CACHEMAX": 2**27}
+    # An absolute path cannot be taken for a URL or a driver prefix.
+    name: Any = f"GTIFF_DIR:{page}:{path.absolute()}" if page else path.absolute()
+    if member:  # whose sidecars nobody has checked
+        name = f"/vsizip/{{{path.absolute()}}}/{member}"
+        settings["GDAL_DISABLE_READDIR_ON_OPEN"] = "EMPTY_DIR"
+    with warnings.catch_warnings(), rasterio.Env(**settings):
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        # An absolute path cannot be taken for a URL or a driver prefix.
-        name = f"GTIFF_DIR:{page}:{path.absolute()}" if page else path.absolute()
         if isinstance(profile.get("driver"), list):
             dataset = rasterio.DatasetReader(str(name), **profile)
         else:
@@ -46,29 +49,33 @@ def gdal_dataset(path: Path, mode: str = "r", page: int = 0, **profile: Any) -> 
             yield dataset
 
 
-def _local_driver(path: Path, without: tuple[str, ...] = ()) -> str | None:
+def local_driver(path: Path, without: tuple[str, ...] = ()) -> str | None:
     """The driver that knows the file, among those that read local data."""
-    with rasterio.Env() as env:
-        allowed = sorted(set(env.drivers()) - offline.REMOTE_DRIVERS - set(without))
+    if path.is_file():
+        offline.check_header(path)
     try:
-        with gdal_dataset(path, driver=allowed) as dataset:
-            return dataset.driver
+        for file in (*offline.sidecars(path), path):
+            with gdal_dataset(file, driver=sorted(offline.LOCAL_DRIVERS - set(without))) as dataset:
+                if dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS"):
+                    raise offline.refusal(file, "names other data as its overviews")
+                driver = dataset.driver
     except rasterio.errors.RasterioIOError as error:
         if "not recognized as" in str(error):
             return None
-        raise InputError(f"{path}: is damaged ({error})") from error
+        raise InputError(f"{file}: is damaged ({error})") from error
+    return driver
 
 
 def _check_source(path: Path) -> None:
-    if _local_driver(path) is None:
+    if local_driver(path) is None:
         raise offline.refusal(path, "is named by a VRT, but is not a local image")
 
 
 def open_gdal(path: Path, *, beside_envi: bool = False) -> Raster | None:
     """Open a file with any of GDAL's local drivers, or None. The pages of a TIFF are its bands."""
     sources = offline.local_sources(path, _check_source)
-    # Some take any file for their own that has a header beside it, or that is a table of numbers.
-    driver = _local_driver(path, ("ENVI", "XYZ", *(("EHdr", "GenBin") * beside_envi)))
+    # Some take any file for their own that has a header beside it.
+    driver = local_driver(path, ("ENVI", *(("EHdr", "GenBin") * beside_envi)))
     if driver is None:
         return None
     with gdal_dataset(path, driver=driver) as first:
@@ -86,13 +93,15 @@ def open_gdal(path: Path, *, beside_envi: bool = False) -> Raster | None:
                 needed = _least_bytes(path, dataset)
                 check_size(path, found=path.stat().st_size, needed=needed, layout=layout)
                 bands += band_facts(dataset)
-                readers.append(_reader(path, page, dataset, first.nodata))
+                readers.append(_reader(path, dataset, first.nodata, page=page))
 
         def read(rows: slice, cols: slice) -> np.ndarray:
             parts = [reader(rows, cols) for reader in readers]
             return np.dstack(parts) if len(parts) > 1 else parts[0]
 
-        names, colours = _legend(path, first)
+        if driver == "GTiff" and len(bands) > 1:
+            stated = microscopy.channel_facts(path, len(bands))
+            bands = [band | facts for band, facts in zip(bands, stated, strict=True)]
         # A LAN file names no coordinate system, although GDAL reports one.
         place = georeference(first, None if driver == "LAN" else first.crs)
         return Raster(
@@ -103,55 +112,25 @@ def open_gdal(path: Path, *, beside_envi: bool = False) -> Raster | None:
             read,
             files=tuple(dict.fromkeys([*map(Path, first.files), *sources])),
             nodata=first.nodata,
-            bad_bands=tuple(
-                i for i, b in enumerate(bands) if b["alpha"] or not float(b.get("bbl", 1))
-            ),
-            wavelengths=wavelengths(bands, first),
             georeference=place,
-            names=names,
-            colours=colours,
-            scaling=declared_scaling(path, *([b[key] for b in bands] for key in ("gain", "bias"))),
+            is_swath=bool(first.tags(ns="GEOLOCATION")),
+            **spectral_facts(path, bands, first),
+            **class_facts(path, first),
         )
 
 
-def band_facts(dataset: Any) -> list[dict[str, Any]]:
-    """Each band's tags by lower-case key, with its `dtype`, `alpha`, `gain`, `bias` and `name`."""
-    columns = (dataset.dtypes, dataset.colorinterp, dataset.scales, dataset.offsets)
-    return [
-        {key.lower(): tag for key, tag in (dataset.tags(i, "IMAGERY") | dataset.tags(i)).items()}
-        | {
-            "dtype": dtype,
-            "alpha": kind == ColorInterp.alpha,
-            "gain": gain,
-            "bias": bias,
-            "name": name,
-        }
-        for i, name, dtype, kind, gain, bias in zip(
-            dataset.indexes, dataset.descriptions, *columns, strict=True
+def open_member(archive: Path, member: str, driver: str) -> Raster:
+    """An image in a zip, with its place and nothing else."""
+    with gdal_dataset(archive, member=member, driver=[driver]) as dataset:
+        return Raster(
+            archive / member,
+            driver,
+            (*dataset.shape, dataset.count),
+            np.dtype(dataset.dtypes[0]),
+            _reader(archive, dataset, dataset.nodata, member=member),
+            files=(archive,),
+            georeference=georeference(dataset, dataset.crs),
         )
-    ]
-
-
-def wavelengths(bands: list[dict[str, Any]], dataset: Any) -> tuple[float, ...] | None:
-    """From the bands' tags, a list among the file's, or the bands' names. An alpha band gets 0."""
-    spectral = [band for band in bands if not band["alpha"]]
-    tags = {key.lower(): tag for key, tag in (dataset.tags(ns="ENVI") | dataset.tags()).items()}
-    unit = (spectral or bands)[0].get("wavelength_units") or tags.get("wavelength_units", "")
-    listed = tags.get("wavelength") or tags.get("wavelengths", "")
-    sources = (
-        ([band.get("wavelength") for band in spectral], unit),
-        ([band.get("central_wavelength_um") for band in spectral], "um"),
-        (listed.strip("{}[] ").split(","), unit),
-    )
-    found = None
-    for texts, its_unit in sources:
-        with contextlib.suppress(TypeError, ValueError):
-            found = found or with_unit(map(float, texts), its_unit)  # type: ignore[arg-type]
-    found = found or from_names(band["name"] for band in spectral)
-    if not found or len(found) != len(spectral):
-        return None
-    centres = iter(found)
-    return tuple(0.0 if band["alpha"] else next(centres) for band in bands)
 
 
 def georeference(dataset: Any, crs: Any) -> Georeference | None:
@@ -199,14 +178,14 @@ def hidden_values(dataset: Any, nodata: float | None) -> Callable[[Any, Window],
 
 
 def _reader(
-    path: Path, page: int, dataset: Any, nodata: float | None
+    path: Path, dataset: Any, nodata: float | None, **part: Any
 ) -> Callable[[slice, slice], np.ndarray]:
     driver, hidden = dataset.driver, hidden_values(dataset, nodata)
 
     def read(rows: slice, cols: slice) -> np.ndarray:
         window = Window.from_slices(rows, cols)
         try:
-            with gdal_dataset(path, page=page, driver=driver) as source:
+            with gdal_dataset(path, driver=[driver], **part) as source:
                 values = np.moveaxis(source.read(window=window), 0, -1)
                 return (
                     np.where(hidden(source, window), np.float32("nan"), values)
@@ -249,18 +228,3 @@ def _least_bytes(path: Path, dataset: Any) -> int:
         int(dataset.get_tag_item(f"BLOCK_{item}_{last}", "TIFF", bidx=dataset.count) or 0)
         for item in ("OFFSET", "SIZE")
     )
-
-
-def _legend(path: Path, dataset: Any) -> tuple[dict[int, str], dict[int, str]]:
-    names, colours = {}, {}
-    if dataset.colorinterp[0] == ColorInterp.palette:
-        colours = {key: hex_colour(*rgba[:3]) for key, rgba in dataset.colormap(1).items()}
-    # rasterio does not expose GDAL's category names, which live in this sidecar.
-    sidecar = path.with_name(path.name + ".aux.xml")
-    if sidecar.is_file() and sidecar.read_bytes().strip():
-        categories = ElementTree.parse(sidecar).findall("PAMRasterBand/CategoryNames/Category")
-        names = {key: category.text or "" for key, category in enumerate(categories)}
-    for entry in json.loads(dataset.tags().get(LEGEND_TAG, "[]")):
-        names.setdefault(entry["id"], entry["name"])
-        colours.setdefault(entry["id"], entry["colour"])
-    return names, colours

@@ -1,15 +1,16 @@
 """Arrays in hand, as the rasters that files are read into."""
 
+import dataclasses
 import functools
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hsijax.errors import InputError, OptionError
-from hsijax.io.formats import array_axes
+from hsijax.io.formats import array_axes, cf, data_arrays
 from hsijax.io.formats.variables import size_text
 from hsijax.io.raster import Raster
 from hsijax.io.wavelengths import with_unit
@@ -25,40 +26,43 @@ def cube_raster(
     bands: int | None = None,
     wavelengths: Sequence[float] | None = None,
     copy: bool = False,
+    labels: Any = None,
 ) -> Raster:
-    """An array of (rows, cols, bands), unless the `grid` or the number of `bands` says not."""
+    """An array of (rows, cols, bands), unless its axes' names, the `grid` or `bands` say not."""
     values = _array("cube", cube, copy)
     if values.ndim != 3:
         raise InputError(
             f"cube: has shape {values.shape}, but needs (rows, cols, bands); "
             "for a table of spectra, see hsijax.sklearn"
         )
+    if band_axis is None and data_arrays.is_data_array(cube):
+        band_axis = data_arrays.band_axis(cube, labels)
     if band_axis is None:
         band_axis = _infer_band_axis(values.shape, grid, bands)
-    values = np.moveaxis(values, array_axes.check_band_axis(band_axis), -1)
-    known = (
-        None if wavelengths is None else with_unit(np.ravel(wavelengths).astype(float).tolist(), "")
-    )
-    if wavelengths is not None and len(known or ()) != values.shape[2]:
-        raise OptionError(
-            "wavelengths", f"has {len(known or ())} values for {values.shape[2]} bands"
-        )
-    return _raster("cube", values, wavelengths=known)
+    raster = _raster("cube", cube, values, array_axes.check_band_axis(band_axis))
+    if wavelengths is None:
+        return raster
+    known = with_unit(np.ravel(wavelengths).astype(float).tolist(), "") or ()
+    if len(known) != raster.shape[2]:
+        raise OptionError("wavelengths", f"has {len(known)} values for {raster.shape[2]} bands")
+    return dataclasses.replace(raster, wavelengths=known)
 
 
 def label_raster(name: str, labels: Any) -> Raster:
     """An array of (rows, cols) class ids."""
     values = _array(name, labels, copy=False)
     if values.ndim == 3 and 1 in values.shape:
-        values = values.squeeze(2 if values.shape[2] == 1 else values.shape.index(1))
+        return _raster(name, labels, values, 2 if values.shape[2] == 1 else values.shape.index(1))
     if values.ndim != 2:
         raise InputError(f"{name}: has shape {values.shape}, but needs (rows, cols)")
-    return _raster(name, values[:, :, None])
+    return _raster(name, labels, values, None)
 
 
 def _array(name: str, value: Any, copy: bool) -> np.ndarray:
     if isinstance(value, str | Path):
         raise InputError(f"{name}: is a path, not an array; hsijax.io.read_scene reads files")
+    if data_arrays.is_data_array(value):
+        value = value.values
     if isinstance(value, np.memmap):  # which stands for a file, and may not fit in memory
         return value
     try:
@@ -81,10 +85,19 @@ def _infer_band_axis(
     return axis
 
 
-def _raster(name: str, values: np.ndarray, **facts: Any) -> Raster:
-    rows, cols, bands = values.shape
-    read = functools.partial(_window, values, np.ma.is_masked(values))  # which can be pickled
-    return Raster(Path(name), "array", (rows, cols, bands), values.dtype, read, **facts)
+def _raster(name: str, given: Any, values: np.ndarray, band_axis: int | None) -> Raster:
+    image = values[..., None] if band_axis is None else np.moveaxis(values, band_axis, -1)
+    raster = Raster(
+        Path(name), "array", image.shape, image.dtype, _reader(image), band_axis=band_axis
+    )  # type: ignore[arg-type]
+    if not data_arrays.is_data_array(given):
+        return raster
+    raster = cf.described(raster, data_arrays.as_file(name, given), name, band_axis)
+    return dataclasses.replace(raster, read=_reader(raster.turn.apply(image)))
+
+
+def _reader(image: np.ndarray) -> Callable[[slice, slice], np.ndarray]:
+    return functools.partial(_window, image, np.ma.is_masked(image))  # which can be pickled
 
 
 def _window(values: np.ndarray, masked: bool, rows: slice, cols: slice) -> np.ndarray:

@@ -1,73 +1,105 @@
-"""Recognise a file by what it holds, and not by its name."""
+"""From paths to cubes: which files belong together, in a folder, a list or a pattern."""
 
 import contextlib
-import functools
+import dataclasses
+import logging
 import os
-import zipfile
-from collections.abc import Callable
 from pathlib import Path
 
 from hsijax.errors import InputError
-from hsijax.io.formats import band_files, envi
-from hsijax.io.formats.hdf5 import open_classic_netcdf, open_hdf5
-from hsijax.io.formats.matlab import open_matlab
-from hsijax.io.formats.numpy_files import open_npy, open_npz
+from hsijax.io.formats import band_files
+from hsijax.io.formats.recognition import Opened as Opened
+from hsijax.io.formats.recognition import UnknownFormatError, open_one
 from hsijax.io.formats.variables import ArrayFile
-from hsijax.io.formats.views import is_cube, with_views
-from hsijax.io.formats.zarr import is_zarr, open_zarr
-from hsijax.io.paths import FilePaths, existing_file, expand, is_pattern, natural_order, reading
+from hsijax.io.formats.views import is_cube
+from hsijax.io.formats.zarr import is_zarr
+from hsijax.io.paths import FilePaths, existing_file, expand, is_matched, natural_order, reading
 from hsijax.io.raster import Raster
 
-Opened = Raster | ArrayFile
+logger = logging.getLogger(__name__)
 
-_ARRAY_FILES: dict[bytes | tuple[bytes, ...], Callable[[Path], ArrayFile]] = {
-    b"\x93NUMPY": open_npy,
-    b"MATLAB 7.3": functools.partial(open_hdf5, matlab=True),
-    b"\x89HDF\r\n": open_hdf5,
-    b"MATLAB": open_matlab,
-    (b"CDF\x01", b"CDF\x02"): open_classic_netcdf,
-}
-# Images that an ENVI header beside them does not make ENVI files.
-_IMAGES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"HEAD74", b"HEADER", b"EHFA", b"\x89PNG")
-_UNREADABLE: dict[bytes | tuple[bytes, ...], str] = {
-    (b"PK\x03\x04", b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!", b"BZh"): "an archive; unpack it first",
-    b"\x0e\x03\x13\x01": "HDF4, which this GDAL lacks; convert it with h4toh5 or gdal_translate",
-    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a pickle; save it with numpy.save",
-    b"version https://git-lfs": "a Git LFS pointer; run `git lfs pull`",
-    (b"<!DOCTYPE html", b"<!doctype html", b"<html"): "a web page; download the file again",
-    b"ENVI_ROI": "an ENVI .roi file; export it from ENVI as XML or ASCII",
-}
 _SIDECARS = (".ovr", ".msk", ".aux", ".xml", ".txt", ".json", ".prj", ".tfw", ".sta", ".enp")
 
 
 def open_file(given: FilePaths) -> Opened:
     """Open a file, a sensor's product, or a folder, list or pattern of one-band files."""
+    from hsijax.io.sensors import satellites
+
+    paths = distinct_images(expand(given))
+    if len(paths) == 1 and (bands := satellites.bands_in(paths[0])):
+        cubes = satellites.grids(paths[0], bands)
+    elif len(paths) > 1 and any(described := list(map(satellites.band_of, paths))):
+        found = dict(zip(paths, described, strict=True))
+        if is_matched(given):
+            _note_layers([path for path in paths if not found[path]])
+            paths = [path for path in paths if found[path]]
+            band_files.check_one_capture(paths)
+        planes = [satellites.open_band(b) if (b := found[p]) else _plane(p) for p in paths]
+        finest = max(planes, key=lambda plane: plane.shape)
+        cubes = {
+            "": band_files.stack(_folder(paths), [satellites.on_grid(p, finest) for p in planes])
+        }
+    else:
+        return _open_plainly(given)
+
+    def plainly() -> Raster:
+        file = _open_plainly(given)
+        assert isinstance(file, Raster)
+        return file
+
+    cubes = {
+        key: dataclasses.replace(cube, without_metadata=plainly) for key, cube in cubes.items()
+    }
+    first = next(iter(cubes.values()))
+    return ArrayFile(paths[0], first.format, {}, products=cubes) if len(cubes) > 1 else first
+
+
+def _note_layers(paths: list[Path]) -> None:
+    if paths:
+        names = ", ".join(path.name for path in paths)
+        logger.warning("left out %s, which hold no reflectance; a list of files keeps them", names)
+
+
+def _open_plainly(given: FilePaths) -> Opened:
     from hsijax.io import sensors
 
-    paths = expand(given)
+    paths = distinct_images(expand(given))
     if len(paths) > 1:
-        planes = [open_file(path) for path in distinct_images(paths)]
-        if not all(isinstance(plane, Raster) for plane in planes):
-            raise InputError(f"{paths[0]}: only images, and not arrays, can be one band's file")
-        folder = Path(os.path.commonpath([path.absolute() for path in paths]))
-        return band_files.stack(folder, planes) if len(planes) > 1 else planes[0]  # type: ignore[arg-type]
+        if is_matched(given):
+            band_files.check_one_capture(paths)
+        return band_files.stack(_folder(paths), list(map(_plane, paths)))
     path = existing_file(paths[0], or_folder=True)
     with reading(path):
         if path.is_dir() and not is_zarr(path):
             return _open_folder(path)
-        file = _open_one(sensors.image_of(path))
-        product = sensors.read_product(file)
-        return product or file if isinstance(file, Raster) else file._replace(product=product)
+        file = open_one(sensors.image_of(path))
+        if isinstance(file, Raster):
+            return sensors.dlr.with_metadata(file)
+        return file._replace(products=sensors.read_products(file))
+
+
+def _plane(path: Path) -> Raster:
+    if not isinstance(plane := _open_plainly(path), Raster):
+        raise InputError(f"{path}: only images, and not arrays, can be one band's file")
+    return plane
+
+
+def _folder(paths: list[Path]) -> Path:
+    return Path(os.path.commonpath([path.absolute() for path in paths]))
 
 
 def list_cubes(given: FilePaths) -> list[FilePaths]:
     """The cubes in a list, a pattern or a folder. One-band files together are one cube."""
+    from hsijax.io.sensors import satellites
+
     paths = expand(given)
-    if len(paths) == 1 and not is_pattern(given):
-        inside = _cubes_in(paths[0]) if paths[0].is_dir() and not is_zarr(paths[0]) else []
+    if len(paths) == 1 and not is_matched(given):
+        is_folder = paths[0].is_dir() and not is_zarr(paths[0])
+        inside = _cubes_in(paths[0]) if is_folder and not satellites.bands_in(paths[0]) else []
         return list(inside if len(inside) > 1 else paths)
     paths = distinct_images(paths)
-    return [paths] if len(paths) > 1 and all(map(_is_plane, paths)) else list(paths)
+    is_product = is_matched(given) and any(map(satellites.band_of, paths))
+    return [given] if len(paths) > 1 and (is_product or all(map(_is_plane, paths))) else list(paths)
 
 
 def distinct_images(paths: list[Path]) -> list[Path]:
@@ -91,7 +123,11 @@ def _is_plane(path: Path) -> bool:
 
 
 def _images_in(folder: Path) -> dict[Path, Opened]:
-    paths = (entry for entry in folder.iterdir() if entry.is_file() or is_zarr(entry))
+    paths = (
+        entry
+        for entry in folder.iterdir()
+        if entry.is_file() or is_zarr(entry) or entry.suffix.upper() == ".SAFE"
+    )
     found = {}
     for path in distinct_images(sorted(paths, key=natural_order)):
         if not path.name.startswith(".") and path.suffix.lower() not in _SIDECARS:
@@ -105,6 +141,10 @@ def _images_in(folder: Path) -> dict[Path, Opened]:
 
 def _cubes_in(folder: Path, images: dict[Path, Opened] | None = None) -> list[Path]:
     """The folder's cubes. Beside a product or band files, a picture or a mask is not one."""
+    from hsijax.io.sensors import satellites
+
+    if len(scenes := satellites.landsat_metadata(folder)) > 1:
+        return scenes
     images = _images_in(folder) if images is None else images
     products = [path for path in images if "SPECTRAL_IMAGE" in path.name]
     return products or [
@@ -113,7 +153,7 @@ def _cubes_in(folder: Path, images: dict[Path, Opened] | None = None) -> list[Pa
         if (
             image.shape[2] > 1 and image.format not in ("PNG", "JPEG")
             if isinstance(image, Raster)
-            else any(map(is_cube, image.variables.values()))
+            else image.products or any(map(is_cube, image.variables.values()))
         )
     ]
 
@@ -131,41 +171,3 @@ def _open_folder(folder: Path) -> Opened:
     names = ", ".join(path.name for path in cubes[:5])
     found = f"several images ({names}); name one" if cubes else "no cube and no band files"
     raise InputError(f"{folder}: is a folder that holds {found}")
-
-
-class UnknownFormatError(InputError):
-    """No reader knows the file."""
-
-
-def _open_one(path: Path) -> Opened:
-    if path.is_dir():
-        return with_views(open_zarr(path))
-    with path.open("rb") as file:
-        start = file.read(32)
-    for magic, read in _ARRAY_FILES.items():
-        if start.startswith(magic):
-            return with_views(read(path))
-    if start.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(path) as archive:
-            if all(name.endswith(".npy") for name in archive.namelist()):
-                return with_views(open_npz(path))
-    raw = envi.has_envi_header(path) and not start.startswith(_IMAGES)
-    if raw and path.suffix.lower() in (".hdr", *envi.DATA_SUFFIXES):
-        _, data = envi.pair(path)
-        with data.open("rb") as file:
-            return _open_one(data) if file.read(8).startswith(_IMAGES) else envi.open_envi(path)
-    from hsijax.io.formats.gdal import open_gdal
-
-    if path.suffix.lower() == ".hdr":  # such as ESRI's
-        path = envi.pair(path)[1]
-    if (image := open_gdal(path, beside_envi=raw)) is not None:
-        return envi.with_envi_header(image)
-    if raw:
-        return envi.open_envi(path)
-    kind = next((text for magic, text in _UNREADABLE.items() if start.startswith(magic)), None)
-    raise UnknownFormatError(
-        f"{path}: is {kind or 'empty'}"
-        if kind or not start
-        else f"{path}: is not ENVI (there is no .hdr beside it), MATLAB, HDF5, netCDF, NumPy, "
-        "or an image that GDAL reads; raw data needs an ENVI header"
-    )

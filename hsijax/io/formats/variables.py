@@ -36,13 +36,17 @@ class Variable(NamedTuple):
 
 
 class ArrayFile(NamedTuple):
-    """A file's `variables` by path, its own `attrs`, and its cube if a sensor's reader knows it."""
+    """A file's `variables` by path, and its own `attrs`.
+
+    Attributes:
+        products: the cubes that a sensor's reader knows, by name. The first is the usual one.
+    """
 
     path: Path
     format: str
     variables: dict[str, Variable]
     attrs: Mapping[str, Any] = {}
-    product: Raster | None = None
+    products: Mapping[str, Raster] = {}
 
     def listing(self) -> str:
         shown = [f"{name} ({size_text(v.shape)})" for name, v in self.variables.items() if v.shape]

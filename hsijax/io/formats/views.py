@@ -3,10 +3,11 @@
 import functools
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from hsijax.io.formats.cf_values import decoded, fill_values
 from hsijax.io.formats.variables import ArrayFile, Variable, in_one_piece
 
 SIZE_NAMES = (
@@ -17,7 +18,9 @@ IMAGE = ("row", "col", "band")
 
 
 def with_views(file: ArrayFile) -> ArrayFile:
-    variables = {name: _without_lone_axes(variable) for name, variable in file.variables.items()}
+    variables = {
+        name: _without_lone_axes(decoded(variable)) for name, variable in file.variables.items()
+    }
     file = file._replace(variables=variables)
     if any(map(is_cube, variables.values())):
         return file
@@ -97,17 +100,25 @@ def _stacked(file: ArrayFile) -> Iterator[tuple[str, Variable]]:
                 (int(numbered[2]), variable)
             )
     for (name, shape, dims), members in families.items():
-        planes = [plane for _, plane in sorted(members, key=lambda member: member[0])]
+        numbers, planes = zip(*sorted(members, key=lambda member: member[0]), strict=True)
         if len(planes) < 2:
             continue
         attrs = dict(planes[0].attrs) | {
             key: [plane.attrs.get(key, default) for plane in planes]
             for key, default in (("scale_factor", 1), ("add_offset", 0), ("wavelength", np.nan))
         }
+        attrs["band_names"] = [str(n) if n >= 250 else f"{name}{n}" for n in numbers]  # or in nm
         read, kind = functools.partial(_read_planes, planes), planes[0].dtype
         note = f"its {len(planes)} numbered variables {name} are taken for the bands"
         yield name, Variable((*shape, len(planes)), kind, read, attrs, (*dims, "band"), note)
 
 
-def _read_planes(planes: list[Variable], index: tuple[slice, ...]) -> np.ndarray:
-    return np.dstack([plane.read(index[:2]) for plane in planes[index[2]]])
+def _read_planes(planes: Sequence[Variable], index: tuple[slice, ...]) -> np.ndarray:
+    """Each has its own no-data, where the cube has room for the first one's."""
+
+    def read(plane: Variable) -> np.ndarray:
+        values, fill = plane.read(index[:2]), fill_values(plane.attrs)[:1]
+        is_usual = fill == fill_values(planes[0].attrs)[:1]
+        return values if is_usual else np.where(np.isin(values, fill), np.float32("nan"), values)
+
+    return np.dstack(list(map(read, planes[index[2]])))

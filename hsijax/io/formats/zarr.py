@@ -1,4 +1,4 @@
-"""Zarr stores. GDAL reads the values, but takes the first of three axes for the bands."""
+"""Zarr stores. GDAL reads the values where it knows their codec."""
 
 import functools
 import json
@@ -68,7 +68,9 @@ def _by_gdal(folder: Path, shape: tuple[int, ...], index: tuple[slice, ...]) -> 
         range(n)[span] for n, span in zip((1, *shape), (slice(1), *index), strict=True)
     )
     planes = np.arange(np.prod(shape[:-2], dtype=int)).reshape(shape[:-2])[index[:-2]]
-    with gdal_dataset(folder, driver="Zarr") as dataset:
+    # Left to itself, GDAL takes the axes called x and y for the columns and rows.
+    axes: Any = {"DIM_Y": len(shape) - 2, "DIM_X": len(shape) - 1} if len(shape) > 1 else {}
+    with gdal_dataset(folder, driver="Zarr", **axes) as dataset:
         window = Window(cols.start, rows.start, len(cols), len(rows))
         values = dataset.read((np.ravel(planes) + 1).tolist(), window=window)
     return values.reshape([len(span) for span in (*leading, rows, cols)][1:])

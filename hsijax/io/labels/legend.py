@@ -33,6 +33,11 @@ class Asked(NamedTuple):
     round: int
     number: int
 
+    @property
+    def is_here(self) -> bool:
+        """One that lies off this cube has the pixel -1, and keeps its number taken."""
+        return self.pixel >= 0
+
 
 class LabelMap(NamedTuple):
     """A file's labels on a cube's grid, with 0 for unlabelled, and what it says of their classes.
@@ -40,6 +45,7 @@ class LabelMap(NamedTuple):
     Attributes:
         by_name: whether the file gives only names, so that its ids mean nothing.
         regions: the polygon that labels each pixel, from 1, or 0 where none does.
+        is_mask: whether it is an image that may only say where a class is, and not which.
     """
 
     path: Path
@@ -50,6 +56,7 @@ class LabelMap(NamedTuple):
     by_name: bool = False
     regions: Integer[np.ndarray, "rows cols"] | None = None
     asked: tuple[Asked, ...] = ()
+    is_mask: bool = False
 
 
 class LabelOptions(NamedTuple):

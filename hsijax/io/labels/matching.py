@@ -4,6 +4,7 @@ import itertools
 import logging
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,10 +17,8 @@ logger = logging.getLogger(__name__)
 def match_classes(maps: Sequence[LabelMap], *, exact_names: bool = False) -> list[LabelMap]:
     """The first file's ids stand. Classes that have only names follow, in alphabetical order."""
     classes = [_classes(layer) for layer in maps]
-    registry = _Registry(exact_names)
-    registry.taken = {
-        i for layer, ids in zip(maps, classes, strict=True) if not layer.by_name for i in ids
-    }
+    taken = {i for layer, ids in zip(maps, classes, strict=True) if not layer.by_name for i in ids}
+    registry = _Registry(exact_names, taken)
     tables: list[dict[int, int]] = [{} for _ in maps]
     for layer, ids, table in zip(maps, classes, tables, strict=True):
         if not layer.by_name:
@@ -34,6 +33,36 @@ def match_classes(maps: Sequence[LabelMap], *, exact_names: bool = False) -> lis
         tables[index][i] = registry.add_named(maps[index], name)
     return [
         _renumbered(layer, table, registry.names) for layer, table in zip(maps, tables, strict=True)
+    ]
+
+
+def masks_as_classes(maps: Sequence[LabelMap]) -> list[LabelMap]:
+    """Several masks that hold the same single value are a class each, named as their files are."""
+    values = (
+        [np.unique(layer.ids[layer.ids != 0]).tolist() for layer in maps] if len(maps) > 1 else []
+    )
+    marks = {i for found in values for i in found}
+    if len(marks) != 1 or not all(layer.is_mask for layer in maps):
+        return list(maps)
+    paths = [layer.path.with_suffix("") for layer in maps]
+    stems = [path.name for path in paths]
+    words = [
+        re.findall(r"[^\W_]+", text) for text in (stems if len(set(stems)) > 1 else map(str, paths))
+    ]
+    common = set.intersection(*map(set, words))
+    words = [[word for word in found if word not in common] for found in words]
+    names = [" ".join(word for word in found if not word.isdigit()) for found in words]
+    if not all(names):
+        names = [" ".join(found) or stem for found, stem in zip(words, stems, strict=True)]
+    logger.warning(
+        "%s and the other masks are a class each, named by their files: %s",
+        *(maps[0].path, ", ".join(dict.fromkeys(names))),
+    )
+    return [
+        layer._replace(
+            ids=(layer.ids != 0).astype(np.int8), names={1: name}, colours={}, by_name=True
+        )
+        for layer, name in zip(maps, names, strict=True)
     ]
 
 
@@ -71,9 +100,11 @@ def _classes(labels: LabelMap) -> list[int]:
 
 
 class _Registry:
-    def __init__(self, exact: bool) -> None:
-        self.exact, self.taken, self.texts = exact, set[int](), set[int]()
+    def __init__(self, exact: bool, taken: set[int]) -> None:
+        self.exact, self.taken, self.texts = exact, taken, set[int]()
         self.names: dict[int, str] = {}
+        self.alike: dict[str, list[int]] = defaultdict(list)
+        self.unused = (i for i in itertools.count(1) if i not in taken)
         self.zero = 0
         self.said = set[str]()
 
@@ -90,44 +121,43 @@ class _Registry:
                 if new != i:
                     self._say(f"its class {i}, {name!r}, is matched by name, and is {new}", labels)
             if name:
-                self._note_alike(labels, name, self.names, merged=new in self.names)
-                self.names.setdefault(new, name)
+                self._name(labels, new, name)
             table[i] = new
         return table
 
     def add_named(self, labels: LabelMap, name: str) -> int:
         found = self._find(name, self.names)
-        number = re.fullmatch(r"(?:class\s*)?(\d+)", name, re.IGNORECASE)
-        if not found and number and int(number[1]) in self.taken - self.texts:
-            return int(number[1])  # a class that another file knows by that id
-        self._note_alike(labels, name, self.names, merged=bool(found))
+        number = int(m[1]) if (m := re.fullmatch(r"(?:class\s*)?(\d+)", name, re.I)) else None
+        if not found and number in self.taken and number not in self.texts:
+            return number  # a class that another file knows by that id
         if not found:
-            self.names[found := self._free()] = name
-            self.texts.add(found)
+            self.texts.add(found := self._free())
+        self._name(labels, found, name)
         return found
 
     def _find(self, name: str, among: dict[int, str]) -> int:
-        same = [i for i, known in among.items() if known == name]
-        alike = [
-            i for i, known in among.items() if _loosely(known) == _loosely(name) and not self.exact
-        ]
-        return next(iter(same + alike), 0)
+        alike = [i for i in self.alike[_loosely(name)] if i in among]
+        same = [i for i in alike if among[i] == name]
+        return next(iter(same + alike * (not self.exact)), 0)
 
-    def _note_alike(self, labels: LabelMap, name: str, among: dict[int, str], merged: bool) -> None:
-        for other in among.values():
-            if other != name and _loosely(other) == _loosely(name):
-                outcome = (
-                    "one class; dataset.exact_names=true keeps them apart"
-                    if merged
-                    else "two classes"
-                )
+    def _name(self, labels: LabelMap, i: int, name: str) -> None:
+        outcome = (
+            "one class; dataset.exact_names=true keeps them apart"
+            if i in self.names
+            else "two classes"
+        )
+        for other in map(self.names.get, self.alike[_loosely(name)]):
+            if other != name:
                 self._say(
                     f"{other!r} and {name!r} differ only in spaces or case, and are {outcome}",
                     labels,
                 )
+        if i not in self.names:
+            self.names[i] = name
+            self.alike[_loosely(name)].append(i)
 
     def _free(self) -> int:
-        self.taken.add(free := next(i for i in itertools.count(1) if i not in self.taken))
+        self.taken.add(free := next(self.unused))
         return free
 
     def _say(self, notice: str, labels: LabelMap) -> None:

@@ -1,6 +1,7 @@
 """Recognise a label file, and put it on a cube."""
 
 import contextlib
+import dataclasses
 import json
 import logging
 import re
@@ -10,13 +11,12 @@ import numpy as np
 
 from hsijax.errors import InputError, MissingExtraError
 from hsijax.io import formats
-from hsijax.io.formats.opening import UnknownFormatError
-from hsijax.io.labels import envi_rois, points, vectors
-from hsijax.io.labels.labelme import read_labelme
+from hsijax.io.formats.recognition import UnknownFormatError
+from hsijax.io.labels import annotations, envi_rois, points, vectors
 from hsijax.io.labels.legend import LabelMap, LabelOptions
 from hsijax.io.labels.placing import burn
 from hsijax.io.labels.rasters import read_label_raster
-from hsijax.io.labels.shapes import Shapes
+from hsijax.io.labels.shapes import Shapes, pick, some_of
 from hsijax.io.paths import FilePath, existing_file, reading
 from hsijax.io.raster import Raster
 from hsijax.io.text import first_text, read_text
@@ -26,6 +26,10 @@ logger = logging.getLogger(__name__)
 # Only to choose which reader goes first, and so whose error is shown. Others are tried as well.
 _VECTORS = (".gpkg", ".shp", ".geojson", ".json", ".kml", ".kmz", ".zip", ".gdb", ".gml", ".fgb")
 _TABLES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".ods")
+KINDS = (
+    "an image or an array of classes, a GIS's vector file, a table of points, ENVI's regions, "
+    "or the annotations of LabelMe, COCO or CVAT"
+)
 
 
 class LabelFile:
@@ -33,34 +37,62 @@ class LabelFile:
 
     def __init__(self, path: FilePath, options: LabelOptions, grids: set[tuple[int, ...]]) -> None:
         self.path, self.options = existing_file(path, or_folder=True), options
-        with reading(self.path):
-            found = open_labels(self.path, options)
+        try:
+            with reading(self.path):
+                found = open_labels(self.path, options)
+        except UnknownFormatError as error:
+            raise InputError(
+                f"{self.path}: is {error.kind or f'not labels, which are {KINDS}'}"
+            ) from None
         if isinstance(found, formats.ArrayFile):
             found = formats.as_label_map(found, variable=options.variable, grids=grids)
+        if isinstance(found, Raster) and found.name_fields and options.name_field:
+            fields = list(found.name_fields)
+            field = pick(self.path, "name_field", options.name_field.lower(), fields, "fields")
+            found = dataclasses.replace(found, names=found.name_fields[field])
         self.content: Raster | Shapes = found
-        self.used = np.zeros(len(found.ids) if isinstance(found, Shapes) else 1, bool)
+        count = len(found.ids) if isinstance(found, Shapes) else 1
+        # The features of the images that were asked for, and those that label a pixel.
+        self.wanted, self.used = np.zeros((2, count), bool)
 
     @property
     def grid(self) -> tuple[int, int] | None:
         """The rows and columns of the image that it belongs to, if it tells."""
-        return self.content.size if isinstance(self.content, Shapes) else self.content.shape[:2]
+        if not isinstance(self.content, Shapes):
+            return self.content.shape[:2]
+        sizes = {size for size, _ in self.content.images.values()}
+        return sizes.pop() if len(sizes) == 1 else self.content.size
 
     @property
     def has_place(self) -> bool:
         """Whether it says where its labels lie, so that it can serve several cubes."""
         if isinstance(self.content, Shapes):
-            return self.content.space != "pixels" and "pixels" not in str(self.options.coordinates)
+            in_pixels = self.content.space == "pixels" or "pixels" in str(self.options.coordinates)
+            return not in_pixels or (len(self.content.images) > 1 and not self.options.variable)
         return self.content.georeference is not None
 
     def on(self, cube: Raster) -> LabelMap:
         with reading(self.path):
             if isinstance(self.content, Shapes):
-                labels, used = burn(self.content, cube, self.options.coordinates)
+                labels, used = burn(
+                    self._drawn_on(self.content, cube), cube, self.options.coordinates
+                )
             else:
                 labels = read_label_raster(self.content, cube, self.options.unlabelled)
                 used = np.array([labels.ids.any()])
         self.used |= used
         return labels
+
+    def _drawn_on(self, shapes: Shapes, cube: Raster) -> Shapes:
+        if not shapes.images:
+            self.wanted[:] = True
+            return shapes
+        size, features = shapes.images[
+            annotations.image_of(shapes, cube.path, self.options.variable)
+        ]
+        self.wanted[list(features)], kept = True, set(features)
+        parts = [parts if i in kept else () for i, parts in enumerate(shapes.parts)]
+        return shapes._replace(parts=parts, size=size)
 
     def note_unused(self, cube: str) -> None:
         """Say what labelled nothing on any cube. A file of which all did is refused."""
@@ -68,7 +100,7 @@ class LabelFile:
             if not self.used.any() and self.content.georeference:
                 raise InputError(f"{self.path}: no label lies on the cube {cube}")
             return
-        classed = self.content.ids != 0
+        classed = (self.content.ids != 0) & self.wanted
         if classed.any() and not self.used.any():
             raise InputError(
                 f"{self.path}: no feature lies on the cube {cube}; "
@@ -77,8 +109,13 @@ class LabelFile:
         if len(unused := np.flatnonzero(classed & ~self.used)):
             logger.warning(
                 "%s: %d of %d features label no pixel, as they lie elsewhere, have no geometry or "
-                "cannot be projected; the first is number %d",
-                *(self.path, len(unused), len(classed), unused[0] + 1),
+                "cannot be projected: %s",
+                *(
+                    self.path,
+                    len(unused),
+                    self.wanted.sum(),
+                    some_of(self.content.titles, unused.tolist()),
+                ),
             )
         for lost in sorted(set(self.content.ids[classed]) - set(self.content.ids[self.used])):
             name = self.content.names.get(lost, max(lost, 0))
@@ -92,10 +129,14 @@ def open_labels(path: Path, options: LabelOptions) -> Shapes | Raster | formats.
         return envi_rois.read_roi_text(path, options.encoding)
     if "<RegionsOfInterest" in start:
         return envi_rois.read_roi_xml(path)
-    if start.startswith("{") and '"shapes"' in start:
+    if re.search(r"<annotations\b", start):
+        return annotations.read_cvat(path, options)
+    if start.startswith("{") and not re.search(r'"type"\s*:\s*"Feature', start):
         document = json.loads(read_text(path, options.encoding))
         if "shapes" in document:
-            return read_labelme(path, document, options)
+            return annotations.read_labelme(path, document, options)
+        if "annotations" in document:
+            return annotations.read_coco(path, document, options)
     if suffix in _TABLES and (shapes := _table(path, options, start)):
         return shapes
     if (suffix in _VECTORS or "<OGRVRT" in start) and vectors.is_vector(path):

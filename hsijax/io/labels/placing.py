@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float, Int
 from hsijax.errors import InputError, OptionError
 from hsijax.io.formats import size_text
 from hsijax.io.labels.legend import LabelMap, compact
-from hsijax.io.labels.shapes import Part, Shapes
+from hsijax.io.labels.shapes import MapPositions, Part, Shapes
 from hsijax.io.raster import Raster
 from hsijax.memory import check_grid_memory
 
@@ -40,23 +40,27 @@ def burn(
     polygons = 0
     placed = in_pixels(shapes, cube, coordinates)
     asked = tuple(
-        point._replace(pixel=int(rows[0] * ids.shape[1] + cols[0]))
-        for point in shapes.asked
-        for _, (rows, cols) in covered(placed[point.pixel], ids.shape)
+        point._replace(pixel=_pixel(placed[point.pixel], ids.shape)) for point in shapes.asked
     )
     for index, parts in enumerate(placed):
+        polygons += any(part.kind == "Polygon" for part in parts)
         for part, pixels in covered(parts if shapes.ids[index] else (), ids.shape):
             used[index] = True
             disputed[pixels] |= (ids[pixels] != 0) & (ids[pixels] != shapes.ids[index])
-            polygons += part.kind == "Polygon"
             ids[pixels], regions[pixels] = shapes.ids[index], polygons * (part.kind == "Polygon")
     if disputed.any():
         logger.warning("%s: %d pixels in two classes stay unlabelled", shapes.path, disputed.sum())
     ids[disputed] = 0
     facts = shapes.names, shapes.colours, shapes.files, shapes.by_name
     return LabelMap(
-        shapes.path, compact(ids), *facts, compact(regions) if polygons else None, asked
+        shapes.path, compact(ids), *facts, compact(regions) if regions.any() else None, asked
     ), used
+
+
+def _pixel(parts: Sequence[Part], shape: tuple[int, ...]) -> int:
+    return next(
+        (int(rows[0] * shape[1] + cols[0]) for _, (rows, cols) in covered(parts, shape)), -1
+    )
 
 
 def covered(parts: Sequence[Part], shape: tuple[int, ...]) -> Iterator[tuple[Part, Pixels]]:
@@ -104,18 +108,55 @@ def in_pixels(shapes: Shapes, cube: Raster, coordinates: str | None) -> list[lis
     elif shapes.space == "pixels" or (shapes.space is not None and _crs(cube)):
         space = shapes.space
     else:
+        _check_placeable(shapes, cube)
         space = _infer_space(shapes, points, cube)
     if space == "pixels" and shapes.size not in (None, cube.shape[:2]) and coordinates is None:
         raise InputError(
             f"{shapes.path}: was drawn on an image of {size_text(shapes.size or ())}, but the cube "
             f"{cube.path} is {size_text(cube.shape[:2])}; dataset.coordinates=pixels uses it anyway"
         )
-    ends = np.cumsum([len(ring) for ring in rings], dtype=int)
-    moved = iter(np.split(_project(points, space, cube), ends))
+    if shapes.mapped and "pixels" not in str(space):
+        points = shapes.mapped.points
+    points = _project(points, space, cube)
+    if shapes.mapped and coordinates is None and cube.georeference and cube.georeference.has_grid:
+        points = _checked_against_map(shapes, shapes.mapped, points, cube)
+    moved = iter(np.split(points, np.cumsum([len(ring) for ring in rings], dtype=int)))
     return [
         [Part(part.kind, [next(moved) for _ in part.rings]) for part in parts]
         for parts in shapes.parts
     ]
+
+
+def _checked_against_map(
+    shapes: Shapes, mapped: MapPositions, pixels: Points, cube: Raster
+) -> Points:
+    """Pixels hold on the grid that they were counted on, and map coordinates on any."""
+    by_map = _project(mapped.points, "map", cube)
+    slack = 0.51 + np.abs(_project(mapped.points + mapped.rounding, "map", cube) - by_map)
+    differ = np.isfinite(by_map).all(axis=1) & ~(
+        np.abs(by_map - np.floor(pixels) - 0.5) <= slack
+    ).all(axis=1)
+    if differ.any():
+        logger.warning(
+            "%s: the pixels and the map coordinates of %d points disagree on %s; the %s",
+            *(shapes.path, differ.sum(), cube.path),
+            "pixels are used, unless dataset.coordinates=map"
+            if shapes.size
+            else "map coordinates are used, unless dataset.coordinates=pixels",
+        )
+    return pixels if shapes.size else np.where(differ[:, None], by_map, pixels)
+
+
+def _check_placeable(shapes: Shapes, cube: Raster) -> None:
+    """Real coordinates would pass for pixels on a cube that is somewhere, but on no grid."""
+    place = cube.georeference
+    if place and place.has_grid:
+        return
+    if shapes.space == "degrees" or (shapes.space is not None and (cube.is_swath or place)):
+        raise InputError(
+            f"{cube.path}: has no map grid, so the coordinates in {shapes.path} cannot be placed; "
+            "warp it to one, as gdalwarp does, or if they are pixels set dataset.coordinates=pixels"
+        )
 
 
 def _crs(cube: Raster) -> Any:
@@ -139,7 +180,7 @@ def _infer_space(shapes: Shapes, points: Points, cube: Raster) -> str:
     # QGIS gives every layer a CRS, even on a plain image. But real degrees would span no pixel.
     spread = len(points) > 0 and bool(np.ptp(points, axis=0).max() >= 3)
     spaces = ["map"] * gridded + ["degrees"] * bool(_crs(cube) and not _crs(cube).is_geographic)
-    spaces += ["pixels"] * (spread or shapes.space is None)
+    spaces += ["pixels"] * ((spread or shapes.space is None) and shapes.space != "degrees")
     places = {space: _project(points, space, cube) for space in spaces}
     size = np.array(cube.shape[1::-1])
     inside = {space: ((at >= 0) & (at <= size)).all(axis=1) for space, at in places.items()}
@@ -172,13 +213,13 @@ def _project(points: Points, space: Any, cube: Raster) -> Points:
     if place is None or not place.has_grid or not (space == "map" or _crs(cube)):
         raise InputError(f"{cube.path}: has no coordinate system, so labels need pixel coordinates")
     if space != "map" and space != place.crs:
-        points = _reproject(points, "EPSG:4326" if space == "degrees" else space, place.crs)
+        points = reproject(points, "EPSG:4326" if space == "degrees" else space, place.crs)
     matrix = np.reshape(place.transform, (3, 3))
     with np.errstate(invalid="ignore"):
         return (points - matrix[:2, 2]) @ np.linalg.inv(matrix[:2, :2]).T
 
 
-def _reproject(points: Points, source: Any, target: Any) -> Points:
+def reproject(points: Points, source: Any, target: Any) -> Points:
     from rasterio import warp
     from rasterio.crs import CRS
 

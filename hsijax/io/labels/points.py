@@ -4,15 +4,23 @@ import csv
 import io
 import logging
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from hsijax.errors import InputError
-from hsijax.io.formats.cf import parse_crs
 from hsijax.io.labels.legend import LabelOptions
-from hsijax.io.labels.shapes import Part, Shapes, from_table, is_questions, simple_name
+from hsijax.io.labels.shapes import (
+    MapPositions,
+    Part,
+    Shapes,
+    from_table,
+    is_questions,
+    simple_name,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -39,23 +47,30 @@ class Sheet(NamedTuple):
     x: int
     y: int
     space: str | None
+    row_numbers: list[int]
     delimiter: str = ","
 
 
 def find_sheet(rows: list[list[str]]) -> Sheet | None:
     """The table under the first row that names two coordinates. A title may lie above it."""
     for index, row in enumerate(rows[:100]):
-        names = [simple_name(cell) for cell in row]
         # Rows and columns survive a spreadsheet's rounding, so those that we wrote come first.
         for *patterns, space in _COORDINATES[:: -1 if is_questions(row) else 1]:
-            found = [
-                [i for i, n in enumerate(names) if re.fullmatch(f"(?:{pattern}){_UNIT}", n)]
-                for pattern in patterns
-            ]
-            if all(found):
-                body = [line for line in rows[index + 1 :] if "".join(line).strip() and line != row]
-                return Sheet([cell.strip() for cell in row], body, found[0][0], found[1][0], space)
+            if found := _columns(row, patterns):
+                below = enumerate(rows[index + 1 :], start=index + 2)
+                body = {n: line for n, line in below if "".join(line).strip() and line != row}
+                header = [cell.strip() for cell in row]
+                return Sheet(header, list(body.values()), found[0], found[1], space, list(body))
     return None
+
+
+def _columns(header: list[str], patterns: Sequence[str]) -> list[int]:
+    """The first column that fits each pattern, or none unless all are there."""
+    names = list(enumerate(map(simple_name, header)))
+    found = [
+        [i for i, n in names if re.fullmatch(f"(?:{pattern}){_UNIT}", n)] for pattern in patterns
+    ]
+    return [columns[0] for columns in found] if all(found) else []
 
 
 def find_in_text(text: str) -> Sheet | None:
@@ -78,8 +93,19 @@ def sheet_points(path: Path, sheet: Sheet, options: LabelOptions) -> Shapes:
                 "header; quote the values that hold the separator"
             )
     rows = [row + [""] * (width - len(row)) for row in sheet.rows]
-    points = np.array([[number(row[sheet.x]), number(row[sheet.y])] for row in rows]).reshape(-1, 2)
-    parts = [[Part("Point", [point[None]])] if np.isfinite(point).all() else [] for point in points]
+    points, mapped = _numbers(rows, [sheet.x, sheet.y]), None
+    placed = np.isfinite(points).all(axis=1)
+    if sheet.space == "pixels" and (on_map := _columns(sheet.header, _COORDINATES[2][:2])):
+        positions = _numbers(rows, on_map)
+        placed |= np.isfinite(positions).all(axis=1)
+        mapped = MapPositions(positions[placed], _rounding(positions))
+    parts = [
+        [Part("Point", [at[None]])] * bool(has) for at, has in zip(points, placed, strict=True)
+    ]
+    titles = [
+        f"row {n} ({', '.join(f'{sheet.header[i]} {row[i]!r}' for i in (sheet.x, sheet.y))})"
+        for n, row in zip(sheet.row_numbers, rows, strict=True)
+    ]
     spatial = "|".join(f"(?:{pattern}){_UNIT}" for *pair, _ in _COORDINATES for pattern in pair)
     table = {
         name: [row[index] for row in rows]
@@ -94,8 +120,19 @@ def sheet_points(path: Path, sheet: Sheet, options: LabelOptions) -> Shapes:
             "counts from 1",
             path,
         )
-    space = parse_crs(4326) if sheet.space == "degrees" else sheet.space
-    return from_table(path, parts, table, options)._replace(space=space)
+    return from_table(path, parts, table, options, titles=titles)._replace(
+        space=sheet.space, mapped=mapped
+    )
+
+
+def _numbers(rows: list[list[str]], columns: list[int]) -> Float[np.ndarray, "rows 2"]:
+    return np.array([[number(row[column]) for column in columns] for row in rows]).reshape(-1, 2)
+
+
+def _rounding(positions: Float[np.ndarray, "rows 2"]) -> float:
+    """How far a spreadsheet may have moved these, if it cut them to some decimals."""
+    known = positions[np.isfinite(positions)]
+    return next((10.0**-d / 2 for d in range(9) if (known.round(d) == known).all()), 0)
 
 
 def number(text: str) -> float:

@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 import numpy as np
-from jaxtyping import Int, Real
+from jaxtyping import Int, Real, UInt8
 
 from hsijax.core import options
 from hsijax.errors import InputError
@@ -17,7 +17,7 @@ from hsijax.io.labels.legend import (
     compact,
     whole_ids,
 )
-from hsijax.io.raster import Georeference, Raster
+from hsijax.io.raster import Georeference, Raster, Turn
 from hsijax.memory import check_grid_memory
 
 logger = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ def read_label_raster(
     if window is None:
         check_grid_memory(labels.path, labels.shape)
         found = _read(labels, slice(0, labels.shape[0]), slice(0, labels.shape[1]), unlabelled)
-        return found._replace(ids=cube.turn(found.ids)) if _stored_alike(labels, cube) else found  # type: ignore[misc, union-attr]
+        return found._replace(ids=_turn(labels, cube).apply(found.ids))
     assert cube is not None
     check_grid_memory(cube.path, cube.shape)
     if any(span.start >= span.stop for span in window):
@@ -43,10 +43,11 @@ def read_label_raster(
     return found._replace(ids=_resampled(found.ids, labels, window, cube))
 
 
-def _stored_alike(labels: Raster, cube: Raster | None) -> bool:
+def _turn(labels: Raster, cube: Raster | None) -> Turn:
     """An array lies as the cube's array does, where a picture lies as the cube is shown."""
     is_array = labels.format.startswith(("NumPy", "MATLAB", "HDF5", "netCDF", "Zarr"))
-    return bool(cube and cube.turn and is_array and not labels.turn and not labels.georeference)
+    is_placed = any(labels.turn) or labels.georeference
+    return cube.turn if cube and is_array and not is_placed else Turn()
 
 
 def _read(labels: Raster, rows: slice, cols: slice, unlabelled: Unlabelled) -> LabelMap:
@@ -61,9 +62,41 @@ def _read(labels: Raster, rows: slice, cols: slice, unlabelled: Unlabelled) -> L
         return _from_colours(labels, values, unlabelled)
     values = values[:, :, 0]
     classed = ~blank_labels(labels.path, values, unlabelled, labels.nodata)
+    if unlabelled is None and labels.dtype == np.uint8 and not labels.names:
+        classed &= ~_smoothed_edges(labels, np.nan_to_num(values).astype(np.uint8))
     ids = np.zeros(values.shape, np.int64)
     ids[classed] = whole_ids(labels.path, values[classed])
-    return LabelMap(labels.path, compact(ids), labels.names, labels.colours, labels.files)
+    is_mask = not labels.names and ids.max() in (0, 1, 255, 65535)
+    return LabelMap(
+        labels.path, compact(ids), labels.names, labels.colours, labels.files, is_mask=is_mask
+    )
+
+
+def _smoothed_edges(labels: Raster, greys: UInt8[np.ndarray, "rows cols"]) -> Any:
+    """Where a soft brush blended the greys of a mask. Such a grey fills no patch of its own."""
+    counts = np.bincount(greys.ravel(), minlength=256)
+    if np.count_nonzero(counts) < 5 or not counts[64:].any():
+        return np.False_
+    if labels.format == "JPEG":
+        raise InputError(f"{labels.path}: JPEG has smoothed its edges; save the labels as PNG")
+    from scipy import ndimage
+
+    low, high = ndimage.minimum_filter(greys, 3), ndimage.maximum_filter(greys, 3)
+    is_solid, between = np.isin(np.arange(256), greys[low == high]), (low < greys) & (greys < high)
+    blended = ~is_solid[greys]
+    blends, solids = (int(np.count_nonzero(counts[kind])) for kind in (~is_solid, is_solid))
+    # A class that is merely small has no reason to lie between its neighbours' values.
+    if solids < 2 or blends < max(solids, 3) or between[blended].mean() < 0.9:
+        return np.False_
+    logger.warning(
+        "%s: %d greys lie only on smoothed edges, which stay unlabelled; "
+        "dataset.unlabelled=0 makes each grey a class",
+        *(labels.path, blends),
+    )
+    # A blend can also happen to equal a class's grey.
+    return blended | (
+        between & (ndimage.maximum_filter(np.where(low == high, greys, 0), 3) != greys)
+    )
 
 
 def _from_colours(
@@ -117,7 +150,7 @@ def _window(labels: Raster, cube: Raster) -> tuple[slice, slice] | None:
     rows, cols = cube.shape[:2]
     if (grids := _grids(labels, cube)) is None:
         stored = np.empty((*labels.shape[:2], 0))
-        if (cube.turn(stored) if _stored_alike(labels, cube) else stored).shape[:2] != (rows, cols):  # type: ignore[misc]
+        if _turn(labels, cube).apply(stored).shape[:2] != (rows, cols):
             raise InputError(
                 f"{labels.path}: the labels are {size_text(labels.shape[:2])}, but the cube "
                 f"{cube.path} is {size_text((rows, cols))}, and they are not both georeferenced"

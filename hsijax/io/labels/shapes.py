@@ -25,15 +25,25 @@ class Part(NamedTuple):
     rings: Sequence[Float[np.ndarray, "vertices 2"]]
 
 
+class MapPositions(NamedTuple):
+    """Where a file says its pixels lie on the map too, and how far rounding may have moved that."""
+
+    points: Float[np.ndarray, "points 2"]
+    rounding: float
+
+
 class Shapes(NamedTuple):
     """A file's features.
 
     Attributes:
         parts: those of each feature, which has none if it has no geometry.
         ids: its class, as in a `LabelMap`, or 0 for none.
-        space: the coordinates' CRS, or "pixels", or None where the file does not say.
+        space: the coordinates' CRS, or "pixels" or "degrees", or None where the file does not say.
         size: the rows and columns of the image that they were drawn on, if known.
         asked: in a file of suggestions, each point, with its position among the features.
+        titles: how a notice names each feature, if not by its number.
+        mapped: the map coordinates of all points, where the parts are pixels.
+        images: in a file that annotates several, the size of each by name, and its features.
     """
 
     path: Path
@@ -46,6 +56,23 @@ class Shapes(NamedTuple):
     files: tuple[Path, ...] = ()
     size: tuple[int, int] | None = None
     asked: Sequence[Asked] = ()
+    titles: Sequence[str] = ()
+    mapped: MapPositions | None = None
+    images: Mapping[str, tuple[tuple[int, int], Sequence[int]]] = {}
+
+
+def box(corners: Float[np.ndarray, "corners 2"]) -> Part:
+    (left, top), (right, bottom) = corners.min(axis=0), corners.max(axis=0)
+    return Part("Polygon", [np.array([[left, top], [right, top], [right, bottom], [left, bottom]])])
+
+
+def ellipse(centre: Any, radii: Any) -> Part:
+    angles = np.linspace(0, 2 * np.pi, 180, endpoint=False)
+    return Part("Polygon", [centre + radii * np.column_stack([np.cos(angles), np.sin(angles)])])
+
+
+def mask_pixels(mask: np.ndarray, corner: Any = (0, 0)) -> Part:
+    return Part("Point", [np.argwhere(mask)[:, ::-1] + np.floor(corner) + 0.5])
 
 
 def simple_name(text: str) -> str:
@@ -64,6 +91,7 @@ def from_table(
     options: LabelOptions,
     *,
     usual: Sequence[str] = (),
+    titles: Sequence[str] = (),
 ) -> Shapes:
     """Features whose classes are in one of the `table`'s fields. Names are numbered from 1."""
     asked: list[Asked] = []
@@ -72,9 +100,11 @@ def from_table(
         options = options._replace(class_field="class", name_field=None, colour_field=None)
     field = _class_field(path, list(table), options.class_field, (*CLASS_FIELDS, *usual))
     texts = [_text(value) for value in table[field]]
-    if blank := texts.count("") - sum(point.unknown for point in asked):
+    unknown = {point.pixel for point in asked if point.unknown}
+    if blank := [i for i, text in enumerate(texts) if not text and i not in unknown]:
         logger.warning(
-            "%s: %d feature(s) have no value in %r, and are not used", path, blank, field
+            "%s: %d feature(s) have no value in %r, and are not used: %s",
+            *(path, len(blank), field, some_of(titles, blank)),
         )
     if all(re.fullmatch(r"-?\d+([.,]\d*)?|", text) for text in texts):
         ids, names = _numbered(path, texts, options), {}
@@ -95,7 +125,15 @@ def from_table(
         i: _colour(path, c) for i, c in by_class("colour_field", options.colour_field).items()
     }
     renamed = names | by_class("name_field", options.name_field)
-    return Shapes(path, parts, ids, renamed, colours, bool(names), files=(path,), asked=asked)
+    return Shapes(
+        path, parts, ids, renamed, colours, bool(names), files=(path,), asked=asked, titles=titles
+    )
+
+
+def some_of(titles: Sequence[str], features: Sequence[int]) -> str:
+    """The first few, for a notice."""
+    named = (titles[i] if titles else f"number {i + 1}" for i in features[:5])
+    return ", ".join(named) + ", ..." * (len(features) > 5)
 
 
 def _answers(table: Mapping[str, Sequence[Any]]) -> tuple[dict[str, list[str]], list[Asked]]:

@@ -1,9 +1,7 @@
 """Labels in any vector format that GDAL reads, through pyogrio."""
 
 import contextlib
-import re
 import warnings
-import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -14,24 +12,11 @@ from hsijax.errors import InputError, needs_extra
 from hsijax.io.formats import offline
 from hsijax.io.formats.cf import parse_crs
 from hsijax.io.labels.legend import LabelOptions
+from hsijax.io.labels.local_vectors import local_name
 from hsijax.io.labels.shapes import Part, Shapes, from_table, pick
 from hsijax.io.paths import reading
-from hsijax.io.text import decode
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
-_IN_ARCHIVES = (
-    ".shp",
-    ".gpkg",
-    ".geojson",
-    ".json",
-    ".kml",
-    ".gml",
-    ".fgb",
-    ".tab",
-    ".mif",
-    ".gdb",
-)
-_LINKED_CRS = re.compile(rb'"crs"\s*:\s*\{[^}]*\}?[^}]*"type"\s*:\s*"(link|url)', re.IGNORECASE)
 
 
 @contextlib.contextmanager
@@ -45,42 +30,11 @@ def _pyogrio(path: Path) -> Iterator[tuple[Any, str]]:
     try:
         with reading(path), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of measures, odd fields and open rings
-            yield pyogrio, _local_name(path)
+            if (name := local_name(path)) is None:
+                raise InputError(f"{path}: is not recognized as a vector file in a local format")
+            yield pyogrio, name
     finally:
         pyogrio.set_gdal_config_options(before)
-
-
-def _local_name(path: Path) -> str:
-    if path.is_dir() or not zipfile.is_zipfile(path) or path.suffix.lower() in (".xlsx", ".ods"):
-        for file in (path, *offline.local_sources(path, lambda _: None)):
-            if file.suffix.lower().endswith("json"):
-                _check_crs(file, file.read_bytes())
-        return str(path.absolute())
-    with zipfile.ZipFile(path) as archive:
-        names = [name for name in archive.namelist() if "__MACOSX" not in name]
-        for name in names:
-            with archive.open(name) as member:
-                start = member.read(-1 if name.lower().endswith("json") else 8192)
-            _check_crs(path, start)
-            if offline.check_start(path, decode(start[:8192])[0]):
-                raise offline.refusal(path, "holds a VRT")
-    if path.suffix.lower() == ".kmz":
-        return str(path.absolute())
-    parts = {part for name in names for part in (Path(name), *Path(name).parents)}
-    found = sorted(part for part in parts if part.suffix.lower() in _IN_ARCHIVES)
-    if len(found) > 1 and {(part.parent, part.suffix.lower()) for part in found} == {
-        (found[0].parent, ".shp")
-    }:
-        found = [found[0].parent]  # whose Shapefiles are its layers
-    if len(found) != 1:
-        held = ", ".join(map(str, found)) or "no vector file"
-        raise InputError(f"{path}: is an archive that holds {held}; unpack it, and name one file")
-    return f"/vsizip/{{{path.absolute()}}}/{found[0].as_posix()}".removesuffix("/.")
-
-
-def _check_crs(path: Path, content: bytes) -> None:
-    if _LINKED_CRS.search(content):
-        raise offline.refusal(path, "links to its coordinate system")
 
 
 def is_vector(path: Path) -> bool:
@@ -134,6 +88,13 @@ def read_vectors(path: Path, options: LabelOptions) -> Shapes:
     # A GeoPackage with no CRS has a made-up one.
     known = space and (space.is_projected or space.is_geographic) and "Undefined" not in meta["crs"]
     return shapes._replace(space=space if known else None, files=files)
+
+
+def whole_numbers(path: Path, field: str) -> list[int]:
+    """Those in one field of the first layer, if it has that."""
+    with _pyogrio(path) as (pyogrio, name):
+        found = pyogrio.raw.read(name, columns=[field], read_geometry=False)[3]
+    return [int(value) for values in found for value in values if value == value]
 
 
 def sheet_rows(path: Path, sheet: str | None) -> list[list[str]]:

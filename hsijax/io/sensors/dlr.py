@@ -5,7 +5,6 @@ import re
 from pathlib import Path
 
 from hsijax.errors import InputError
-from hsijax.io.formats.variables import ArrayFile
 from hsijax.io.paths import siblings
 from hsijax.io.raster import Raster, declared_scaling
 from hsijax.io.text import read_xml
@@ -29,11 +28,13 @@ def image_of(path: Path) -> Path:
     return images[0]
 
 
-def read(file: Raster | ArrayFile) -> Raster | None:
-    named = re.match(r"(.+)-spectral_image(?:_(vnir|swir))?", file.path.name, re.IGNORECASE)
+def with_metadata(file: Raster) -> Raster:
+    """The image with what its product says of it. A file under a longer name is the user's own."""
+    pattern = r"(.+)-spectral_image(?:_(vnir|swir))?(?:_cog)?(?:\.\w{3,4}){0,2}"
+    named = re.fullmatch(pattern, file.path.name, re.IGNORECASE)
     found = siblings(file.path, named[1], ("-metadata.xml",)) if named else []
-    if not (named and found and isinstance(file, Raster)):
-        return None
+    if not (named and found):
+        return file
     root, count = read_xml(found[0]), file.shape[2]
     bands = root.findall(".//bandcharacterisation/*[wavelengthcenterofband]")
     if named[2]:

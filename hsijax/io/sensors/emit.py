@@ -8,18 +8,21 @@ from hsijax.errors import InputError
 from hsijax.io.formats.array_axes import as_cube
 from hsijax.io.formats.cf import gdal_place, parse_crs
 from hsijax.io.formats.variables import ArrayFile
+from hsijax.io.formats.views import is_cube
 from hsijax.io.raster import Raster
 
 LINES_AT_ONCE = 16
 
 
-def read(file: Raster | ArrayFile) -> Raster | None:
-    if isinstance(file, Raster) or "location/glt_x" not in file.variables:
-        return None
-    name = next((key for key in ("reflectance", "radiance") if key in file.variables), None)
-    if name is None:
-        return None
-    swath = as_cube(file, variable=name, band_axis=2)
+def read(file: ArrayFile) -> dict[str, Raster]:
+    if "location/glt_x" not in file.variables:
+        return {}
+    names = [name for name, variable in file.variables.items() if is_cube(variable)]
+    names.sort(key=lambda name: name not in ("reflectance", "radiance"))
+    return {name: _on_map(file, as_cube(file, variable=name, band_axis=2)) for name in names}
+
+
+def _on_map(file: ArrayFile, swath: Raster) -> Raster:
     table = [file.variables[f"location/glt_{axis}"] for axis in "yx"]
     fill = np.float32("nan" if swath.nodata is None else swath.nodata)
 
@@ -47,6 +50,7 @@ def read(file: Raster | ArrayFile) -> Raster | None:
         format="EMIT",
         shape=(table[0].shape[0], table[0].shape[1], swath.shape[2]),
         read=window,
+        is_swath=False,
         georeference=gdal_place(
             file.attrs["geotransform"], parse_crs(file.attrs.get("spatial_ref", 4326))
         ),

@@ -10,14 +10,15 @@ from hsijax.io.formats.variables import ArrayFile, plain_value
 from hsijax.io.raster import Gains, Raster
 
 DATA = "/Reflectance_Data"
+WATER = ((1340, 1445), (1790, 1955))  # where its vapour absorbs, for a subset that no longer says
 
 
-def read(file: Raster | ArrayFile) -> Raster | None:
-    if isinstance(file, Raster):
-        return None
-    name = next((key for key in file.variables if key.endswith(f"/Reflectance{DATA}")), None)
-    if name is None:
-        return None
+def read(file: ArrayFile) -> dict[str, Raster]:
+    names = (name for name in file.variables if name.endswith(f"/Reflectance{DATA}"))
+    return {name: _reflectance(file, name) for name in names}
+
+
+def _reflectance(file: ArrayFile, name: str) -> Raster:
     from hsijax.io.formats.envi_gdal import read_place
 
     group, attrs = name.removesuffix(DATA), file.variables[name].attrs
@@ -27,9 +28,9 @@ def read(file: Raster | ArrayFile) -> Raster | None:
 
     centres = fact("Spectral_Data/Wavelength").ravel().astype(float).round(4)
     bad = np.zeros(len(centres), bool)
-    for key, window in file.variables[group].attrs.items():
-        if key.startswith("band_window"):  # where water vapour absorbs
-            bad |= (window[0] <= centres) & (centres <= window[1])
+    stated = file.variables[group].attrs.items()
+    for low, high in [span for key, span in stated if key.startswith("band_window")] or WATER:
+        bad |= (low <= centres) & (centres <= high)
     # Map_Info is ENVI's line, but ends with the rotation as a number with no key.
     *fields, last = (
         item.strip() for item in plain_value(fact("Coordinate_System/Map_Info")).split(",")

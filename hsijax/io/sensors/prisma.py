@@ -12,22 +12,26 @@ from hsijax.io.raster import Gains, Georeference, Raster
 ARMS = ("vnir", "swir")
 
 
-def read(file: Raster | ArrayFile) -> Raster | None:
-    if isinstance(file, Raster):
-        return None
+def read(file: ArrayFile) -> dict[str, Raster]:
     pattern = r"(HDFEOS/SWATHS/PRS_(L\w+)_HCO/Data Fields/)VNIR_Cube"
     found = next(filter(None, (re.fullmatch(pattern, name) for name in file.variables)), None)
     if found is None:
-        return None
-    arms, attrs = [file.variables[f"{found[1]}{arm.upper()}_Cube"] for arm in ARMS], file.attrs
-    centres = np.hstack([attrs[f"list_cw_{arm}"] for arm in ARMS]).astype(float)
+        return {}
+    paths = {arm: f"{found[1]}{arm.upper()}_Cube" for arm in ARMS}
+    alone = {path: _joined(file, {arm: path}, found[2]) for arm, path in paths.items()}
+    return {"both": _joined(file, paths, found[2]), **alone}
+
+
+def _joined(file: ArrayFile, paths: dict[str, str], level: str) -> Raster:
+    arms, attrs = [file.variables[path] for path in paths.values()], file.attrs
+    centres = np.hstack([attrs[f"list_cw_{arm}"] for arm in paths]).astype(float)
     counts, (rows, _, cols) = [arm.shape[1] for arm in arms], arms[0].shape
     flags = np.hstack(
-        [attrs.get(f"list_cw_{a}_flags", np.ones(n)) for a, n in zip(ARMS, counts, strict=True)]
+        [attrs.get(f"list_cw_{a}_flags", np.ones(n)) for a, n in zip(paths, counts, strict=True)]
     )
     # A band that was not acquired has the wavelength 0.
     order = [band for band in np.argsort(centres, kind="stable") if centres[band] > 0]
-    gains, offsets = np.repeat([_scale(attrs, arm) for arm in ARMS], counts, axis=0)[order].T
+    gains, offsets = np.repeat([_scale(attrs, arm) for arm in paths], counts, axis=0)[order].T
 
     def window(down: slice, across: slice) -> np.ndarray:
         both = np.hstack([arm.read((down, slice(None), across)) for arm in arms])
@@ -35,7 +39,7 @@ def read(file: Raster | ArrayFile) -> Raster | None:
 
     return Raster(
         file.path,
-        f"PRISMA {found[2]}",
+        f"PRISMA {level}",
         (rows, cols, len(order)),
         np.dtype(arms[0].dtype),
         window,
@@ -43,7 +47,7 @@ def read(file: Raster | ArrayFile) -> Raster | None:
         nodata=0,
         bad_bands=tuple(np.flatnonzero(flags[order] == 0).tolist()),
         wavelengths=tuple(centres[order].round(4).tolist()),
-        georeference=_place(attrs, rows, cols) if found[2] == "L2D" else None,
+        georeference=_place(attrs, rows, cols) if level == "L2D" else None,
         scaling=Gains(tuple(gains.tolist()), tuple(offsets.tolist())),
     )
 

@@ -17,10 +17,11 @@ from hsijax.io import formats
 from hsijax.io.formats.envi import DATA_SUFFIXES, DATA_TYPES, find_header
 from hsijax.io.formats.envi_gdal import place_fields
 from hsijax.io.formats.envi_header import format_header
-from hsijax.io.formats.gdal import LEGEND_TAG, gdal_dataset
+from hsijax.io.formats.gdal import gdal_dataset
+from hsijax.io.formats.gdal_tags import LEGEND_TAG
 from hsijax.io.labels.legend import Legend
 from hsijax.io.paths import siblings
-from hsijax.io.raster import Georeference
+from hsijax.io.raster import Georeference, Raster
 from hsijax.io.stored.staging import check_outputs, incomplete
 
 logger = logging.getLogger(__name__)
@@ -92,6 +93,16 @@ def write_layers(
         with path.open("wb") as file:
             np.save(file, np.moveaxis(planes, 0, -1))
     _read_back(path, planes)
+
+
+def row_order(path: Path, cube: Raster) -> slice:
+    """An array has no north, so its rows run as in the cube's array and its labels'."""
+    if path.suffix.lower() != ".npy" or not any(cube.turn):
+        return slice(None)
+    logger.warning(
+        "%s: its rows are the cube's y, in the cube's own order, and its columns x", path
+    )
+    return slice(None, None, -1 if cube.turn.flipped else 1)
 
 
 def _read_back(path: Path, planes: np.ndarray) -> None:

@@ -21,7 +21,7 @@ from hsijax.io.stored.staging import staged
 from hsijax.methods import Method, Model
 from hsijax.methods.similarity import Reference
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "hsijax-model.json"
 _TREES = ("method", "stats", "model", "reference")
 
@@ -31,7 +31,8 @@ class SavedModel:
     """All that is needed to treat a new scene exactly as the training scene was treated.
 
     `ranges` are those of the training scene's bands, against which a new scene is checked.
-    `reference` holds the training pixels by which a new pixel's novelty is judged.
+    `reference` holds the training pixels by which a new pixel's novelty is judged. `band_names`
+    are those of the training file's bands. `trained_as` is the format version that it first had.
     """
 
     method: Method
@@ -42,6 +43,8 @@ class SavedModel:
     notes: dict[str, Any] = field(default_factory=dict)
     ranges: Ranges | None = field(default=None, kw_only=True)
     reference: Reference | None = field(default=None, kw_only=True)
+    band_names: tuple[str, ...] | None = field(default=None, kw_only=True)
+    trained_as: int = field(default=FORMAT_VERSION, kw_only=True)
 
 
 def check_saveable(method: Method) -> None:
@@ -64,6 +67,8 @@ def save_model(path: FilePath, saved: SavedModel) -> None:
         "format_version": FORMAT_VERSION,
         "classes": saved.legend.entries(),
         "sensor": saved.sensor._asdict(),
+        "band_names": saved.band_names,
+        "trained_as": saved.trained_as,
         "units": "stored" if isinstance(saved.sensor, UnscaledSensor) else "physical",
         "ranges": saved.ranges and saved.ranges._asdict(),
         "notes": plain(saved.notes),
@@ -94,6 +99,8 @@ def load_model(path: FilePath) -> SavedModel:
             ]
         if manifest["format_version"] == 1:
             manifest |= {"units": "stored", "ranges": None, "reference": None}
+        if manifest["format_version"] <= 2:
+            manifest |= {"band_names": None, "trained_as": manifest["format_version"]}
         method, stats, model, known = (decode(manifest[key], arrays) for key in _TREES)
         sensor, ranges = _sensor(manifest)
         legend = Legend.from_entries(manifest["classes"])
@@ -107,6 +114,8 @@ def load_model(path: FilePath) -> SavedModel:
             dict(manifest["notes"]),
             ranges=ranges,
             reference=known,
+            band_names=manifest["band_names"] and tuple(map(str, manifest["band_names"])),
+            trained_as=int(manifest["trained_as"]),
         )
         _check_consistent(saved)
     return saved
@@ -121,6 +130,8 @@ def _sensor(manifest: dict[str, Any]) -> tuple[Sensor, Ranges | None]:
         raise ValueError("the bands that it uses are not among those of its sensor")
     if wavelengths is not None and np.array(wavelengths, float).shape != (bands,):
         raise ValueError("its sensor's wavelengths do not match its bands")
+    if manifest["band_names"] is not None and len(manifest["band_names"]) != bands:
+        raise ValueError("its band names do not match its bands")
     if manifest["ranges"] is None:
         return sensor, None
     ranges = Ranges(**{key: tuple(values) for key, values in manifest["ranges"].items()})

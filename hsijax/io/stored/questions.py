@@ -4,18 +4,20 @@ import csv
 import io
 import re
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hsijax.errors import InputError, needs_extra
+from hsijax.io.formats.cf import parse_crs
 from hsijax.io.labels import points, vectors
+from hsijax.io.labels.placing import reproject
 from hsijax.io.labels.shapes import is_questions, simple_name
-from hsijax.io.raster import Raster
-from hsijax.io.stored.staging import staged
-from hsijax.io.text import decode, encoding_of
+from hsijax.io.scene import Scene
+from hsijax.io.stored.staging import locked, staged
+from hsijax.io.text import BYTE_ORDER_MARKS, decode, encoding_of
 
 COLUMNS = ("point", "class", "guess", "row", "col", "x", "y", "round")
 
@@ -31,9 +33,18 @@ def holds_questions(path: Path) -> bool:
     return sheet is not None and is_questions(sheet.header)
 
 
-def check_questions(path: Path, cube: Raster, inputs: Sequence[Path]) -> None:
+def check_closed(path: Path) -> None:
+    """SQLite keeps these beside a GeoPackage that is open, even before its first edit."""
+    for suffix in ("-wal", "-journal"):
+        if (log := Path(f"{path.resolve()}{suffix}")).exists():
+            remedy = "" if log.stat().st_size else f", or if nothing has it open, delete {log.name}"
+            raise InputError(f"{path}: is still open in an editor; close it in QGIS first{remedy}")
+
+
+def check_questions(path: Path, scene: Scene) -> None:
     """Refuse a file that cannot take the points, or would lose something by it."""
-    place = cube.georeference
+    place = scene.source.raster.georeference
+    check_closed(path)
     if path.suffix.lower() not in (".csv", ".gpkg"):
         raise InputError(f"{path}: the name must end in .csv or .gpkg")
     if path.suffix.lower() == ".gpkg" and not (place and place.crs):
@@ -42,35 +53,50 @@ def check_questions(path: Path, cube: Raster, inputs: Sequence[Path]) -> None:
         return
     if not holds_questions(path):
         raise InputError(f"{path}: exists, and is not a file of suggestions; choose another name")
-    if not any(file.exists() and file.samefile(path) for file in inputs):
+    if not any(file.exists() and file.samefile(path) for file in scene.files):
         raise InputError(f"{path}: holds earlier points; read it as labels, or choose another name")
-    if (log := path.with_name(f"{path.name}-wal")).exists() and log.stat().st_size:
-        raise InputError(f"{path}: has edits that are still open; close it in QGIS first")
 
 
-def write_questions(path: Path, cube: Raster, table: Mapping[str, Any]) -> None:
+def write_questions(path: Path, scene: Scene, table: Mapping[str, Any]) -> None:
     """Add the points, with no class, to a file that need not exist."""
     table = {name: np.asarray(column).tolist() for name, column in table.items()}
     table["class"] = [None] * len(table["row"])
-    if (place := cube.georeference) and place.has_grid:
+    if (place := scene.source.raster.georeference) and place.has_grid:
         centres = [np.add(table["col"], 0.5), np.add(table["row"], 0.5), np.ones(len(table["row"]))]
         mapped = np.reshape(place.transform, (3, 3)) @ centres
         table["x"], table["y"], _ = mapped.round(9).tolist()
-    with staged(path) as draft:
-        if path.exists():
-            shutil.copy(path, draft)
-        if path.suffix.lower() == ".csv":
-            _add_rows(draft, table)
-        else:
-            _add_features(draft, table, place and place.crs)
+    with locked(target := path.resolve()):  # so that a link stays one
+        check_questions(path, scene)
+        if target.exists() and set(map(str, table["point"])) & _numbers_in(target):
+            raise InputError(f"{path}: has gained points since it was read; answer those first")
+        if path.suffix.lower() == ".gpkg" and target.exists():
+            _add_features(target, table, place and place.crs)  # in one transaction of SQLite's
+            return
+        with staged(target) as draft:
+            if path.suffix.lower() == ".gpkg":
+                _add_features(draft, table, place and place.crs)
+                return
+            if target.exists():
+                shutil.copy(target, draft)
+            _add_rows(draft, table, scene.encoding)
 
 
-def _add_rows(path: Path, table: dict[str, Any]) -> None:
+def _numbers_in(path: Path) -> set[str]:
+    if path.suffix.lower() == ".gpkg":
+        return set(map(str, vectors.whole_numbers(path, "point")))
+    sheet = points.find_in_text(decode(path.read_bytes())[0])
+    assert sheet is not None
+    places = [i for i, name in enumerate(sheet.header) if simple_name(name) == "point"]
+    return {cell.strip() for row in sheet.rows for i in places for cell in row[i : i + 1]}
+
+
+def _add_rows(path: Path, table: dict[str, Any], encoding: str | None) -> None:
     """In the encoding, separator and column order in which the spreadsheet saved it."""
     if not path.exists():  # with a mark, by which Excel knows UTF-8
         header = ",".join(name for name in COLUMNS if name in table)
         path.write_text(f"{header}\r\n", "utf-8-sig", newline="")
-    encoding = encoding_of(raw := path.read_bytes())[0]
+    if (raw := path.read_bytes()).startswith(BYTE_ORDER_MARKS) or encoding is None:
+        encoding = encoding_of(raw)[0]
     old, added = raw.decode(encoding, "replace"), io.StringIO()
     sheet, newline = points.find_in_text(decode(raw)[0]), re.search(r"\r\n?|\n", old)
     assert sheet is not None
@@ -86,7 +112,7 @@ def _add_rows(path: Path, table: dict[str, Any]) -> None:
     writer = csv.writer(added, delimiter=sheet.delimiter, lineterminator=ending)
     writer.writerows(map(cell, row) for row in zip(*columns, strict=True))
     text = ending * (not old.endswith(("\r", "\n"))) + added.getvalue()
-    path.write_bytes(raw + text.encode(encoding, "replace"))
+    path.write_bytes(raw + text.encode(encoding, "replace").removeprefix("".encode(encoding)))
 
 
 def _add_features(path: Path, table: dict[str, Any], crs: Any) -> None:
@@ -97,9 +123,12 @@ def _add_features(path: Path, table: dict[str, Any], crs: Any) -> None:
     existing = vectors.describe_layers(path) if path.exists() else {}
     layer, facts = next(iter(existing.items()), ("points", {"fields": names, "crs": crs.to_wkt()}))
     names = [name for name in names if name in facts["fields"]]
+    places = np.column_stack([table["x"], table["y"]])
+    if facts["crs"] and (layer_crs := parse_crs(facts["crs"])) != crs:
+        places = reproject(places, crs, layer_crs)
     pyogrio.raw.write(
         path,
-        shapely.to_wkb(shapely.points(table["x"], table["y"])),
+        shapely.to_wkb(shapely.points(places)),
         [
             np.array(table[name], object if name in ("class", "guess") else np.int32)
             for name in names

@@ -45,6 +45,24 @@ def staged(path: Path, *, stale: Iterable[Path] = ()) -> Iterator[Path]:
                 file.replace(path.parent / file.name)
 
 
+@contextlib.contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Refuse to change a file that another run is changing."""
+    lock = path.with_name(f".{path.name}.lock")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.mkdir()
+        except FileExistsError:
+            raise InputError(
+                f"{path}: another run is writing it; if none is, delete {lock}"
+            ) from None
+    try:
+        yield
+    finally:
+        lock.rmdir()
+
+
 def _verify(file: Path) -> None:
     """Check a picture or an archive against its own checksums."""
     with file.open("rb") as draft:
@@ -81,13 +99,17 @@ def scratch_array(folder: Path, shape: tuple[int, ...]) -> Iterator[np.ndarray]:
 
 def check_outputs(outputs: Iterable[Path], *, inputs: Iterable[Path]) -> None:
     """Refuse outputs that are inputs under any name, folders, or each other."""
-    present = [path for path in inputs if path.exists()]
+    present = {_identity(path) for path in inputs if path.exists()}
     seen = set()
     for output in outputs:
         if output.is_dir():
             raise InputError(f"{output}: is a folder; give a file's name")
-        if output.exists() and any(output.samefile(path) for path in present):
+        if output.exists() and _identity(output) in present:
             raise InputError(f"{output}: is an input and would be overwritten; choose another name")
         if output.resolve() in seen:
             raise InputError(f"{output}: two outputs would be written to it; choose another name")
         seen.add(output.resolve())
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    return (status := path.stat()).st_dev, status.st_ino
