@@ -12,6 +12,12 @@ probabilities: null
 novelty: null
 # Leave pixels unclassified whose novelty is above this.
 max_novelty: null
+# Average the probabilities under a Gaussian of this sigma, in pixels.
+smooth: null
+# Give each patch of fewer pixels the class of its largest neighbour.
+min_size: null
+# A file of polygons, or a background class. Each object's verdict goes into NAME_objects.csv.
+objects: null
 # Needed only where the cube's file is ambiguous; the error then names the key.
 cube_variable: null
 band_axis: null
@@ -23,7 +29,7 @@ scale: null
 force: false
 # For many cubes, `output` and `probabilities` are folders, and the maps have this format.
 format: tif
-# Leave a map that is newer than its cube and the model.
+# Leave a map that this model made of this cube.
 skip_finished: false
 # Map only one share of the cubes. With -m and a launcher, each job takes one.
 part: 1

@@ -20,7 +20,15 @@ from hsijax import methods
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = (
     *("workflow", "methods", "core", "bands", "features", "kernels", "classifiers", "fusion"),
-    *("evaluation", "evaluation.splits", "evaluation.acquisition", "io", "reports", "sklearn"),
+    *(
+        "evaluation",
+        "evaluation.splits",
+        "evaluation.acquisition",
+        "evaluation.estimates",
+        "io",
+        "reports",
+        "sklearn",
+    ),
     "errors",
 )
 NOTICE = "Written by docs/generate.py from the source. Edit that, and run the script."

@@ -1,7 +1,7 @@
 """Hyperspectral image classification from a few labelled pixels, in JAX.
 
-`Scene`, `evaluate`, `train` and `load` go from a cube to accuracy, a map and a saved model. The
-subpackages hold the pure functions behind them.
+`Scene`, `evaluate`, `train` and `load` go from a cube to accuracy, a map and a saved model.
+`sample` and `assess` say how good a map is. The subpackages hold the pure functions behind them.
 """
 
 import importlib
@@ -24,10 +24,11 @@ if TYPE_CHECKING:
     )
     from hsijax.io import Scene
     from hsijax.methods import tune
-    from hsijax.workflow import evaluate, load, suggest, train
+    from hsijax.workflow import assess, evaluate, load, sample, suggest, train
 
 __all__ = [
     "Scene",
+    "assess",
     "bands",
     "classifiers",
     "core",
@@ -41,6 +42,7 @@ __all__ = [
     "load",
     "methods",
     "reports",
+    "sample",
     "suggest",
     "train",
     "tune",
@@ -48,7 +50,7 @@ __all__ = [
 ]
 
 _HOMES = {"Scene": "io", "tune": "methods"} | dict.fromkeys(
-    ("evaluate", "load", "suggest", "train"), "workflow"
+    ("assess", "evaluate", "load", "sample", "suggest", "train"), "workflow"
 )
 
 

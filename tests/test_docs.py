@@ -10,8 +10,11 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import pyogrio.raw
 import pytest
-from scenes import IDS, SYNTHETIC
+import shapely
+from rasterio import features
+from scenes import CRS, IDS, SYNTHETIC, TRANSFORM, read_first_band, write_geotiff
 
 import hsijax
 
@@ -132,3 +135,39 @@ def test_an_editor_sees_the_options_of_every_named_method():
         options = list(inspect.signature(getattr(hsijax.methods, name)).parameters)
         assert [own.arg for own in seen[name].args.kwonlyargs] == options
         assert all(option in ast.get_docstring(seen[name]) for option in options)
+
+
+@pytest.mark.slow
+def test_the_walk_from_polygons_to_an_assessed_map(real_file, hsijax_command):
+    cube, ids, truth = (
+        next(iter(np.load(real_file(f"scenes/polygons/north_carolina{end}.npz")).values()))
+        for end in ("", "_labels", "_full_map")
+    )
+    names = np.array(
+        ["?", "developed", "agriculture", "herbaceous", "shrubland", "forest", "water", "sediment"],
+        object,
+    )
+    write_geotiff("scene.tif", cube, nodata=None)
+    outlines, classes = zip(
+        *features.shapes(ids.astype("u1"), ids > 0, transform=TRANSFORM), strict=True
+    )
+    shapes = shapely.to_wkb([shapely.geometry.shape(outline) for outline in outlines])
+    fields = [names[np.array(classes, int)]]
+    pyogrio.raw.write("fields.gpkg", shapes, fields, ["class"], crs=CRS, geometry_type="Polygon")
+    for line in blocks("docs/assessing.md", "sh")[0].splitlines():
+        if line.startswith("hsijax"):
+            hsijax_command(*shlex.split(line)[1:])
+            continue
+        header, *rows = (row.split(",") for row in Path("check.csv").read_text().splitlines())
+        answered = (
+            [n, names[truth[int(row), int(col)]], row, col, *rest] for n, _, row, col, *rest in rows
+        )
+        Path("check.csv").write_text("\n".join(map(",".join, [header, *answered])))
+    found = hsijax.assess("map.tif", "check.csv")
+    mapped = np.array(found.legend.names)[found.legend.encode(read_first_band("map.tif"))]
+    assert (
+        found.oa_interval[0]
+        < 100 * np.mean((mapped == names[truth])[truth > 0])
+        < found.oa_interval[1]
+    )
+    assert found.summary() in Path("assessment.html").read_text()

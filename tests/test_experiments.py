@@ -1,6 +1,7 @@
 import csv
 import importlib
 
+import numpy as np
 import pytest
 
 import hsijax
@@ -75,3 +76,13 @@ def test_a_papers_table_has_its_number_its_splits_and_the_papers_figures(tmp_pat
     assert title == "### Li et al. (2015), Table VI: Pavia; 4 splits"
     assert header == "| class | train | df_elm | df_elm, paper |"
     assert [line.split("|")[-2].strip() for line in lines] == ["98.55", "99.25", ""]
+
+
+@pytest.mark.slow
+def test_intervals_hold_the_truth_on_a_poor_map_and_a_nearly_perfect_one():
+    truth = hsijax.io.load_scene("indian_pines").labels + 1
+    rng, coverage = np.random.default_rng(0), importlib.import_module("intervals").coverage
+    for wrong in (0.6, 0.005):
+        ids = np.where(rng.random(truth.shape) < wrong, rng.integers(1, 17, truth.shape), truth)
+        _, _, overall, area, _, _, width = map(float, coverage(ids, truth, 300, 200))
+        assert (overall >= 92, area >= 92, width <= 15) == (True, True, True)

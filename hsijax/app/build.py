@@ -33,6 +33,12 @@ def settings(config: DictConfig) -> dict[str, Any]:
     return OmegaConf.to_container(config, resolve=True)  # type: ignore[return-value]
 
 
+def with_paths(config: DictConfig, *keys: str) -> dict[str, Any]:
+    """`settings`, in which those keys are the paths of inputs."""
+    given = settings(config)
+    return given | {key: input_path(given[key]) for key in keys if given[key] is not None}
+
+
 def build_method(config: DictConfig) -> Method:
     """Hydra's `instantiate`, but an error keeps its type and gains its key."""
     try:

@@ -93,9 +93,8 @@ def _draw(scene: Scene, path: Path) -> None:
 def _file(cube: FilePaths, given: dict[str, Any]) -> Facts:
     path = existing_file((paths := expand(cube))[0], or_folder=True)
     yield "file", str(path) + f" and {len(paths) - 1} more" * (len(paths) > 1)
-    options = LabelOptions(
-        *(given.get(key) for key in ("labels_variable", *LabelOptions._fields[1:]))
-    )
+    keys = {key: given[key] for key in LabelOptions._fields if key in given}
+    options = LabelOptions(given.get("labels_variable"), **keys)
     with reading(path):
         if path.is_file() and is_model_file(path):
             yield from _model(path)

@@ -11,6 +11,8 @@ from hydra.core.override_parser.types import Quote, QuotedString
 TEXT_KEYS = frozenset(
     {
         *("cube", "model", "output", "probabilities", "novelty", "cube_variable"),
+        *("objects", "map", "labels", "exclude", "training"),
+        *("labels_variable", "class_field", "name_field"),
         *("dataset.cube", "dataset.labels", "dataset.cube_variable", "dataset.labels_variable"),
         *("dataset.class_field", "dataset.name_field", "dataset.colour_field"),
         *("split.train", "split.test", "split.train_variable", "split.test_variable"),
@@ -19,9 +21,12 @@ TEXT_KEYS = frozenset(
 # These keep their interpolations, such as ${now:%H}.
 FOLDER_KEYS = frozenset({"hydra.run.dir", "hydra.sweep.dir"})
 # Outside a sweep, these need no brackets around their lists.
-_LIST_KEYS = ("dataset.bands", "dataset.nodata", "dataset.unlabelled", "nodata")
-_FILE_LISTS = ("cube", "dataset.cube", "dataset.labels", "split.train", "split.test")
-MAP_SUFFIXES = (".tif", ".tiff", ".img", ".dat", ".bsq", ".hdr", ".npy", ".png")
+_LIST_KEYS = ("dataset.bands", "dataset.nodata", "dataset.unlabelled", "nodata", "unlabelled")
+_FILE_LISTS = (
+    *("cube", "dataset.cube", "dataset.labels", "split.train", "split.test"),
+    *("labels", "exclude", "training"),
+)
+MAP_SUFFIXES = (".tif", ".tiff", ".img", ".dat", ".bsq", ".hdr", ".npy", ".png", ".gpkg")
 PARTS = 8
 _FOLDER_FLAGS = ("--config-dir", "-cd", "--config-path", "-cp")
 _VALUE_FLAGS = (

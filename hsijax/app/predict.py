@@ -15,6 +15,7 @@ from hsijax.errors import InputError, OptionError
 from hsijax.io.formats.opening import list_cubes
 from hsijax.reports.tables import Table, printable
 from hsijax.workflow import MapOptions, Outcome, load
+from hsijax.workflow.batch import objects_file
 
 _OPTIONS = {"probabilities", "novelty", *MapOptions.__annotations__}
 _BATCH_OPTIONS = ("format", "skip_finished", "part", "parts")
@@ -24,6 +25,8 @@ def main(config: DictConfig) -> None:
     model, settings = load(input_path(config.model)), build.settings(config)
     cube, output = input_path(settings["cube"]), Path(config.output).expanduser()
     given: dict[str, Any] = {key: settings.get(key) for key in _OPTIONS} | {"progress": track}
+    if (objects := config.objects) is not None:
+        given["objects"] = found if Path(found := input_path(objects)).exists() else objects
     if output.is_dir() or not output.suffix or config.output.endswith(("/", os.sep)):
         given |= {key: settings[key] for key in _BATCH_OPTIONS}
         _report(model.write_maps(cube, output, **given), config.output)
@@ -39,7 +42,8 @@ def main(config: DictConfig) -> None:
         for i, name, count in zip(model.legend.ids, model.legend.names, counts, strict=True)
     ]
     show(Table("", ("id", "class", "pixels", "%"), rows, left=2))
-    written = filter(None, (config.output, config.probabilities, config.novelty))
+    table = None if objects is None else str(objects_file(Path(config.output)))
+    written = filter(None, (config.output, config.probabilities, config.novelty, table))
     print(f"Wrote {printable(', '.join(written))}")
 
 

@@ -120,6 +120,9 @@ class Predict:
     probabilities: str | None = None
     novelty: str | None = None
     max_novelty: float | None = None
+    smooth: float | None = None
+    min_size: int | None = None
+    objects: str | None = None
     cube_variable: str | None = None
     band_axis: int | None = None
     nodata: Any = None
@@ -143,7 +146,33 @@ class Suggest:
     tile: int = MISSING
 
 
-COMMANDS = {"run": Run, "suggest": Suggest, "train": Train, "predict": Predict}
+@dataclass
+class Sample:
+    map: str = MISSING
+    output: str = MISSING
+    count: int = MISSING
+    seed: int = MISSING
+    exclude: Any = None
+    unlabelled: Any = None
+
+
+@dataclass
+class Assess:
+    map: str = MISSING
+    labels: Any = MISSING
+    design: str | None = None
+    output: str | None = None
+    training: Any = None
+    unlabelled: Any = None
+    labels_variable: str | None = None
+    labels_unlabelled: Any = None
+    class_field: str | None = None
+    name_field: str | None = None
+    coordinates: str | None = None
+    encoding: str | None = None
+
+
+COMMANDS = {node.__name__.lower(): node for node in (Run, Suggest, Train, Predict, Sample, Assess)}
 
 
 def register() -> None:

@@ -1,6 +1,5 @@
 """`hsijax train`: fit once, and save the model."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,6 @@ from hsijax.app import build
 from hsijax.app.console import show, track
 from hsijax.io.cube.band_choice import band_ranges
 from hsijax.io.stored.models import check_saveable
-from hsijax.io.stored.runs import plain
 from hsijax.io.stored.staging import check_outputs
 from hsijax.reports.tables import printable
 from hsijax.workflow import train
@@ -37,12 +35,9 @@ def main(config: DictConfig) -> None:
     trained.save(path)
 
     show(trained.table())
-    single = trained.notes["validation"] == "pixels"
-    chosen = json.loads(
-        json.dumps(plain(trained.model.chosen)), parse_float=lambda x: float(f"{float(x):.3g}")
-    )
-    if len(weights := chosen.pop("band_weights", ())) == len(trained.sensor.used):
+    weights = np.ravel(trained.model.chosen.get("band_weights", ()))
+    if len(weights) == len(trained.sensor.used):
         heaviest = np.take(trained.sensor.used, np.argsort(weights)[-10:])
         print(f"Bands with the largest weights: {band_ranges(heaviest)}")
-    print(f"Chosen by holding out {'single' if single else 'spatial groups of'} pixels: {chosen}")
     print(f"Wrote {printable(str(path))}")
+    print("To learn how good its map is, run `hsijax sample` on the map, and then `hsijax assess`.")

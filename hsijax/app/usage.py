@@ -17,6 +17,9 @@ Usage
   hsijax train model=FILE [...]   fit once, and save the model
   hsijax predict model=FILE cube=FILE output=FILE [probabilities=FILE] [novelty=FILE]
   hsijax predict model=FILE 'cube=*.tif' output=FOLDER [skip_finished=true]
+  hsijax predict ... [smooth=SIGMA] [min_size=PIXELS] [objects=POLYGONS or CLASS]
+  hsijax sample map=FILE output=FILE [count=300]     write random points to check a map on
+  hsijax assess map=FILE labels=FILE [output=PAGE]   its accuracy and areas, with intervals
 
 Examples
   hsijax                          Indian Pines, df_elm, 30 per class, 10 splits

@@ -1,6 +1,6 @@
 """Splits, repeated trials and what they measure."""
 
-from hsijax.evaluation import acquisition, splits
+from hsijax.evaluation import acquisition, estimates, splits
 from hsijax.evaluation.folds import is_clustered, with_spatial_folds
 from hsijax.evaluation.metrics import (
     Difference,
@@ -24,6 +24,7 @@ __all__ = [
     "average_accuracy",
     "calibration_error",
     "confusion_matrix",
+    "estimates",
     "f1_score",
     "is_clustered",
     "kappa",

@@ -15,6 +15,7 @@ from hsijax.io.cube import CubeSource, Ranges
 from hsijax.io.cube.band_choice import band_ranges
 from hsijax.io.cube.drift import other_units
 from hsijax.io.cube.sensor import Sensor
+from hsijax.io.labels.colours import default_colours
 from hsijax.io.labels.legend import LabelMap, Legend, compact, make_legend
 from hsijax.io.labels.matching import match_classes
 from hsijax.io.raster import Raster
@@ -108,12 +109,8 @@ def _checked(scene: Any) -> Scene:
 def _as_label_map(scene: Scene) -> LabelMap:
     legend: Legend = scene.legend
     names = {i: name for i, name in zip(*legend[:2], strict=True) if name != f"Class {i}"}
-    defaults = make_legend(LabelMap(Path(), np.array([legend.ids], int), {}, {}, ()), fewest=0)
-    colours = {
-        i: c
-        for i, c, usual in zip(legend.ids, legend.colours, defaults.colours, strict=True)
-        if c != usual
-    }
+    usual = zip(legend.ids, legend.colours, default_colours(legend.names), strict=True)
+    colours = {i: colour for i, colour, default in usual if colour != default}
     return LabelMap(
         scene.source.raster.path, compact(legend.decode(scene.all_labels)), names, colours, ()
     )

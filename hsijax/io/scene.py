@@ -16,6 +16,7 @@ from hsijax.io.cube.band_choice import BandChoice
 from hsijax.io.cube.fill import NoData
 from hsijax.io.formats.data_arrays import aligned, is_data_array
 from hsijax.io.formats.in_memory import cube_raster, label_raster
+from hsijax.io.labels.colours import default_colours
 from hsijax.io.labels.legend import Asked, LabelMap, Legend, Unlabelled, make_legend
 from hsijax.io.labels.matching import match_classes
 from hsijax.io.labels.rasters import read_label_raster
@@ -159,6 +160,8 @@ class Scene:
         """Rename classes by id."""
         old = zip(self.legend.ids, self.legend.names, strict=True)
         legend = self.legend._replace(names=tuple(names.get(i, name) for i, name in old))
+        if legend.colours == tuple(default_colours(self.legend.names)):
+            legend = legend._replace(colours=tuple(default_colours(legend.names)))
         return replace(self, legend=legend)
 
     def __repr__(self) -> str:

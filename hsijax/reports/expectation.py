@@ -1,4 +1,4 @@
-"""The accuracy that a trained model can expect."""
+"""Which classes a trained model confuses. Its own labels cannot tell how good a map is."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,30 +9,37 @@ from hsijax.io import Legend
 from hsijax.reports.tables import Table
 
 LEAST_CONFUSION = 0.05
+_GUIDE = (
+    "This is a guide to where more labels would help. It is not the accuracy of a map,\n"
+    "which can be tens of points higher or lower."
+)
+_WITHHELD = {
+    "one_region": "one region: such a class has no figure, as nothing tests it elsewhere.",
+    "suggested": "suggested: such a class has no figure, as `suggest` picks the hardest pixels.",
+}
 
 
 def expectation_table(notes: Mapping[str, Any], legend: Legend) -> Table:
-    """Each class's accuracy on held-out training pixels, from a model's notes."""
+    """How often each class's held-out training pixels were recognised, from a model's notes."""
     found, used = notes["held_out"], np.array(notes["training_pixels"])
     shares = np.array(found["confusion"]) / np.maximum(used, 1)[:, None]
-    rows = []
+    rows, reasons = [], set()
     for k, (i, name) in enumerate(zip(legend.ids, legend.names, strict=True)):
+        reason = next((key for key in _WITHHELD if i in found.get(key, ())), "")
+        reasons.add(reason)
         wrong = np.where(np.arange(len(used)) == k, 0, shares[k])
-        worst = [rival for rival in np.argsort(-wrong)[:2] if wrong[rival] >= LEAST_CONFUSION]
-        taken = ", ".join(f"{legend.names[rival]} ({100 * wrong[rival]:.0f}%)" for rival in worst)
-        accuracy = (
-            f"{100 * shares[k, k]:.1f}" + "*" * (i in found["one_region"]) if used[k] else "-"
+        taken = ", ".join(
+            legend.names[rival] + f" ({100 * wrong[rival]:.0f}%)" * (not reason)
+            for rival in np.argsort(-wrong)[:2]
+            if wrong[rival] >= LEAST_CONFUSION
         )
+        figure = reason.replace("_", " ") or (f"{100 * shares[k, k]:.1f}" if used[k] else "-")
         counts = (f"{column[k]:,}" for column in (found["regions"], found["labelled"], used))
-        rows.append((str(i), name, *counts, accuracy, taken))
+        rows.append((str(i), name, *counts, figure, taken))
     overall = np.average(np.diagonal(shares), weights=np.where(used, found["labelled"], 0))
-    totals = [("", "overall", "", "", "", f"{100 * overall:.1f}", "")]
-    grouped = notes["validation"] == "groups"
-    title = (
-        f"Accuracy to expect on {'regions' if grouped else 'pixels'} that the model has not seen"
-    )
-    note = "These labels also chose the model's settings, so the figures err on the high side."
-    if found["one_region"]:
-        note += "\n* This class rests on one region, so its figure says little about other places."
-    header = ("id", "class", "regions", "labelled", "used", "accuracy (%)", "taken for")
+    totals = [] if any(reasons) else [("", "overall", "", "", "", f"{100 * overall:.1f}", "")]
+    held_out = "regions" if notes["validation"] == "groups" else "pixels"
+    title = f"Which classes get confused, when training {held_out} are held out"
+    note = "\n".join([_GUIDE, *(text for key, text in _WITHHELD.items() if key in reasons)])
+    header = ("id", "class", "regions", "labelled", "used", "recognised (%)", "taken for")
     return Table(title, header, rows, 2, note, totals)

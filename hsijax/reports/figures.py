@@ -1,6 +1,8 @@
 """Pictures, as matplotlib figures."""
 
+import base64
 import contextlib
+import io
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -9,6 +11,8 @@ from jaxtyping import Float, Integer, Real
 
 from hsijax.errors import InputError
 from hsijax.io import Legend, Sensor
+from hsijax.io.areas import is_on_earth, pixel_sides
+from hsijax.io.class_maps import ClassMap
 from hsijax.io.cube import CubeSource
 from hsijax.io.wavelengths import in_nanometres
 from hsijax.reports.tables import printable
@@ -41,6 +45,50 @@ def map_figure(
         handles = [Patch(color=colour) for colour in legend.colours]
         figure.legend(handles, captions(legend), loc="outside lower center", ncols=4, frameon=False)
     return figure
+
+
+def scaled_map_figure(
+    classes: ClassMap, places: Integer[np.ndarray, " classes"], legend: Legend
+) -> "Figure":
+    """A map of any size, with a scale bar. `places` are those of its classes in the legend."""
+    from matplotlib.patches import Patch
+    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+    (rows, cols, _), place = classes.raster.shape, classes.raster.georeference
+    step = -(-max(rows, cols) // 1500)
+    coarse = np.vstack(
+        [strip[-top % step :: step, ::step].copy() for top, strip in classes.strips()]
+    )
+    across, down, unit = 1.0, 1.0, "pixels"
+    if place and is_on_earth(place):
+        centre = np.array([[rows // 2], [cols // 2]])
+        (across, down), unit = np.linalg.norm(pixel_sides(place, *centre), axis=-1).ravel(), "m"
+    power = 10 ** np.floor(np.log10(cols * across / 4))
+    length = max(n * power for n in (1, 2, 5) if n * power <= cols * across / 4)
+    caption = f"{length / 1e3:g} km" if unit == "m" and length >= 1e3 else f"{length:g} {unit}"
+    with new_figure(9, np.clip(6.5 * rows * down / (cols * across), 3, 9)) as figure:
+        axes = figure.subplots()
+        image = legend.paint(np.append(places, -1)[coarse])
+        axes.imshow(image, interpolation="nearest", extent=(0, cols * across, rows * down, 0))
+        axes.set(xticks=[], yticks=[])
+        bar = {"size_vertical": -cols * across / 150, "sep": 4, "pad": 0.5, "borderpad": 0.8}
+        axes.add_artist(AnchoredSizeBar(axes.transData, length, caption, "lower left", **bar))
+        handles = [Patch(color=legend.colours[k]) for k in places]
+        names = [printable(legend.names[k])[:40] for k in places]
+        figure.legend(
+            handles, names, loc="outside right upper", frameon=False, ncols=1 + len(names) // 30
+        )
+    return figure
+
+
+def data_url(figure: "Figure") -> str:
+    picture = io.BytesIO()
+    figure.savefig(picture, dpi="figure", format="png", metadata={"Software": None})
+    return png_url(picture)
+
+
+def png_url(png: io.BytesIO) -> str:
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
 
 
 def confusion_figure(confusion: Real[np.ndarray, "classes classes"], legend: Legend) -> "Figure":

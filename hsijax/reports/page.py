@@ -1,6 +1,5 @@
 """One self-contained page about a run or a sweep, and its tables as files."""
 
-import base64
 import io
 import re
 from pathlib import Path
@@ -10,7 +9,7 @@ from hsijax.io import Legend, read_predictions
 from hsijax.io.paths import FilePath
 from hsijax.io.stored.staging import staged
 from hsijax.reports import comparison
-from hsijax.reports.figures import curves_figure
+from hsijax.reports.figures import curves_figure, data_url, png_url
 from hsijax.reports.sweep import Run, gather
 from hsijax.reports.tables import Table, render, write_table
 
@@ -75,10 +74,7 @@ def _curve(key: str, lines: dict[str, list[tuple[float, Run]]]) -> str:
     def points(line: list[tuple[float, Run]], figure: str) -> list[tuple[float, float, float]]:
         return [(x, run.results[figure]["mean"], run.results[figure]["std"]) for x, run in line]
 
-    picture = io.BytesIO()
-    figure = curves_figure(key, {name: points(line, "oa") for name, line in lines.items()})
-    figure.savefig(picture, dpi="figure", format="png", metadata={"Software": None})
-    return _data_url(picture)
+    return data_url(curves_figure(key, {name: points(line, "oa") for name, line in lines.items()}))
 
 
 def _maps(group: list[Run]) -> list[dict[str, Any]]:
@@ -94,9 +90,5 @@ def _maps(group: list[Run]) -> list[dict[str, Any]]:
     for title, ids in panels:
         picture = io.BytesIO()
         imsave(picture, legend.paint(legend.encode(ids)), format="png")
-        maps.append({"title": title, "source": _data_url(picture)})
+        maps.append({"title": title, "source": png_url(picture)})
     return maps
-
-
-def _data_url(png: io.BytesIO) -> str:
-    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()

@@ -24,7 +24,7 @@ from hsijax.workflow.progress import Progress
 
 logger = logging.getLogger(__name__)
 
-FORMATS = ("tif", "img", "npy", "png")
+FORMATS = ("tif", "img", "npy", "png", "gpkg")
 
 
 class Outcome(NamedTuple):
@@ -60,7 +60,7 @@ def plan(
     if len(set(names)) < len(names):
         root = os.path.commonpath(paths)
         names = ["_".join(path.relative_to(root).with_suffix("").parts) for path in paths]
-    floats = ".tif" if kind == "png" else suffix
+    floats = ".tif" if kind in ("png", "gpkg") else suffix
     jobs = [
         Job(
             cube,
@@ -80,6 +80,10 @@ def plan(
     inputs = (path for cube in found for path in expand(cube))
     check_outputs((file for job in jobs for file in job.files), inputs=inputs)
     return jobs
+
+
+def objects_file(output: Path) -> Path:
+    return output.with_name(f"{output.stem}_objects.csv")
 
 
 def share(jobs: list[Job], part: int, parts: int) -> list[Job]:

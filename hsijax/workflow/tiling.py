@@ -27,6 +27,14 @@ class Tile(NamedTuple):
     core: tuple[slice, slice]
     window: tuple[slice, slice]
 
+    def grown(self, margin: int) -> "Tile":
+        """With a core that is that much wider, as far as the window goes."""
+        down, across = (
+            slice(max(core.start - margin, window.start), min(core.stop + margin, window.stop))
+            for core, window in zip(self.core, self.window, strict=True)
+        )
+        return Tile((down, across), self.window)
+
     def local(self, rows: np.ndarray, cols: np.ndarray) -> Int[np.ndarray, "..."]:
         """Scene positions as flat indices into the window."""
         down, across = self.window
@@ -88,20 +96,30 @@ def score_tiles(
     *,
     size: int,
     progress: Progress,
+    margin: int = 0,
+    finish: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Iterator[tuple[Tile, Float[np.ndarray, "rows cols values"]]]:
-    """Yield the scores of each core that has `wanted` pixels. Its others get NaN."""
-    plan = tiles(source.shape, size=size, halo=method.reach)
-    most = wanted[plan[0].core].size
+    """Yield the scores of each core that has `wanted` pixels. Its others get NaN.
+
+    `finish` gets those of a core and of a `margin` around it, and returns the same shape.
+    """
+    plan = tiles(source.shape, size=size, halo=method.reach + margin)
+    most = max(wanted[tile.grown(margin).core].size for tile in plan)
     for tile in progress(plan, "Tiles", len(plan)):
-        valid = wanted[tile.core]
-        if not valid.any():
+        if not wanted[tile.core].any():
             continue
-        pixels = tile.local(*np.mgrid[tile.core])[valid]
+        scored = tile.grown(margin).core
+        valid = wanted[scored]
+        pixels = tile.local(*np.mgrid[scored])[valid]
         padded = np.pad(pixels, (0, most - len(pixels)), mode="edge")
         scores = score(tile_features(method, stats, source, tile), padded)
-        core = np.full((*valid.shape, scores.shape[1]), np.nan, scores.dtype)
-        core[valid] = scores[: len(pixels)]
-        yield tile, core
+        block = np.full((*valid.shape, scores.shape[1]), np.nan, scores.dtype)
+        block[valid] = scores[: len(pixels)]
+        down, across = (
+            slice(core.start - wide.start, core.stop - wide.start)
+            for core, wide in zip(tile.core, scored, strict=True)
+        )
+        yield tile, (finish(block) if finish else block)[down, across]
 
 
 @Program

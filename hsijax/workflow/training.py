@@ -15,6 +15,8 @@ from hsijax.evaluation import confusion_matrix, splits
 from hsijax.evaluation.compiled import Program, trace_floats
 from hsijax.evaluation.folds import DOMINANT
 from hsijax.io import Scene, Sensor
+from hsijax.io.mosaic import window
+from hsijax.io.stored import footprints
 from hsijax.memory import limit_loaded_programs
 from hsijax.methods import Method
 from hsijax.methods.contract import fit_and_validate
@@ -133,14 +135,24 @@ def train(
     if any(member.source.raster.dark_is_data for member in scene.members):
         notes["dark_is_data"] = True
     first = scene.members[0].source
-    more: Any = {
-        "ranges": scene.source.ranges,
-        "reference": known,
-        "band_names": first.raster.band_names,
-    }
     return TrainedModel(
-        method, pipeline.stats, model, scene.legend, Sensor.of(first), notes, scene.files, **more
+        *(method, pipeline.stats, model, scene.legend, Sensor.of(first), notes, scene.files),
+        ranges=scene.source.ranges,
+        reference=known,
+        band_names=first.raster.band_names,
+        footprints=_footprints(scene, pixels),
     )
+
+
+def _footprints(scene: Scene, train: TrainingSet) -> dict[str, str]:
+    trained = np.zeros(scene.labels.shape, bool)
+    trained.flat[np.asarray(train.pixels)] = True
+    return {
+        footprints.grid_key(member.source.raster): footprints.to_text(
+            np.flatnonzero(trained[window(corner, member.source.shape)])
+        )
+        for member, corner in zip(scene.members, scene.corners, strict=True)
+    }
 
 
 def _some_of_each(train: TrainingSet) -> np.ndarray:
@@ -172,10 +184,19 @@ def _held_out(
             "these classes rest on one region, so the model may miss them elsewhere: %s",
             ", ".join(scene.legend.names[k] for k in lone),
         )
+    answers = [
+        (member.labels.flat[point.pixel], bool(point.design))
+        for member in scene.members
+        for point in member.asked
+        if point.is_here and member.labels.flat[point.pixel] >= 0
+    ]
+    if any(is_sampled for _, is_sampled in answers):
+        logger.warning("points from `sample` train this model, so draw new ones to assess its maps")
     confusion = confusion_matrix(train.labels, scores.argmax(axis=1), classes=train.num_classes)
     return {
         "confusion": np.asarray(confusion).tolist(),
         "labelled": labelled.tolist(),
         "regions": list(map(len, sizes)),
         "one_region": [scene.legend.ids[k] for k in lone],
+        "suggested": sorted({scene.legend.ids[k] for k, is_sampled in answers if not is_sampled}),
     }

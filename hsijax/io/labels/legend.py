@@ -1,6 +1,5 @@
 """Label maps: the user's class ids in files, and classes 0..C-1 inside."""
 
-import colorsys
 import logging
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,7 +11,7 @@ from jaxtyping import Bool, Int, Integer, Real, Shaped, UInt
 
 from hsijax.core import checks, options
 from hsijax.errors import InputError
-from hsijax.io.raster import hex_colour
+from hsijax.io.labels.colours import default_colours
 
 logger = logging.getLogger(__name__)
 
@@ -32,6 +31,7 @@ class Asked(NamedTuple):
     unknown: bool
     round: int
     number: int
+    design: str = ""  # of a random sample, where `suggest` did not choose it
 
     @property
     def is_here(self) -> bool:
@@ -69,6 +69,7 @@ class LabelOptions(NamedTuple):
     unlabelled: Unlabelled = None
     coordinates: str | None = None
     encoding: str | None = None
+    are_objects: bool = False
 
 
 def compact(ids: Integer[np.ndarray, "*shape"]) -> Int[np.ndarray, "*shape"]:
@@ -141,11 +142,9 @@ def make_legend(*maps: LabelMap, fewest: int = 2) -> Legend:
         )
     names = {i: name for labels in maps for i, name in labels.names.items() if name}
     colours = {i: colour for labels in maps for i, colour in labels.colours.items()}
-    return Legend(
-        tuple(ids),
-        tuple(names.get(i, f"Class {i}") for i in ids),
-        tuple(colours.get(i, _default_colour(rank)) for rank, i in enumerate(ids)),
-    )
+    listed = tuple(names.get(i, f"Class {i}") for i in ids)
+    usual = zip(ids, default_colours(listed), strict=True)
+    return Legend(tuple(ids), listed, tuple(colours.get(i, colour) for i, colour in usual))
 
 
 def whole_ids(path: Path, values: Shaped[np.ndarray, "*shape"]) -> Int[np.ndarray, "*shape"]:
@@ -160,21 +159,26 @@ def whole_ids(path: Path, values: Shaped[np.ndarray, "*shape"]) -> Int[np.ndarra
     return np.where(numbers == 0, ZERO, numbers).astype(np.int64)
 
 
-def _default_colour(rank: int) -> str:
-    # Golden-ratio hues keep any number of classes apart.
-    saturation, value = ((0.75, 0.92), (0.85, 0.62), (0.42, 0.98))[rank % 3]
-    rgb = colorsys.hsv_to_rgb((0.58 + rank * 0.618034) % 1, saturation, value)
-    return hex_colour(*(round(255 * channel) for channel in rgb))
-
-
 def blank_labels(
     path: Path,
     values: Shaped[np.ndarray, "*shape"],
     unlabelled: Unlabelled,
     declared: float | None = None,
 ) -> Bool[np.ndarray, "*shape"]:
-    """Where a label raster has no class. NaN and negative values never are one."""
+    """Where a label raster has no class."""
     found, counts = np.unique(values, return_counts=True)
+    blank = blank_values(path, found, counts, unlabelled, declared)
+    return np.isnan(values) | np.isin(values, found[blank])
+
+
+def blank_values(
+    path: Path,
+    found: Shaped[np.ndarray, " values"],
+    counts: Int[np.ndarray, " values"],
+    unlabelled: Unlabelled,
+    declared: float | None,
+) -> Bool[np.ndarray, " values"]:
+    """Which of a raster's distinct values are no class. NaN and negative ones never are."""
     given = [0, declared] if unlabelled is None else options.numbers("unlabelled", unlabelled)
     named = [value for value in given if value is not None]
     blank = np.isnan(found) | np.isin(found, named)
@@ -199,4 +203,4 @@ def blank_labels(
                 "dataset.unlabelled=%g makes it one",
                 *(path, others[0], others[0]),
             )
-    return np.isnan(values) | np.isin(values, found[blank])
+    return blank

@@ -75,7 +75,7 @@ class LabelFile:
         with reading(self.path):
             if isinstance(self.content, Shapes):
                 labels, used = burn(
-                    self._drawn_on(self.content, cube), cube, self.options.coordinates
+                    self.drawn_on(self.content, cube), cube, self.options.coordinates
                 )
             else:
                 labels = read_label_raster(self.content, cube, self.options.unlabelled)
@@ -83,7 +83,7 @@ class LabelFile:
         self.used |= used
         return labels
 
-    def _drawn_on(self, shapes: Shapes, cube: Raster) -> Shapes:
+    def drawn_on(self, shapes: Shapes, cube: Raster) -> Shapes:
         if not shapes.images:
             self.wanted[:] = True
             return shapes

@@ -131,8 +131,9 @@ def _checked_against_map(
     shapes: Shapes, mapped: MapPositions, pixels: Points, cube: Raster
 ) -> Points:
     """Pixels hold on the grid that they were counted on, and map coordinates on any."""
-    by_map = _project(mapped.points, "map", cube)
-    slack = 0.51 + np.abs(_project(mapped.points + mapped.rounding, "map", cube) - by_map)
+    space = mapped.space if _crs(cube) else "map"
+    by_map = _project(mapped.points, space, cube)
+    slack = 0.51 + np.abs(_project(mapped.points + mapped.rounding, space, cube) - by_map)
     differ = np.isfinite(by_map).all(axis=1) & ~(
         np.abs(by_map - np.floor(pixels) - 0.5) <= slack
     ).all(axis=1)

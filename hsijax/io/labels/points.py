@@ -1,17 +1,19 @@
 """Points in a table, as spreadsheets really save them."""
 
+import contextlib
 import csv
 import io
 import logging
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
 from hsijax.errors import InputError
+from hsijax.io.formats.cf import parse_crs
 from hsijax.io.labels.legend import LabelOptions
 from hsijax.io.labels.shapes import (
     MapPositions,
@@ -36,7 +38,7 @@ _COORDINATES = (
     (r"(point|pos|coord)?x(coord|coordinate)?", r"(point|pos|coord)?y(coord|coordinate)?", None),
     (r"col|column|sample|pixelx|imagex|filex", r"row|line|pixely|imagey|filey", "pixels"),
 )
-_BOOKKEEPING = ("", "id", "fid", "no", "nr", "point", "z")
+_BOOKKEEPING = ("", "id", "fid", "no", "nr", "point", "z", "crs", "epsg", "srid")
 
 
 class Sheet(NamedTuple):
@@ -98,7 +100,7 @@ def sheet_points(path: Path, sheet: Sheet, options: LabelOptions) -> Shapes:
     if sheet.space == "pixels" and (on_map := _columns(sheet.header, _COORDINATES[2][:2])):
         positions = _numbers(rows, on_map)
         placed |= np.isfinite(positions).all(axis=1)
-        mapped = MapPositions(positions[placed], _rounding(positions))
+        mapped = MapPositions(positions[placed], _rounding(positions), _stated_crs(sheet) or "map")
     parts = [
         [Part("Point", [at[None]])] * bool(has) for at, has in zip(points, placed, strict=True)
     ]
@@ -121,8 +123,21 @@ def sheet_points(path: Path, sheet: Sheet, options: LabelOptions) -> Shapes:
             path,
         )
     return from_table(path, parts, table, options, titles=titles)._replace(
-        space=sheet.space, mapped=mapped
+        space=sheet.space or _stated_crs(sheet), mapped=mapped
     )
+
+
+def _stated_crs(sheet: Sheet) -> Any:
+    """That of a column which gives one code in all its rows."""
+    codes = {
+        cell.strip()
+        for i in _columns(sheet.header, ["crs|epsg|srid"])
+        for row in sheet.rows
+        for cell in row[i : i + 1]
+    }
+    with contextlib.suppress(ValueError):
+        return parse_crs(*codes) if len(codes := codes - {""}) == 1 else None
+    return None
 
 
 def _numbers(rows: list[list[str]], columns: list[int]) -> Float[np.ndarray, "rows 2"]:

@@ -43,6 +43,11 @@ def read_label_raster(
     return found._replace(ids=_resampled(found.ids, labels, window, cube))
 
 
+def is_on_grid(labels: Raster, cube: Raster) -> bool:
+    """Whether its rows and columns are the cube's, as they stand."""
+    return _window(labels, cube) is None and not any(_turn(labels, cube))
+
+
 def _turn(labels: Raster, cube: Raster | None) -> Turn:
     """An array lies as the cube's array does, where a picture lies as the cube is shown."""
     is_array = labels.format.startswith(("NumPy", "MATLAB", "HDF5", "netCDF", "Zarr"))

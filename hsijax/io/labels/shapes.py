@@ -30,6 +30,7 @@ class MapPositions(NamedTuple):
 
     points: Float[np.ndarray, "points 2"]
     rounding: float
+    space: Any = "map"
 
 
 class Shapes(NamedTuple):
@@ -42,6 +43,7 @@ class Shapes(NamedTuple):
         size: the rows and columns of the image that they were drawn on, if known.
         asked: in a file of suggestions, each point, with its position among the features.
         titles: how a notice names each feature, if not by its number.
+        fields: what the file says of each, where they are objects and not labels.
         mapped: the map coordinates of all points, where the parts are pixels.
         images: in a file that annotates several, the size of each by name, and its features.
     """
@@ -57,6 +59,7 @@ class Shapes(NamedTuple):
     size: tuple[int, int] | None = None
     asked: Sequence[Asked] = ()
     titles: Sequence[str] = ()
+    fields: Mapping[str, Sequence[str]] = {}
     mapped: MapPositions | None = None
     images: Mapping[str, tuple[tuple[int, int], Sequence[int]]] = {}
 
@@ -80,8 +83,9 @@ def simple_name(text: str) -> str:
 
 
 def is_questions(fields: Iterable[str]) -> bool:
-    """Whether these are the fields of a file of suggestions."""
-    return {"class", "guess"} <= set(map(simple_name, fields))
+    """Whether these are the fields of a file from `suggest` or `sample`."""
+    names = set(map(simple_name, fields))
+    return {"class", "guess"} <= names or {"class", "point", "design"} <= names
 
 
 def from_table(
@@ -94,6 +98,11 @@ def from_table(
     titles: Sequence[str] = (),
 ) -> Shapes:
     """Features whose classes are in one of the `table`'s fields. Names are numbered from 1."""
+    if options.are_objects:
+        cells = {field: list(map(_text, column)) for field, column in table.items()}
+        return Shapes(
+            path, parts, np.arange(len(parts)) + 1, {}, {}, False, files=(path,), fields=cells
+        )
     asked: list[Asked] = []
     if is_questions(table):  # whose fields are ours, whatever those of other label files are
         table, asked = _answers(table)
@@ -149,7 +158,10 @@ def _answers(table: Mapping[str, Sequence[Any]]) -> tuple[dict[str, list[str]], 
     classes = [
         "" if unsure else text for text, unsure in zip(columns["class"], unknown, strict=True)
     ]
-    return {"class": classes}, list(map(Asked, range(len(unknown)), unknown, rounds, numbers))
+    designs = columns.get("design", [""] * len(unknown))
+    return {"class": classes}, list(
+        map(Asked, range(len(unknown)), unknown, rounds, numbers, designs)
+    )
 
 
 def pick(path: Path, option: str, given: str | None, present: list[str], what: str) -> str:

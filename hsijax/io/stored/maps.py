@@ -22,6 +22,7 @@ from hsijax.io.formats.gdal_tags import LEGEND_TAG
 from hsijax.io.labels.legend import Legend
 from hsijax.io.paths import siblings
 from hsijax.io.raster import Georeference, Raster
+from hsijax.io.stored import footprints, polygons
 from hsijax.io.stored.staging import check_outputs, incomplete
 
 logger = logging.getLogger(__name__)
@@ -46,16 +47,26 @@ _SIDECARS = (
 
 
 def write_map(
-    path: Path, labels: Int[np.ndarray, "rows cols"], legend: Legend, place: Georeference | None
+    path: Path,
+    labels: Int[np.ndarray, "rows cols"],
+    legend: Legend,
+    place: Georeference | None,
+    footprint: str | None = None,
 ) -> None:
     """Write classes from 0 as the user's ids. No-data, -1, becomes 0 or a transparent pixel."""
     ids, suffix = legend.decode(labels), path.suffix.lower()
+    if suffix == ".gpkg":
+        polygons.write_polygons(path, labels, legend, place)
+        return
     listed = max(legend.ids) < LARGEST_TABLE
     if suffix in TIFF + ENVI and not listed:
         logger.warning("%s: ids above 65535 leave no room for a table of names and colours", path)
     if suffix in TIFF:
         with _new_tiff(path, ids[None], place, 0) as dataset:
             dataset.update_tags(**{LEGEND_TAG: json.dumps(legend.entries())})
+            if footprint:
+                size = " ".join(map(str, ids.shape))
+                dataset.update_tags(ns=footprints.DOMAIN, **{footprints.TAG: f"{size} {footprint}"})
             if listed:
                 dataset.write_colormap(1, dict(enumerate(_table(legend, _rgba, (0, 0, 0, 0)))))
             dataset.write(ids, 1)
@@ -216,9 +227,9 @@ def output_files(path: Path, *, probabilities: bool = False) -> list[Path]:
         return [path, path.with_suffix(".hdr")]
     if suffix in TIFF:
         return [path, path.with_name(path.name + ".aux.xml")]
-    if suffix == ".npy" or (suffix == ".png" and not probabilities):
+    if suffix == ".npy" or (suffix in (".png", ".gpkg") and not probabilities):
         return [path]
-    known = ".tif, .img or .hdr (ENVI), " + ("or .npy" if probabilities else ".npy or .png")
+    known = ".tif, .img or .hdr (ENVI), " + ("or .npy" if probabilities else ".gpkg, .npy or .png")
     raise InputError(f"{path}: the name must end in {known}")
 
 
@@ -243,6 +254,8 @@ def check_maps(
         if path.suffix.lower() in ENVI:
             _check_header(*output_files(path))
             place_fields(path, place)
+        elif path.suffix.lower() == ".gpkg":
+            polygons.check_replaceable(path)
         elif place and path.suffix.lower() not in TIFF:
             logger.warning("%s: this format cannot hold the georeferencing; a .tif can", path)
 

@@ -33,6 +33,7 @@ class SavedModel:
     `ranges` are those of the training scene's bands, against which a new scene is checked.
     `reference` holds the training pixels by which a new pixel's novelty is judged. `band_names`
     are those of the training file's bands. `trained_as` is the format version that it first had.
+    `footprints` say where its training pixels lie, for each grid.
     """
 
     method: Method
@@ -44,6 +45,7 @@ class SavedModel:
     ranges: Ranges | None = field(default=None, kw_only=True)
     reference: Reference | None = field(default=None, kw_only=True)
     band_names: tuple[str, ...] | None = field(default=None, kw_only=True)
+    footprints: dict[str, str] = field(default_factory=dict, kw_only=True)
     trained_as: int = field(default=FORMAT_VERSION, kw_only=True)
 
 
@@ -68,6 +70,7 @@ def save_model(path: FilePath, saved: SavedModel) -> None:
         "classes": saved.legend.entries(),
         "sensor": saved.sensor._asdict(),
         "band_names": saved.band_names,
+        "footprints": saved.footprints,
         "trained_as": saved.trained_as,
         "units": "stored" if isinstance(saved.sensor, UnscaledSensor) else "physical",
         "ranges": saved.ranges and saved.ranges._asdict(),
@@ -100,7 +103,11 @@ def load_model(path: FilePath) -> SavedModel:
         if manifest["format_version"] == 1:
             manifest |= {"units": "stored", "ranges": None, "reference": None}
         if manifest["format_version"] <= 2:
-            manifest |= {"band_names": None, "trained_as": manifest["format_version"]}
+            manifest |= {
+                "band_names": None,
+                "footprints": {},
+                "trained_as": manifest["format_version"],
+            }
         method, stats, model, known = (decode(manifest[key], arrays) for key in _TREES)
         sensor, ranges = _sensor(manifest)
         legend = Legend.from_entries(manifest["classes"])
@@ -115,6 +122,7 @@ def load_model(path: FilePath) -> SavedModel:
             ranges=ranges,
             reference=known,
             band_names=manifest["band_names"] and tuple(map(str, manifest["band_names"])),
+            footprints={key: str(text) for key, text in manifest["footprints"].items()},
             trained_as=int(manifest["trained_as"]),
         )
         _check_consistent(saved)

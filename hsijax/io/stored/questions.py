@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,13 @@ from hsijax.errors import InputError, needs_extra
 from hsijax.io.formats.cf import parse_crs
 from hsijax.io.labels import points, vectors
 from hsijax.io.labels.placing import reproject
-from hsijax.io.labels.shapes import is_questions, simple_name
+from hsijax.io.labels.shapes import simple_name
+from hsijax.io.raster import Georeference
 from hsijax.io.scene import Scene
 from hsijax.io.stored.staging import locked, staged
 from hsijax.io.text import BYTE_ORDER_MARKS, decode, encoding_of
 
-COLUMNS = ("point", "class", "guess", "row", "col", "x", "y", "round")
+COLUMNS = ("point", "class", "guess", "row", "col", "x", "y", "round", "crs", "design")
 
 
 def holds_questions(path: Path) -> bool:
@@ -28,9 +29,13 @@ def holds_questions(path: Path) -> bool:
         return False
     if path.suffix.lower() == ".gpkg":
         layers = list(vectors.describe_layers(path).values())
-        return len(layers) == 1 and is_questions(layers[0]["fields"])
+        return len(layers) == 1 and _has_guesses(layers[0]["fields"])
     sheet = points.find_in_text(decode(path.read_bytes())[0])
-    return sheet is not None and is_questions(sheet.header)
+    return sheet is not None and _has_guesses(sheet.header)
+
+
+def _has_guesses(fields: Iterable[str]) -> bool:
+    return {"class", "guess"} <= set(map(simple_name, fields))
 
 
 def check_closed(path: Path) -> None:
@@ -41,14 +46,17 @@ def check_closed(path: Path) -> None:
             raise InputError(f"{path}: is still open in an editor; close it in QGIS first{remedy}")
 
 
-def check_questions(path: Path, scene: Scene) -> None:
-    """Refuse a file that cannot take the points, or would lose something by it."""
-    place = scene.source.raster.georeference
-    check_closed(path)
+def check_format(path: Path, place: Georeference | None) -> None:
     if path.suffix.lower() not in (".csv", ".gpkg"):
         raise InputError(f"{path}: the name must end in .csv or .gpkg")
     if path.suffix.lower() == ".gpkg" and not (place and place.crs):
         raise InputError(f"{path}: needs a georeferenced cube; write a .csv instead")
+
+
+def check_questions(path: Path, scene: Scene) -> None:
+    """Refuse a file that cannot take the points, or would lose something by it."""
+    check_closed(path)
+    check_format(path, scene.source.raster.georeference)
     if not path.exists():
         return
     if not holds_questions(path):
@@ -59,26 +67,34 @@ def check_questions(path: Path, scene: Scene) -> None:
 
 def write_questions(path: Path, scene: Scene, table: Mapping[str, Any]) -> None:
     """Add the points, with no class, to a file that need not exist."""
-    table = {name: np.asarray(column).tolist() for name, column in table.items()}
-    table["class"] = [None] * len(table["row"])
-    if (place := scene.source.raster.georeference) and place.has_grid:
-        centres = [np.add(table["col"], 0.5), np.add(table["row"], 0.5), np.ones(len(table["row"]))]
-        mapped = np.reshape(place.transform, (3, 3)) @ centres
-        table["x"], table["y"], _ = mapped.round(9).tolist()
     with locked(target := path.resolve()):  # so that a link stays one
         check_questions(path, scene)
         if target.exists() and set(map(str, table["point"])) & _numbers_in(target):
             raise InputError(f"{path}: has gained points since it was read; answer those first")
-        if path.suffix.lower() == ".gpkg" and target.exists():
-            _add_features(target, table, place and place.crs)  # in one transaction of SQLite's
+        add_points(target, scene.source.raster.georeference, table, scene.encoding)
+
+
+def add_points(
+    path: Path, place: Georeference | None, given: Mapping[str, Any], encoding: str | None = None
+) -> None:
+    table = {"class": [None] * len(given["row"])}
+    table |= {name: np.asarray(column).tolist() for name, column in given.items()}
+    if place and place.has_grid:
+        centres = np.add([given["col"], given["row"], np.full(len(given["row"]), 0.5)], 0.5)
+        table["x"], table["y"], _ = (
+            (np.reshape(place.transform, (3, 3)) @ centres).round(9).tolist()
+        )
+    is_layer = path.suffix.lower() == ".gpkg"
+    if is_layer and path.exists():
+        _add_features(path, table, place and place.crs)  # in one transaction of SQLite's
+        return
+    with staged(path) as draft:
+        if is_layer:
+            _add_features(draft, table, place and place.crs)
             return
-        with staged(target) as draft:
-            if path.suffix.lower() == ".gpkg":
-                _add_features(draft, table, place and place.crs)
-                return
-            if target.exists():
-                shutil.copy(target, draft)
-            _add_rows(draft, table, scene.encoding)
+        if path.exists():
+            shutil.copy(path, draft)
+        _add_rows(draft, table, encoding)
 
 
 def _numbers_in(path: Path) -> set[str]:
@@ -108,7 +124,7 @@ def _add_rows(path: Path, table: dict[str, Any], encoding: str | None) -> None:
             return f"'{value}"  # which a spreadsheet would run
         return str(value).replace(".", ",") if commas and isinstance(value, float) else value
 
-    columns = [table.get(simple_name(name), table["class"]) for name in sheet.header]
+    columns = [table.get(simple_name(name), [None] * len(table["row"])) for name in sheet.header]
     writer = csv.writer(added, delimiter=sheet.delimiter, lineterminator=ending)
     writer.writerows(map(cell, row) for row in zip(*columns, strict=True))
     text = ending * (not old.endswith(("\r", "\n"))) + added.getvalue()
@@ -119,7 +135,7 @@ def _add_features(path: Path, table: dict[str, Any], crs: Any) -> None:
     with needs_extra("vector"):
         import pyogrio.raw
         import shapely
-    names = [name for name in COLUMNS if name not in ("x", "y")]
+    names = [name for name in COLUMNS if name in table and name not in ("x", "y", "crs")]
     existing = vectors.describe_layers(path) if path.exists() else {}
     layer, facts = next(iter(existing.items()), ("points", {"fields": names, "crs": crs.to_wkt()}))
     names = [name for name in names if name in facts["fields"]]
@@ -130,7 +146,7 @@ def _add_features(path: Path, table: dict[str, Any], crs: Any) -> None:
         path,
         shapely.to_wkb(shapely.points(places)),
         [
-            np.array(table[name], object if name in ("class", "guess") else np.int32)
+            np.array(table[name], object if name in ("class", "guess", "design") else np.int32)
             for name in names
         ],
         names,

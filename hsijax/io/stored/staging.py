@@ -86,7 +86,7 @@ def incomplete() -> OSError:
 
 
 @contextlib.contextmanager
-def scratch_array(folder: Path, shape: tuple[int, ...]) -> Iterator[np.ndarray]:
+def scratch_array(folder: Path | None, shape: tuple[int, ...]) -> Iterator[np.ndarray]:
     """A float32 array of NaN on disk."""
     with tempfile.TemporaryFile(dir=folder) as file:
         # Written out first, as a full disk would kill the process at a store into the mapping.

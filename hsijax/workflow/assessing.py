@@ -1,0 +1,275 @@
+"""Compare a map with reference labels, by the estimator that their design allows."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from hsijax.core import options
+from hsijax.errors import InputError
+from hsijax.evaluation import estimates
+from hsijax.evaluation.estimates import Estimate, MapEstimates
+from hsijax.io.class_maps import open_map
+from hsijax.io.labels.legend import LabelOptions, Unlabelled
+from hsijax.io.labels.reference import Labelled, Reference, labelled_pixels, open_references
+from hsijax.io.stored import footprints
+from hsijax.io.stored.designs import Stratum, from_cell
+from hsijax.reports.assessment import Assessment
+from hsijax.workflow.checking import Sample
+from hsijax.workflow.pairing import Checks, Pairing
+
+logger = logging.getLogger(__name__)
+
+DESIGNS = ("stratified", "random", "complete", "unknown")
+
+
+def assess(
+    map: Any,
+    reference: Any,
+    *,
+    design: str | Sample | None = None,
+    training: Any = None,
+    unlabelled: Unlabelled = None,
+    labels_variable: str | None = None,
+    labels_unlabelled: Unlabelled = None,
+    class_field: str | None = None,
+    name_field: str | None = None,
+    coordinates: str | None = None,
+    encoding: str | None = None,
+) -> Assessment:
+    """Estimate a map's accuracy and its classes' areas. Classes are matched by name, or else by id.
+
+    Args:
+        map: class ids with 0 for none, as an array or as the path of any map.
+        reference: the true ids with 0 where not checked, or the paths of labels in any format.
+        design: how the reference pixels were chosen. A file from `sample` carries its own, and a
+            `Sample` is one too; both serve any map of the same ground. Otherwise it is "stratified"
+            by this map's classes, simple "random", or "complete". Labels of "unknown" design,
+            such as polygons, get counts only.
+        training: the labels that trained the model, to see if any are in the reference. A GeoTIFF
+            from `predict` records them itself.
+        unlabelled: the map's values that mean no class, if not 0 and its no-data.
+        labels_variable: as for `read_scene`, like the arguments after it.
+        labels_unlabelled: the reference's values that mean no class.
+
+    Examples:
+        >>> points, reference = hsijax.sample(ids, count=60), np.zeros_like(ids)
+        >>> reference[points.rows, points.cols] = ids[points.rows, points.cols]
+        >>> found = hsijax.assess(ids, reference, design="stratified")
+        >>> found.oa, round(found.oa_interval[0])
+        (100.0, 94)
+    """
+    if design is not None and not isinstance(design, Sample):
+        options.choice("design", design, DESIGNS)
+    classes = open_map(map, "map", unlabelled)
+    reading = LabelOptions(
+        labels_variable, class_field, name_field, None, labels_unlabelled, coordinates, encoding
+    )
+    references = open_references(reference, "reference", classes.raster, reading)
+    raster = classes.raster
+    trained = (
+        footprints.recorded_in(raster) if training is None else labelled_pixels(training, raster)
+    )
+    comparison = _Comparison(classes, references, trained)
+    if isinstance(design, Sample):
+        found = comparison.on_sample(design)
+    elif design in (None, "stratified") and (carried := _carried_design(references)):
+        found = comparison.on_file(*carried)
+    elif design in ("stratified", "random"):
+        found = comparison.on_points(design)
+    else:
+        found = comparison.counted(design)
+    for note in found.notes:
+        logger.warning("%s", note)
+    return found
+
+
+def _carried_design(
+    references: Sequence[Reference],
+) -> tuple[Reference, list[Stratum | None]] | None:
+    for reference in references:
+        asked = reference.shapes.asked if reference.shapes else ()
+        if any(point.design for point in asked):
+            path = reference.labels.path
+            if len(references) > 1:
+                raise InputError(
+                    f"{path}: is a sample, which other labels would bias; give it alone"
+                )
+            try:
+                return reference, [from_cell(p.design) if p.design else None for p in asked]
+            except ValueError:
+                raise InputError(
+                    f"{path}: a cell of its column 'design' has been changed"
+                ) from None
+    return None
+
+
+class _Comparison(Pairing):
+    """One method for each kind of design."""
+
+    def on_sample(self, sample: Sample) -> Assessment:
+        checks = self.all_points()
+        drawn = (sample.rows * self.classes.raster.shape[1] + sample.cols).tolist()
+        by_pixel = dict(zip(drawn, sample.strata, strict=True))
+        kept = np.isin(checks.pixels, drawn)
+        if not kept.all():
+            self.notes.append(f"{(~kept).sum():,} labels are not in the sample, and are left out.")
+        checks = Checks(*(column[kept] for column in checks))
+        return self._stratified(
+            checks, [by_pixel[p] for p in checks.pixels.tolist()], sample.strata, 0
+        )
+
+    def on_file(self, reference: Reference, strata: list[Stratum | None]) -> Assessment:
+        (piece,), truth = reference.pieces(), self.of_items[0]
+        if added := strata.count(None):
+            self.notes.append(f"{added} points were added to the sample, and are left out.")
+        answered = np.flatnonzero((truth >= 0) & np.array([each is not None for each in strata]))
+        # A point that lies off this map stands for ground that the map does not cover.
+        places = np.full((2, len(strata)), -1)
+        places[:, piece.items] = piece.rows, piece.cols
+        checks = self.checks(Labelled(places[0, answered], places[1, answered], answered), truth)
+        unsure = sum(point.unknown for point in reference.shapes.asked)  # type: ignore[union-attr]
+        drawn = [each for each in strata if each]
+        return self._stratified(checks, [strata[i] for i in answered], drawn, unsure)  # type: ignore[misc]
+
+    def on_points(self, design: Any) -> Assessment:
+        checks = self.on_map(self.all_points())
+        groups = self.of_map[:-1] if design == "stratified" else np.zeros(len(self.of_map) - 1, int)
+        sizes = np.bincount(groups, self.classes.counts, len(self.legend.ids))
+        strata = checks.mapped if design == "stratified" else np.zeros_like(checks.mapped)
+        names = self.legend.names if design == "stratified" else ["the map"]
+        return self._estimated(design, checks, strata, sizes, names, self.areas.sum())
+
+    def counted(self, design: Any) -> Assessment:
+        size = len(self.legend.ids)
+        counts, areas, trained = np.zeros((size, size), int), np.zeros((size, size)), 0
+        for checks in self.pieces():
+            counts += self._tabulated(checks)
+            areas += self._tabulated(checks, checks.areas)
+            trained += int(checks.trained[checks.mapped >= 0].sum())
+        self.check_overlap(counts.sum())
+        missing = 1 - counts.sum() / self.classes.counts.sum()
+        design = design or ("unknown" if missing > 0 else "complete")
+        if design == "complete" and missing > 0:
+            self.notes.append(
+                f"{missing:.1%} of the map has no reference. All figures are of the rest."
+            )
+        if trained:
+            self.notes.append(
+                f"{trained:,} of the {counts.sum():,} reference pixels trained the model."
+            )
+        shares = counts.sum(axis=1) / counts.sum()
+        if design == "complete":
+            return self._result(
+                design, counts, _census(areas), _exact(shares), areas.sum(), trained
+            )
+        self.notes.append(
+            "These labels are not known to be a random sample, so their agreement with the map "
+            "can be far from its accuracy, and no interval or area follows. `hsijax sample` draws "
+            "one; if they are one, set design."
+        )
+        return self._uncertain(counts, trained)
+
+    def _stratified(
+        self, checks: Checks, strata: Sequence[Stratum], drawn: Sequence[Stratum], unsure: int
+    ) -> Assessment:
+        known = sorted(set(drawn))
+        if len({(each.strata, each.area) for each in known}) > 1 or len(known) > known[0].strata:
+            raise InputError("the reference joins samples of different maps; assess each apart")
+        if len(known) < known[0].strata:
+            raise InputError("all points of a class were deleted from the sample; put them back")
+        blank = sum(each.points for each in known) - len(strata) - unsure
+        if blank < 0:
+            raise InputError("the sample has more points than were drawn; were rows copied?")
+        if blank or unsure:
+            self.notes.append(
+                f"{blank} point(s) are unanswered, and {unsure} marked ?. The figures take them to "
+                "be like the other points of their mapped class, which flatters the map if they "
+                "are harder."
+            )
+        self.on_map(checks)
+        ground = self.areas.sum()
+        if ground > 1.005 * known[0].area:
+            share = known[0].area / ground
+            self.notes.append(
+                f"The sample was drawn from {share:.1%} of this map. All figures are of that part."
+            )
+            ground = known[0].area
+        names = dict(zip(*self.legend[:2], strict=True))
+        numbers = np.array([known.index(each) for each in strata], int)
+        sizes = np.array([each.pixels for each in known])
+        listed = [names.get(each.id, f"Class {each.id}") for each in known]
+        return self._estimated("stratified", checks, numbers, sizes, listed, ground, blank, unsure)
+
+    def _estimated(
+        self,
+        design: str,
+        checks: Checks,
+        strata: Int[np.ndarray, " n"],
+        sizes: np.ndarray,
+        names: Sequence[str],
+        ground: float,
+        *unanswered: int,
+    ) -> Assessment:
+        answers, size = np.bincount(strata, minlength=len(sizes)), len(self.legend.ids)
+        if len(thin := np.flatnonzero(answers < np.minimum(sizes, estimates.LEAST_POINTS))):
+            raise InputError(
+                "a stratum needs at least two answers, and these have fewer: "
+                + ", ".join(f"{names[k]} ({answers[k]})" for k in thin.tolist())
+            )
+        counts = self._tabulated(checks)
+        if trained := int(checks.trained.sum()):
+            self.notes.append(f"{trained} of the {len(strata)} reference points trained the model.")
+            by_chance = len(self.trained) / self.classes.counts.sum()  # type: ignore[arg-type]
+            weights = (sizes / np.maximum(answers, 1))[strata]
+            if np.average(checks.trained, weights=weights) > 2 * by_chance + 0.1:
+                self.notes.append(
+                    "That is too many for chance, so they cannot judge it. Draw a new sample."
+                )
+                return self._uncertain(counts, trained)
+        inputs = checks.truth, checks.mapped, strata, sizes
+        by_pixels = by_area = estimates.estimate_map(*inputs, classes=size)
+        if callable(self.classes.pixel_hectares):
+            by_area = estimates.estimate_map(*inputs, classes=size, areas=checks.areas)
+        return self._result(design, counts, by_area, by_pixels.share, ground, trained, *unanswered)
+
+    def _tabulated(self, checks: Checks, weights: np.ndarray | None = None) -> np.ndarray:
+        size = len(self.legend.ids)
+        cells = checks.truth.astype(int) * (size + 1) + checks.mapped + 1
+        return np.bincount(cells, weights, size * (size + 1)).reshape(size, -1)[:, 1:]
+
+    def _uncertain(self, counts: np.ndarray, trained: int) -> Assessment:
+        plain, blank = _census(counts), Estimate(*np.full((4, len(counts)), np.nan))
+        figures = (Estimate(part.value, *[part.value * np.nan] * 3) for part in plain[1:4])
+        found = MapEstimates(counts * np.nan, *figures, blank)  # type: ignore[call-arg]
+        return self._result("unknown", counts, found, blank, np.nan, trained)
+
+    def _result(
+        self,
+        design: str,
+        counts: np.ndarray,
+        found: MapEstimates,
+        share: Estimate,
+        ground: float,
+        *tallies: int,
+    ) -> Assessment:
+        files = tuple(file for each in self.references for file in each.labels.files)
+        inputs = self.classes, self.of_map[:-1], files, tuple(self.notes)
+        return Assessment(
+            design, self.legend, counts, found, share, self.areas, ground, *inputs, *tallies
+        )
+
+
+def _exact(value: Any) -> Estimate:
+    return Estimate(value, 0 * value, value, value)
+
+
+def _census(areas: Float[np.ndarray, "classes classes"]) -> MapEstimates:
+    shares = areas / areas.sum()
+    with np.errstate(invalid="ignore"):
+        user, producer = (shares.diagonal() / shares.sum(axis=axis) for axis in (0, 1))
+    return MapEstimates(
+        shares, *map(_exact, (float(shares.trace()), user, producer, shares.sum(axis=1)))
+    )

@@ -1,0 +1,156 @@
+"""From a cube and a model to classes: open it, check it against the model, and score its tiles."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypedDict
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Float, Int
+
+from hsijax.core import options
+from hsijax.errors import InputError, OptionError
+from hsijax.features import FeatureMap
+from hsijax.io import SavedModel, Scene, Sensor, formats
+from hsijax.io.cube import CubeSource
+from hsijax.io.cube.drift import check_drift
+from hsijax.io.cube.fill import NoData
+from hsijax.io.formats.in_memory import cube_raster
+from hsijax.io.paths import is_paths
+from hsijax.io.raster import Gains, Raster
+from hsijax.memory import limit_loaded_programs
+from hsijax.methods import similarity
+from hsijax.workflow.finishing import sieved, smoothed, smoothing_reach
+from hsijax.workflow.progress import Progress, silent
+from hsijax.workflow.tiling import TILE, classify, score_tiles
+
+logger = logging.getLogger(__name__)
+
+_novelty = eqx.filter_jit(similarity.novelty)
+
+
+class MapOptions(TypedDict, total=False):
+    """The options of a model's `predict`, `predict_proba` and `write_map`.
+
+    Attributes:
+        cube_variable: the cube's name, in a file of several arrays.
+        band_axis: which axis of an array holds the bands, where their number does not tell.
+        wavelengths: those of an array's bands, in nm.
+        nodata: the stored values that mark no-data, or "none" to guess none.
+        scale: the factor from stored values to the training scene's units, in place of the file's.
+        force: map a scene whose wavelengths or values are unlike the training scene's.
+        max_novelty: leave a pixel unclassified, as 0, if its `novelty` is above this.
+        smooth: average the probabilities under a Gaussian of this sigma, in pixels.
+        min_size: give each patch of fewer pixels the class of its largest neighbour.
+        tile: the side of a tile, without its halo.
+        progress: such as `rich.progress.track`, to show a bar.
+    """
+
+    cube_variable: str | None
+    band_axis: int | None
+    wavelengths: Sequence[float] | None
+    nodata: NoData
+    scale: float | None
+    force: bool
+    max_novelty: float | None
+    smooth: float | None
+    min_size: int | None
+    tile: int
+    progress: Progress
+
+
+def open_cube(model: SavedModel, cube: Any, given: MapOptions) -> Raster:
+    for key in given.keys() - MapOptions.__annotations__.keys():
+        raise OptionError(key, f"no such option; there are {', '.join(MapOptions.__annotations__)}")
+    is_path = is_paths(cube)
+    if isinstance(cube, Scene) and len(cube.members) > 1:
+        raise OptionError("cube", "joins several scenes; map each of its `members`")
+    for key, fits in (("cube_variable", is_path), ("wavelengths", not is_path)):
+        if given.get(key) is not None and (not fits or isinstance(cube, Scene)):
+            raise OptionError(key, f"is for {'a file' if key[0] == 'c' else 'an array'} only")
+    band_axis, wavelengths = given.get("band_axis"), given.get("wavelengths")
+    bands = model.sensor.bands if wavelengths is None else len(wavelengths)
+    if is_path:
+        file, variable = formats.open_file(cube), given.get("cube_variable")
+        raster = formats.as_cube(file, variable=variable, band_axis=band_axis, bands=bands)
+    elif isinstance(cube, Scene):
+        raster = cube.source.raster
+    else:
+        raster = cube_raster(cube, band_axis=band_axis, bands=bands, wavelengths=wavelengths)
+    knows_counts = model.ranges is None or max(model.ranges.high) > 10
+    if raster.without_metadata and model.trained_as <= 2 and knows_counts:
+        logger.warning(
+            "%s: is read as plain band files, as this model is from a release that read no "
+            "satellite's metadata; train again to compare scenes in reflectance",
+            raster.path,
+        )
+        return raster.without_metadata()
+    return raster
+
+
+def scan(model: SavedModel, cube: Any, raster: Raster, given: MapOptions) -> CubeSource:
+    sensor, force, nodata = model.sensor, given.get("force", False), given.get("nodata")
+    if (scale := given.get("scale")) is not None:
+        gains = (options.number("scale", scale),) * raster.shape[2]
+        raster = replace(raster, scaling=Gains(gains, (0.0,) * len(gains)))
+        sensor = Sensor(*sensor)  # that of an old model would drop the scale
+    if nodata is None and isinstance(cube, Scene):
+        nodata = cube.source.nodata
+    if nodata is None and raster.nodata is None and model.notes.get("nodata") is not None:
+        raster = replace(raster, nodata=float(model.notes["nodata"]))
+        logger.warning("%s: %g is taken for no-data, as in training", raster.path, raster.nodata)
+    if model.notes.get("dark_is_data"):
+        raster = replace(raster, dark_is_data=True)
+    source = sensor.scan(raster, nodata=nodata, force=force, names=model.band_names)
+    if model.ranges is not None:
+        check_drift(source, model.ranges, sensor, force=force)
+    return source
+
+
+def map_source(
+    model: SavedModel,
+    source: CubeSource,
+    given: MapOptions,
+    planes: Float[np.ndarray, "classes rows cols"] | None = None,
+    layer: Float[np.ndarray, "1 rows cols"] | None = None,
+) -> Int[np.ndarray, "rows cols"]:
+    """Classes from 0, or -1 for none. It fills `planes` and the novelty `layer`."""
+    limit, classes = given.get("max_novelty"), len(model.legend.ids)
+    limit = None if limit is None else options.number("max_novelty", limit, maximum=1)
+    sigma = options.number("smooth", given.get("smooth") or 0, zero=True, maximum=100)
+    least = options.integer("min_size", given.get("min_size") or 0, minimum=0)
+    novel = limit is not None or layer is not None
+    if novel and model.reference is None:
+        raise InputError("this model keeps no pixels to judge novelty by; train it again")
+
+    def score(features: FeatureMap, pixels: Any) -> np.ndarray:
+        scores = classify(model.method, model.model, features, pixels)
+        if not novel or model.reference is None:
+            return scores
+        return np.column_stack([scores, _novelty(model.reference, features, pixels)])
+
+    def smooth(scores: np.ndarray) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            scores[:, :, :classes] = np.log(smoothed(np.exp(scores[:, :, :classes]), sigma))
+        return scores
+
+    limit_loaded_programs()
+    labels = np.full(source.shape, -1, np.int16)
+    for tile, scores in score_tiles(
+        *(model.method, model.stats, source, score, source.valid),
+        size=given.get("tile", TILE),
+        progress=given.get("progress", silent),
+        margin=smoothing_reach(sigma),
+        finish=smooth if sigma else None,
+    ):
+        kept = source.valid[tile.core] & (limit is None or scores[:, :, -1] <= limit)
+        labels[tile.core] = np.where(kept, scores[:, :, :classes].argmax(axis=2), -1)
+        if planes is not None:
+            planes[:, *tile.core] = np.moveaxis(np.exp(scores[:, :, :classes]), -1, 0)
+        if layer is not None:
+            layer[0, *tile.core] = scores[:, :, -1]
+    if limit is not None:
+        left = np.count_nonzero(source.valid & (labels < 0))
+        logger.warning("%s: %s pixels are too novel to classify", source.raster.path, f"{left:,}")
+    return sieved(labels, least) if least else labels
