@@ -74,7 +74,7 @@ def stratified_ratio(
         ([0.9], [0.1])
     """
     xp = checks.namespace(y, x, strata, sizes)
-    sound = checks.within("strata", strata, 0, len(sizes))
+    sound = xp.all(checks.within("strata", strata, 0, len(sizes)))
     members = xp.asarray(strata[None, :] == xp.arange(len(sizes))[:, None], float)
     counts = members.sum(axis=1)
     enough = (counts >= xp.minimum(LEAST_POINTS, sizes)) & (counts <= sizes)

@@ -241,7 +241,7 @@ class _Comparison(Pairing):
         return np.bincount(cells, weights, size * (size + 1)).reshape(size, -1)[:, 1:]
 
     def _uncertain(self, counts: np.ndarray, trained: int) -> Assessment:
-        plain, blank = _census(counts), Estimate(*np.full((4, len(counts)), np.nan))
+        plain, blank = _census(counts.astype(float)), Estimate(*np.full((4, len(counts)), np.nan))
         figures = (Estimate(part.value, *[part.value * np.nan] * 3) for part in plain[1:4])
         found = MapEstimates(counts * np.nan, *figures, blank)  # type: ignore[call-arg]
         return self._result("unknown", counts, found, blank, np.nan, trained)

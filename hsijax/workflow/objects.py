@@ -37,7 +37,7 @@ class Verdicts:
     """One class for each object. It shows as a table. One with no mapped pixel has 0 and NaN.
 
     Attributes:
-        numbers: each object's place in its file, or its value in an image, or else in reading order.
+        numbers: each object's place in its file, its value in an image, or its reading order.
         ids: the class of most of its pixels.
         shares: the part of its pixels that have that class.
         confidences: the mean probability of that class over its pixels.

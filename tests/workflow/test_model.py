@@ -124,7 +124,7 @@ def test_labels_beyond_the_limit_are_sampled_with_a_notice(monkeypatch, caplog):
     assert model.method.classifier.landmarks == 20
 
 
-def test_the_expected_accuracy_is_that_on_unseen_regions(caplog):
+def test_the_guide_to_confusions_holds_out_whole_regions(caplog):
     """Each patch of classes 1 and 2 has its own spectrum, and those of a class lie far apart."""
     ids, cube = np.zeros((8, 60), int), np.random.default_rng(0).normal(0, 0.02, (8, 60, 3))
     for patch in range(10):
@@ -138,5 +138,5 @@ def test_the_expected_accuracy_is_that_on_unseen_regions(caplog):
     assert "rest on one region, so the model may miss them elsewhere: Class 3" in caplog.text
     assert [row[2:4] for row in rows] == [("5", "75"), ("5", "75"), ("1", "60")]
     assert max(float(rows[0][5]), float(rows[1][5])) < 30
-    assert (rows[0][6][:7], rows[1][6][:7], rows[2][5]) == ("Class 2", "Class 1", "100.0*")
+    assert (rows[0][6][:7], rows[1][6][:7], rows[2][5]) == ("Class 2", "Class 1", "one region")
     assert float(hsijax.train(scene, method, validation="pixels").table().rows[0][5]) > 95
