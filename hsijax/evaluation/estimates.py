@@ -74,12 +74,13 @@ def stratified_ratio(
         ([0.9], [0.1])
     """
     xp = checks.namespace(y, x, strata, sizes)
-    sound = xp.all(checks.within("strata", strata, 0, len(sizes)))
+    is_known = checks.within("strata", strata, 0, len(sizes))
     members = xp.asarray(strata[None, :] == xp.arange(len(sizes))[:, None], float)
     counts = members.sum(axis=1)
     enough = (counts >= xp.minimum(LEAST_POINTS, sizes)) & (counts <= sizes)
-    sound &= checks.require(
-        enough.all(), "strata: each needs at least two points, and no more than it has pixels"
+    sound = checks.require(
+        enough.all() & xp.all(is_known),
+        "strata: each needs at least two points, and no more than it has pixels",
     )
 
     def by_stratum(values: Any) -> Any:
