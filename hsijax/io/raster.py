@@ -1,5 +1,6 @@
 """One description of an image file, whatever its format."""
 
+import functools
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -143,6 +144,7 @@ def declared_scaling(path: Path, gains: Iterable[float], offsets: Iterable[float
     return None if set(scaling.gains) == {1} and not any(scaling.offsets) else scaling
 
 
+@functools.lru_cache(maxsize=256)  # a 16-bit palette repeats black 65,000 times
 def hex_colour(red: int, green: int, blue: int) -> str:
     return f"#{red:02x}{green:02x}{blue:02x}"
 
