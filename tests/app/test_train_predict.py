@@ -34,7 +34,7 @@ def trained(hsijax_command, own_data):
 
 def test_training_states_its_sample_and_writes_one_file(trained):
     assert "stratified sample of 60 of the 1,008" in trained
-    assert "spatial groups" in trained
+    assert "training regions are held out" in trained
     assert {p.name for p in Path().iterdir()} == {
         "a.model",
         "cube.tif",
