@@ -58,7 +58,7 @@ def __getattr__(name: str) -> Any:
     # Everything loads on first use, so that `hsijax --help` does not wait for JAX.
     if name in _HOMES:
         return getattr(importlib.import_module(f"hsijax.{_HOMES[name]}"), name)
-    if name in (*__all__, "sklearn"):  # which needs an extra, so `import *` leaves it out
+    if name in (*__all__, "labeller", "sklearn"):  # which need extras, so `import *` has neither
         return importlib.import_module(f"hsijax.{name}")
     raise AttributeError(f"module 'hsijax' has no attribute {name!r}")
 

@@ -9,7 +9,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 LAYERS = (
     *("errors", "core", "bands", "features", "kernels", "classifiers", "fusion", "methods"),
-    *("evaluation", "memory", "io", "reports", "workflow", "sklearn", "app"),
+    *("evaluation", "memory", "io", "reports", "workflow", "sklearn", "labeller", "app"),
 )
 
 

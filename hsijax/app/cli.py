@@ -11,7 +11,7 @@ from typing import Any
 from hsijax.app.usage import usage
 from hsijax.errors import HsijaxError, InputError
 
-_HYDRA_COMMANDS = ("train", "predict", "suggest", "sample", "assess")
+_HYDRA_COMMANDS = ("train", "predict", "suggest", "label", "sample", "assess")
 _INTERRUPTED = 130
 
 

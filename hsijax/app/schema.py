@@ -147,6 +147,18 @@ class Suggest:
 
 
 @dataclass
+class Label:
+    dataset: Any = MISSING
+    method: Any = MISSING
+    output: str | None = None
+    port: int | None = None
+    browser: bool = MISSING
+    count: int = MISSING
+    seed: int = MISSING
+    tile: int = MISSING
+
+
+@dataclass
 class Sample:
     map: str = MISSING
     output: str = MISSING
@@ -172,7 +184,9 @@ class Assess:
     encoding: str | None = None
 
 
-COMMANDS = {node.__name__.lower(): node for node in (Run, Suggest, Train, Predict, Sample, Assess)}
+COMMANDS = {
+    node.__name__.lower(): node for node in (Run, Suggest, Label, Train, Predict, Sample, Assess)
+}
 
 
 def register() -> None:

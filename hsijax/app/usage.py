@@ -13,6 +13,7 @@ Usage
   hsijax report DIR               gather a run or a sweep into a page and tables
   hsijax inspect FILE             say what a cube, label file or model holds
   hsijax inspect CUBE labels=FILE picture=look.png
+  hsijax label [output=FILE] ...  paint labels in the browser, and watch the map
   hsijax suggest output=FILE ...  write the points to label next
   hsijax train model=FILE [...]   fit once, and save the model
   hsijax predict model=FILE cube=FILE output=FILE [probabilities=FILE] [novelty=FILE]

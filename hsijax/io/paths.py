@@ -5,6 +5,7 @@ import glob
 import itertools
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -90,3 +91,17 @@ def siblings(path: Path, stem: str, suffixes: tuple[str, ...]) -> list[Path]:
                 if (other := path.parent / (stem + spelling)).is_file():
                     found.setdefault(suffix, other)
     return sorted(found.values())
+
+
+def distinct_stems(cubes: Sequence[Path]) -> list[str]:
+    """A name for each one's outputs, with as much of its path as tells it from the others."""
+    paths = [path.absolute() for path in cubes]
+    names = [path.stem for path in paths]
+    if len(set(names)) < len(names):
+        root = os.path.commonpath(paths)
+        names = ["_".join(path.relative_to(root).with_suffix("").parts) for path in paths]
+    uses = Counter(names)
+    for path, name in zip(paths, names, strict=True):
+        if uses[name] > 1:
+            raise InputError(f"{path}: another cube has the same name, and so would its outputs")
+    return names

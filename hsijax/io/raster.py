@@ -67,6 +67,7 @@ class Raster:
     Attributes:
         names: of the classes in a label image, by value, as its `colours` are.
         name_fields: other such names, by their column in its attribute table.
+        sketch: what the labelling page recorded in its label image, as JSON.
         turn: what was done to the file's array.
         band_axis: where an array in memory had its bands.
         is_swath: whether each pixel has a longitude and a latitude, and there is no grid.
@@ -91,6 +92,7 @@ class Raster:
     band_axis: int | None = None
     band_names: tuple[str, ...] | None = None
     name_fields: Mapping[str, Mapping[int, str]] = field(default_factory=dict)
+    sketch: str | None = None
     is_swath: bool = False
     dark_is_data: bool = False
     without_metadata: Callable[[], "Raster"] | None = None

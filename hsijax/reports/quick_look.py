@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from jaxtyping import Float, Int
 
-from hsijax.io import Scene, Sensor
+from hsijax.io import Legend, Scene, Sensor
 from hsijax.reports.figures import by_wavelength, captions, colour_bands, false_colour, new_figure
 from hsijax.reports.tables import printable
+from hsijax.reports.views import ClassMeans, coarse
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,9 +31,9 @@ def quick_look(scene: Scene) -> "Figure":
             )
             axes.set(title=title)
         if legend.ids:
-            painted = legend.paint(_coarse(scene.all_labels, step))
+            painted = legend.paint(coarse(scene.all_labels, step))
             pictures[1].imshow(painted, interpolation="nearest", extent=box)
-        places, means = by_wavelength(_mean_spectra(scene), sensor)
+        places, means = by_wavelength(mean_spectra(scene), sensor)
         for colour, mean in zip(legend.colours or ("black",), means, strict=True):
             curves.plot(places, mean, color=colour, marker=".", markersize=2)
         curves.set(title="Mean spectra", xlabel="Wavelength (nm)" if sensor.wavelengths else "Band")
@@ -43,23 +44,13 @@ def quick_look(scene: Scene) -> "Figure":
     return figure
 
 
-def _coarse(labels: np.ndarray, step: int) -> np.ndarray:
-    """Every `step`-th row and column, without losing a lone point."""
-    for axis in (0, 1):
-        labels = np.maximum.reduceat(labels, np.arange(0, labels.shape[axis], step), axis)
-    return labels
-
-
-def _mean_spectra(scene: Scene) -> Float[np.ndarray, "classes bands"]:
+def mean_spectra(scene: Scene) -> Float[np.ndarray, "classes bands"]:
     """With no labels, the one class is the whole scene."""
-    source, classes = scene.source, max(len(scene.legend.ids), 1)
-    labels = scene.all_labels if scene.legend.ids else source.valid - 1
-    sums = np.zeros((classes, len(source.bands)))
-    for rows, strip in source.raster.strips():
-        for k in np.unique(labels[rows][labels[rows] >= 0]):
-            spectra = strip[labels[rows] == k][:, source.bands]
-            sums[k] += source.raster.physical(spectra, source.bands).sum(axis=0, dtype=float)
-    return sums / np.bincount(labels[labels >= 0], minlength=classes)[:, None]
+    labels, legend = scene.all_labels, scene.legend
+    if not legend.ids:
+        labels, legend = scene.source.valid - 1, Legend((1,), ("",), ("",))
+    means = ClassMeans(scene.source)(labels, legend)
+    return np.array([means[i] for i in legend.ids])
 
 
 def close_ups(

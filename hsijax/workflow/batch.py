@@ -4,8 +4,6 @@ import contextlib
 import hashlib
 import json
 import logging
-import os
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,11 +12,11 @@ import jax
 import numpy as np
 
 from hsijax.core import options
-from hsijax.errors import HsijaxError, InputError, OptionError
+from hsijax.errors import HsijaxError, OptionError
 from hsijax.io import SavedModel
 from hsijax.io.formats import ArrayFile, open_file
 from hsijax.io.formats.opening import list_cubes
-from hsijax.io.paths import FilePath, FilePaths, expand
+from hsijax.io.paths import FilePath, FilePaths, distinct_stems, expand
 from hsijax.io.stored.staging import check_outputs, staged
 from hsijax.workflow.progress import Progress
 
@@ -53,13 +51,9 @@ class Job(NamedTuple):
 def plan(
     cubes: FilePaths, folder: FilePath, kind: str, layers: Mapping[str, FilePath | None]
 ) -> list[Job]:
-    """Name each map after its cube, with as much of its path as tells it from the others."""
+    """Name each map after its cube."""
     suffix, found = f".{options.choice('format', kind, FORMATS)}", list_cubes(cubes)
-    paths = [expand(cube)[0].absolute() for cube in found]
-    names = [path.stem for path in paths]
-    if len(set(names)) < len(names):
-        root = os.path.commonpath(paths)
-        names = ["_".join(path.relative_to(root).with_suffix("").parts) for path in paths]
+    names = distinct_stems([expand(cube)[0] for cube in found])
     floats = ".tif" if kind in ("png", "gpkg") else suffix
     jobs = [
         Job(
@@ -73,10 +67,6 @@ def plan(
         )
         for cube, name in zip(found, names, strict=True)
     ]
-    uses = Counter(names)
-    for path, name in zip(paths, names, strict=True):
-        if uses[name] > 1:
-            raise InputError(f"{path}: another cube has the same name, and so would its map")
     inputs = (path for cube in found for path in expand(cube))
     check_outputs((file for job in jobs for file in job.files), inputs=inputs)
     return jobs

@@ -79,9 +79,6 @@ class Sample:
             raise InputError(f"{path}: exists, and may hold answers; choose another name")
         table = {"point": numbers, "row": self.rows, "col": self.cols}
         table["design"] = list(map(to_cell, self.strata, numbers))
-        if self.place and self.place.crs:
-            code = self.place.crs.to_epsg()
-            table["crs"] = [f"EPSG:{code}" if code else self.place.crs.to_proj4()] * len(numbers)
         add_points(path, self.place, table)
 
     def __repr__(self) -> str:

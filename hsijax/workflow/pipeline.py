@@ -3,7 +3,7 @@
 import abc
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -17,19 +17,33 @@ from hsijax.evaluation.splits.base import Keys
 from hsijax.evaluation.trials import Trial, run_splits
 from hsijax.features import FeatureMap
 from hsijax.io import Scene
+from hsijax.io.cube import CubeSource
 from hsijax.io.mosaic import window
 from hsijax.memory import check_memory
 from hsijax.methods import Method, Model
-from hsijax.workflow.extraction import SURVEY_PIXELS, survey, survey_and_extract, survey_sample
+from hsijax.workflow.extraction import (
+    SURVEY_PIXELS,
+    extract,
+    survey,
+    survey_and_extract,
+    survey_sample,
+)
 from hsijax.workflow.progress import Progress, silent
 from hsijax.workflow.sampling import sample_features, with_margins
-from hsijax.workflow.tiling import TILE, classify, score_tiles
+from hsijax.workflow.tiling import TILE, Tile, classify, score_tiles, tile_features, tiles
 
 BYTES_PER_PIXEL = 5000  # the cube, its features and their intermediates
 
 Pixels = Int[np.ndarray, " pixels"]
 Scores = Float[np.ndarray, "pixels classes"]
 Trials = Iterator[tuple[Trial, Float[np.ndarray, ""]]]
+
+
+class Piece(NamedTuple):
+    """A `box` of a scene. Calling `features` gives a map, and the box's pixels in that map."""
+
+    box: tuple[slice, slice]
+    features: Callable[[], tuple[FeatureMap, Int[np.ndarray, "rows cols"]]]
 
 
 class Pipeline(abc.ABC):
@@ -54,6 +68,14 @@ class Pipeline(abc.ABC):
     @abc.abstractmethod
     def scores(self, model: Model, pixels: Pixels) -> Scores:
         """A model's log-probabilities."""
+
+    @abc.abstractmethod
+    def pieces(self) -> list[Piece]:
+        """Boxes that cover the scene, for a caller that needs every pixel's features."""
+
+    @abc.abstractmethod
+    def typical(self) -> tuple[FeatureMap, Pixels]:
+        """The features of what was surveyed, and its valid pixels."""
 
     def trials(
         self,
@@ -101,6 +123,13 @@ class InMemory(Pipeline):
     def scores(self, model: Model, pixels: Pixels) -> Scores:
         return classify(self.method, model, self.features, pixels)
 
+    def pieces(self) -> list[Piece]:
+        pixels = np.arange(self.scene.labels.size, dtype=np.int32).reshape(self.scene.labels.shape)
+        return [Piece(window((0, 0), pixels.shape), lambda: (self.features, pixels))]
+
+    def typical(self) -> tuple[FeatureMap, Pixels]:
+        return self.features, np.flatnonzero(self.scene.source.tamed().valid)
+
     def trials(
         self, keys: Keys, train: TrainingSet, pixels: Pixels, *, batch: int | None, needed: Any
     ) -> Trials:
@@ -140,6 +169,26 @@ class Tiled(Pipeline):
                 inside = rows[tile.core] >= 0
                 scores[rows[tile.core][inside]] = core[inside]
         return scores[repeats]
+
+    def pieces(self) -> list[Piece]:
+        def piece(source: CubeSource, corner: tuple[int, int], tile: Tile) -> Piece:
+            def features() -> tuple[FeatureMap, Int[np.ndarray, "rows cols"]]:
+                found = tile_features(self.method, self.stats, source, tile)
+                return found, tile.local(*np.mgrid[tile.core])
+
+            spans = zip(tile.core, corner, strict=True)
+            down, across = (slice(span.start + start, span.stop + start) for span, start in spans)
+            return Piece((down, across), features)
+
+        return [
+            piece(member.source, corner, tile)
+            for member, corner in zip(self.scene.members, self.scene.corners, strict=True)
+            for tile in tiles(member.source.shape, size=self.tile, halo=self.method.reach)
+        ]
+
+    def typical(self) -> tuple[FeatureMap, Pixels]:
+        cube, valid = survey_sample(self.scene)
+        return extract(self.method.feature, self.stats, cube), np.flatnonzero(valid)
 
 
 def open_pipeline(

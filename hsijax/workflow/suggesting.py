@@ -135,8 +135,7 @@ def suggest(
         >>> hsijax.suggest(hsijax.Scene.from_arrays(cube), "spec_elm", count=3).numbers
         [1, 2, 3]
     """
-    if len(options.instance("scene", scene, Scene).members) > 1:
-        raise InputError("suggest takes one cube at a time")
+    options.instance("scene", scene, Scene)
     if options.integer("count", count) > MOST_POINTS:
         raise OptionError(
             "count", f"must be at most {MOST_POINTS}, as answers guide the next round"
@@ -169,7 +168,8 @@ def _asked_here(scene: Scene) -> list[Asked]:
 def _known(scene: Scene, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """The pixels that were asked about or labelled, and their answers. Of many, a sample."""
     answers = np.where(scene.labels >= 0, scene.labels, PENDING).ravel()
-    asked = [point for point in _asked_here(scene) if scene.source.valid.flat[point.pixel]]
+    suggested = (point for point in _asked_here(scene) if not point.design)
+    asked = [point for point in suggested if scene.source.valid.flat[point.pixel]]
     answers[[point.pixel for point in asked if point.unknown and answers[point.pixel] < 0]] = (
         NO_CLASS
     )

@@ -20,7 +20,7 @@ from hsijax.io.wavelengths import from_names, with_unit
 
 logger = logging.getLogger(__name__)
 
-LEGEND_TAG = "HSIJAX_CLASSES"
+LEGEND_TAG, SKETCH_TAG = "HSIJAX_CLASSES", "HSIJAX_SKETCH"
 # GDAL's numbers for what a column of an attribute table holds.
 _USAGES = {"5": "value", "6": "red", "7": "green", "8": "blue"}
 
@@ -110,9 +110,10 @@ def class_facts(path: Path, dataset: Any) -> dict[str, Any]:
     if dataset.colorinterp[0] == ColorInterp.palette:
         colours = {key: hex_colour(*rgba[:3]) for key, rgba in dataset.colormap(1).items()}
     for entry in json.loads(dataset.tags().get(LEGEND_TAG, "[]")):
-        names.setdefault(entry["id"], entry["name"])
+        names[entry["id"]] = names.get(entry["id"]) or entry["name"]
         colours.setdefault(entry["id"], entry["colour"])
-    return {"names": names, "colours": colours, "name_fields": texts}
+    sketch = dataset.tags().get(SKETCH_TAG)
+    return {"names": names, "colours": colours, "name_fields": texts, "sketch": sketch}
 
 
 def _categories(dataset: Any) -> tuple[dict[int, str], dict[str, list[str]]]:

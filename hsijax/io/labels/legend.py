@@ -32,6 +32,7 @@ class Asked(NamedTuple):
     round: int
     number: int
     design: str = ""  # of a random sample, where `suggest` did not choose it
+    answer: int = 0  # the class of such a point, which is no label, as it must never train
 
     @property
     def is_here(self) -> bool:
@@ -115,6 +116,11 @@ class Legend(NamedTuple):
             raise InputError(f"labels: must be integers, got {labels.dtype}")
         checks.within("labels, which are classes and not ids,", labels, -1, len(self.ids))
         return labels
+
+    def only(self, classes: Iterable[int]) -> "Legend":
+        """That of some classes, by their numbers from 0."""
+        entries = self.entries()
+        return Legend.from_entries([entries[k] for k in classes])
 
     def entries(self) -> list[dict]:
         return [{"id": i, "name": n, "colour": c} for i, n, c in zip(*self, strict=True)]

@@ -116,7 +116,7 @@ class _Registry:
                 self.zero = new = self.zero or self._free()
                 self._say(f"the class 0 has the id {new} in maps and results", labels)
                 name = labels.names.get(ZERO, "0")
-            elif name and _loosely(earlier.get(i, "")) != _loosely(name):
+            elif name and loosely(earlier.get(i, "")) != loosely(name):
                 new = self._find(name, earlier) or (self._free() if i in earlier else i)
                 if new != i:
                     self._say(f"its class {i}, {name!r}, is matched by name, and is {new}", labels)
@@ -136,7 +136,7 @@ class _Registry:
         return found
 
     def _find(self, name: str, among: dict[int, str]) -> int:
-        alike = [i for i in self.alike[_loosely(name)] if i in among]
+        alike = [i for i in self.alike[loosely(name)] if i in among]
         same = [i for i in alike if among[i] == name]
         return next(iter(same + alike * (not self.exact)), 0)
 
@@ -146,7 +146,7 @@ class _Registry:
             if i in self.names
             else "two classes"
         )
-        for other in map(self.names.get, self.alike[_loosely(name)]):
+        for other in map(self.names.get, self.alike[loosely(name)]):
             if other != name:
                 self._say(
                     f"{other!r} and {name!r} differ only in spaces or case, and are {outcome}",
@@ -154,7 +154,7 @@ class _Registry:
                 )
         if i not in self.names:
             self.names[i] = name
-            self.alike[_loosely(name)].append(i)
+            self.alike[loosely(name)].append(i)
 
     def _free(self) -> int:
         self.taken.add(free := next(self.unused))
@@ -166,7 +166,7 @@ class _Registry:
             logger.warning("%s: %s", labels.path, notice)
 
 
-def _loosely(name: str) -> str:
+def loosely(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 

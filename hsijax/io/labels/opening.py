@@ -97,7 +97,7 @@ class LabelFile:
     def note_unused(self, cube: str) -> None:
         """Say what labelled nothing on any cube. A file of which all did is refused."""
         if not isinstance(self.content, Shapes):
-            if not self.used.any() and self.content.georeference:
+            if not self.used.any() and self.content.georeference and not self.content.sketch:
                 raise InputError(f"{self.path}: no label lies on the cube {cube}")
             return
         classed = (self.content.ids != 0) & self.wanted

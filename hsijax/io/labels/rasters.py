@@ -1,5 +1,6 @@
 """Labels as an image: of ids, of palette indices, or of colours."""
 
+import json
 import logging
 import math
 from typing import Any
@@ -11,6 +12,7 @@ from hsijax.core import options
 from hsijax.errors import InputError
 from hsijax.io.formats import size_text
 from hsijax.io.labels.legend import (
+    Asked,
     LabelMap,
     Unlabelled,
     blank_labels,
@@ -34,13 +36,20 @@ def read_label_raster(
     if window is None:
         check_grid_memory(labels.path, labels.shape)
         found = _read(labels, slice(0, labels.shape[0]), slice(0, labels.shape[1]), unlabelled)
-        return found._replace(ids=_turn(labels, cube).apply(found.ids))
+        return found._replace(ids=_turn(labels, cube).apply(found.ids), asked=_asked(labels))
     assert cube is not None
     check_grid_memory(cube.path, cube.shape)
     if any(span.start >= span.stop for span in window):
         return LabelMap(labels.path, np.zeros(cube.shape[:2], np.int8), {}, {}, labels.files)
     found = _read(labels, *window, unlabelled)
     return found._replace(ids=_resampled(found.ids, labels, window, cube))
+
+
+def _asked(labels: Raster) -> tuple[Asked, ...]:
+    """The points that the labelling page asked about, unless the image has been cut since."""
+    record = json.loads(labels.sketch or "{}")
+    is_whole = record.get("shape") == list(labels.shape[:2])
+    return tuple(Asked(**point) for point in record["asked"]) if is_whole else ()
 
 
 def is_on_grid(labels: Raster, cube: Raster) -> bool:

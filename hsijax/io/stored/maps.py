@@ -3,7 +3,7 @@
 import contextlib
 import json
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -52,18 +52,22 @@ def write_map(
     legend: Legend,
     place: Georeference | None,
     footprint: str | None = None,
+    tags: Mapping[str, str] = {},
 ) -> None:
-    """Write classes from 0 as the user's ids. No-data, -1, becomes 0 or a transparent pixel."""
+    """Write classes from 0 as the user's ids. No-data, -1, becomes 0 or a transparent pixel.
+
+    Only a GeoTIFF keeps the `footprint` of the training pixels, and further `tags`.
+    """
     ids, suffix = legend.decode(labels), path.suffix.lower()
     if suffix == ".gpkg":
         polygons.write_polygons(path, labels, legend, place)
         return
-    listed = max(legend.ids) < LARGEST_TABLE
+    listed = max(legend.ids, default=0) < LARGEST_TABLE
     if suffix in TIFF + ENVI and not listed:
         logger.warning("%s: ids above 65535 leave no room for a table of names and colours", path)
     if suffix in TIFF:
         with _new_tiff(path, ids[None], place, 0) as dataset:
-            dataset.update_tags(**{LEGEND_TAG: json.dumps(legend.entries())})
+            dataset.update_tags(**{LEGEND_TAG: json.dumps(legend.entries())}, **tags)
             if footprint:
                 size = " ".join(map(str, ids.shape))
                 dataset.update_tags(ns=footprints.DOMAIN, **{footprints.TAG: f"{size} {footprint}"})
@@ -140,7 +144,7 @@ def _rgba(_: str, colour: str) -> tuple[int, ...]:
 
 def _table(legend: Legend, entry: Callable[[str, str], Any], unused: Any) -> list[Any]:
     known = {i: entry(name, colour) for i, name, colour in zip(*legend, strict=True)}
-    return [known.get(i, unused) for i in range(max(legend.ids) + 1)]
+    return [known.get(i, unused) for i in range(max(legend.ids, default=0) + 1)]
 
 
 @contextlib.contextmanager

@@ -55,6 +55,8 @@ def check_format(path: Path, place: Georeference | None) -> None:
 
 def check_questions(path: Path, scene: Scene) -> None:
     """Refuse a file that cannot take the points, or would lose something by it."""
+    if len(scene.members) > 1:
+        raise InputError("a file of points serves one cube at a time; `hsijax label` takes several")
     check_closed(path)
     check_format(path, scene.source.raster.georeference)
     if not path.exists():
@@ -77,13 +79,16 @@ def write_questions(path: Path, scene: Scene, table: Mapping[str, Any]) -> None:
 def add_points(
     path: Path, place: Georeference | None, given: Mapping[str, Any], encoding: str | None = None
 ) -> None:
-    table = {"class": [None] * len(given["row"])}
+    table: dict[str, Any] = {"class": [None] * len(given["row"])}
     table |= {name: np.asarray(column).tolist() for name, column in given.items()}
     if place and place.has_grid:
         centres = np.add([given["col"], given["row"], np.full(len(given["row"]), 0.5)], 0.5)
         table["x"], table["y"], _ = (
             (np.reshape(place.transform, (3, 3)) @ centres).round(9).tolist()
         )
+    if place and place.crs and "design" in table:  # a sample also serves maps in other systems
+        code = place.crs.to_epsg()
+        table["crs"] = [f"EPSG:{code}" if code else place.crs.to_proj4()] * len(table["row"])
     is_layer = path.suffix.lower() == ".gpkg"
     if is_layer and path.exists():
         _add_features(path, table, place and place.crs)  # in one transaction of SQLite's

@@ -1,0 +1,79 @@
+"""All that the page can say. Nothing in it is a path."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+Index = Annotated[int, Meta(ge=0, lt=2**32)]
+Name = Annotated[str, Meta(max_length=200)]
+Coordinate = Annotated[float, Meta(ge=-1e6, le=1e6)]
+Points = Annotated[list[tuple[Coordinate, Coordinate]], Meta(min_length=1)]
+
+
+class Edit(Struct, tag_field="kind", tag=str.lower, forbid_unknown_fields=True):
+    """A change to the labels. One that comes twice, with the same `key`, is made once."""
+
+    key: Name
+
+
+class Brush(Edit):
+    points: Points
+    size: Annotated[float, Meta(ge=1, le=200)]
+    id: Index
+
+
+class Polygon(Edit):
+    points: Points
+    id: Index
+
+
+class Answer(Edit):
+    pixel: Index
+    id: Index
+    checking: bool
+
+
+class Add(Edit):
+    name: Name
+
+
+class Change(Edit):
+    id: Index
+    name: Name | None = None
+    colour: Name | None = None
+
+
+class Merge(Edit):
+    id: Index
+    into: Index
+
+
+class Undo(Edit):
+    pass
+
+
+class Redo(Edit):
+    pass
+
+
+AnyEdit = Brush | Polygon | Answer | Add | Change | Merge | Undo | Redo
+
+
+class View(Struct):
+    """Every `step`-th row and column of a box, and what to show of them."""
+
+    top: Index
+    left: Index
+    bottom: Index
+    right: Index
+    step: Annotated[int, Meta(ge=1, lt=2**20)]
+    layer: Name = "map"
+    red: Index | None = None  # with none, the principal components
+    green: Index = 0
+    blue: Index = 0
+    clip: Annotated[float, Meta(ge=0, le=25)] = 2
+
+
+class Pixel(Struct):
+    row: Index
+    col: Index

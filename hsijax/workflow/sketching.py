@@ -1,0 +1,180 @@
+"""What a person can do to labels, and a book that stores each change and can take it back."""
+
+import re
+import threading
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from hsijax.errors import InputError
+from hsijax.io.labels.colours import default_colours
+from hsijax.io.labels.legend import MOST_CLASSES, Asked, Legend
+from hsijax.io.labels.matching import loosely
+from hsijax.io.labels.placing import covered
+from hsijax.io.labels.shapes import UNKNOWN, Part
+from hsijax.io.stored.sketches import Sketch, SketchFiles
+
+ROUND = 10  # questions that are chosen together
+MOST_UNDONE = 500
+
+Mask = Bool[np.ndarray, "rows cols"]
+Points = Float[np.ndarray, "points 2"]  # as (x, y), in pixels from the top left corner
+
+
+def under_brush(points: Points, size: float, shape: tuple[int, ...]) -> Mask:
+    """The pixels that a path runs through, and those within half of `size` of them."""
+    from scipy import ndimage
+
+    margin = int(size // 2)  # a brush may reach in from outside
+    mask = np.zeros(np.add(shape, 2 * margin), bool)
+    parts = [Part(kind, [points + margin]) for kind in ("Point", "LineString")]
+    for _, pixels in covered(parts, mask.shape):
+        mask[pixels] = True
+    for spans in ndimage.find_objects(mask.view(np.uint8)):
+        box = tuple(slice(max(span.start - margin, 0), span.stop + margin) for span in spans)
+        mask[box] = ndimage.distance_transform_edt(~mask[box]) <= size / 2
+    return mask[margin : margin + shape[0], margin : margin + shape[1]]
+
+
+def inside_polygon(points: Points, shape: tuple[int, ...]) -> Mask:
+    mask = np.zeros(shape, bool)
+    for _, pixels in covered([Part("Polygon", [points])], shape):
+        mask[pixels] = True
+    return mask
+
+
+def paint(sketch: Sketch, mask: Mask, class_id: int) -> Sketch:
+    """The id 0 erases. The points of a check stay unlabelled, so that they never train."""
+    labels = np.where(mask, np.int16(_rank(sketch, class_id) if class_id else -1), sketch.labels)
+    labels.flat[[point.pixel for point in sketch.asked if point.design]] = -1
+    return sketch._replace(labels=labels)
+
+
+def answer(sketch: Sketch, pixel: int, class_id: int) -> Sketch:
+    """Label a suggested pixel, or with the id 0 say that its class cannot be told."""
+    earlier = [point for point in sketch.asked if not point.design]
+    mask = np.zeros(sketch.labels.shape, bool)
+    mask.flat[pixel] = True
+    point = Asked(pixel, not class_id, len(earlier) // ROUND + 1, next_number(sketch))
+    others = tuple(each for each in sketch.asked if each.design or each.pixel != pixel)
+    return paint(sketch, mask, class_id)._replace(asked=(*others, point))
+
+
+def answer_check(sketch: Sketch, pixel: int, class_id: int) -> Sketch:
+    """Give a point of the latest check its class, or with the id 0 say that it cannot be told."""
+    if class_id:
+        _rank(sketch, class_id)
+    if not (found := [point for point in check_points(sketch) if point.pixel == pixel]):
+        raise InputError("that pixel is not a point of the check")
+    answered = found[0]._replace(answer=class_id, unknown=not class_id)
+    return sketch._replace(asked=tuple(answered if p == found[0] else p for p in sketch.asked))
+
+
+def check_points(sketch: Sketch) -> list[Asked]:
+    """Those of the latest sample."""
+    latest = max((point.round for point in sketch.asked if point.design), default=None)
+    return [point for point in sketch.asked if point.design and point.round == latest]
+
+
+def next_number(sketch: Sketch) -> int:
+    return max((point.number for point in sketch.asked), default=0) + 1
+
+
+def add_class(sketch: Sketch, name: str) -> Sketch:
+    ids, names, colours = sketch.legend
+    if len(ids) >= MOST_CLASSES:
+        raise InputError(f"there can be no more than {MOST_CLASSES} classes")
+    name = _checked_name(name, names)
+    choices = default_colours([*names, name, *[""] * len(names)])[len(names) :]
+    colour = next(choice for choice in choices if choice not in colours)
+    legend = Legend((*ids, max(ids, default=0) + 1), (*names, name), (*colours, colour))
+    return sketch._replace(legend=legend)
+
+
+def change_class(sketch: Sketch, class_id: int, name: str | None, colour: str | None) -> Sketch:
+    rank = _rank(sketch, class_id)
+    names, colours = list(sketch.legend.names), list(sketch.legend.colours)
+    if name is not None:
+        names[rank] = _checked_name(name, (*names[:rank], *names[rank + 1 :]))
+    if colour is not None and not re.fullmatch("#[0-9a-f]{6}", colour):
+        raise InputError(f"{colour!r} is not a colour such as #1f77b4")
+    colours[rank] = colour or colours[rank]
+    return sketch._replace(legend=Legend(sketch.legend.ids, tuple(names), tuple(colours)))
+
+
+def merge_class(sketch: Sketch, class_id: int, into: int) -> Sketch:
+    """Into the id 0, its labels are erased, and its answers in a check are asked for again."""
+    rank, target = _rank(sketch, class_id), _rank(sketch, into) if into else -1
+    if rank == target:
+        raise InputError("a class cannot be merged into itself")
+    labels = np.where(sketch.labels == rank, np.int16(target), sketch.labels)
+    legend = sketch.legend.only(k for k in range(len(sketch.legend.ids)) if k != rank)
+    asked = (p._replace(answer=into) if p.answer == class_id else p for p in sketch.asked)
+    return Sketch(labels - (labels > rank), legend, tuple(asked))
+
+
+def _rank(sketch: Sketch, class_id: int) -> int:
+    if class_id not in sketch.legend.ids:
+        raise InputError(f"there is no class {class_id}; was it merged in another tab?")
+    return sketch.legend.ids.index(class_id)
+
+
+def _checked_name(name: str, taken: tuple[str, ...]) -> str:
+    name = " ".join(name.split())
+    if not name or any(ord(letter) < 32 for letter in name):
+        raise InputError("a class needs a name, with no control characters")
+    if name.casefold() in UNKNOWN:
+        raise InputError(f"{name!r} means that a point's class cannot be told; choose another name")
+    if loosely(name) in map(loosely, taken):
+        raise InputError(f"there is a class {name!r} already; merge the two if they are one")
+    return name
+
+
+class _Change(NamedTuple):
+    """What turns one sketch into another. It is far smaller than either."""
+
+    pixels: Int[np.ndarray, " changed"]
+    labels: Int[np.ndarray, " changed"]
+    legend: Legend
+    asked: tuple[Asked, ...]
+
+
+class Sketchbook:
+    """The latest `sketch`, which is always on disk first. Any thread may read it or change it."""
+
+    def __init__(self, files: SketchFiles) -> None:
+        self.files, self.sketch = files, files.read()
+        self.past: list[_Change] = []
+        self.future: list[_Change] = []
+        self._lock = threading.Lock()
+
+    def edit(self, change: Callable[[Sketch], Sketch], *, final: bool = False) -> None:
+        """A `final` change cannot be undone, and nor can those before it."""
+        with self._lock:
+            reverse = self._store(change(self.sketch))
+            self.past, self.future = [] if final else [*self.past, reverse][-MOST_UNDONE:], []
+
+    def undo(self) -> None:
+        with self._lock:
+            self._move(self.past, self.future)
+
+    def redo(self) -> None:
+        with self._lock:
+            self._move(self.future, self.past)
+
+    def _move(self, source: list[_Change], target: list[_Change]) -> None:
+        if source:
+            change, labels = source[-1], self.sketch.labels.copy()
+            labels.flat[change.pixels] = change.labels
+            target.append(self._store(Sketch(labels, change.legend, change.asked)))
+            source.pop()
+
+    def _store(self, sketch: Sketch) -> _Change:
+        """Returns the change that leads back."""
+        before = self.sketch
+        self.files.write(sketch, before)
+        self.sketch = sketch
+        pixels = np.flatnonzero(sketch.labels != before.labels)
+        return _Change(pixels, before.labels.flat[pixels], before.legend, before.asked)

@@ -1,0 +1,208 @@
+"""The page in a real browser. Any error in its console fails a test."""
+
+import errno
+import io
+import os
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+import rasterio
+from browser import LAPTOP, Tab, chromium, command
+from PIL import Image
+from scenes import SYNTHETIC
+
+import hsijax
+from hsijax import labeller
+
+pytestmark = pytest.mark.slow
+IDS = SYNTHETIC.ids
+HOSTILE = "<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture
+def open_tab():
+    tabs = []
+
+    def opened(address):
+        tabs.append(Tab(context, address))
+        return tabs[-1]
+
+    with chromium() as browser:
+        context = browser.new_context(viewport=LAPTOP)
+        yield opened
+    assert [error for tab in tabs for error in tab.errors] == []
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """The synthetic scene with a few labels of each class."""
+    few = np.zeros_like(IDS)
+    few[4::9, 2::4] = IDS[4::9, 2::4]
+    scene = hsijax.Scene.from_arrays(SYNTHETIC.cube, few, names={2: "soil", 5: HOSTILE, 300: "水"})
+    output = tmp_path / "labels.tif"
+    with labeller.start(scene, output, "spec_elm", port=0, browser=False, count=12) as server:
+        yield server
+
+
+def stored(folder, name="labels.tif"):
+    with rasterio.open(folder / name) as file:
+        return file.read(1)
+
+
+def colour_at(tab, x, y):
+    """As it shows on the screen."""
+    ((left, top),) = tab.on_screen([(x, y)])
+    shot = tab.page.screenshot(clip={"x": left, "y": top, "width": 1, "height": 1})
+    return "#{:02x}{:02x}{:02x}".format(*Image.open(io.BytesIO(shot)).getpixel((0, 0)))
+
+
+def centres(class_id):
+    return np.argwhere(class_id == IDS)[:, ::-1] + 0.5
+
+
+def expect_errors(tab, text):
+    """The browser itself logs each request that fails."""
+    assert tab.errors
+    assert all(text in error for error in tab.errors)
+    tab.errors.clear()
+
+
+def test_from_a_bare_cube_through_a_killed_server_to_a_model(
+    open_tab, own_data, tmp_path, hsijax_command
+):
+    keys = [*own_data[:2], "method=spec_elm"]
+    with command(*keys, "port=0", cwd=tmp_path) as (process, address):
+        tab = open_tab(address)
+        tab.page.locator("#opacity").fill("1")
+        elsewhere = centres(5)[150]
+        bare = colour_at(tab, *elsewhere)
+        tab.press("[")
+        for name, class_id in (("soil", 2), ("water", 5)):
+            tab.fill_in("a", name)
+            tab.drag(*centres(class_id)[[0, 5]])
+        tab.drawn()
+        soil, water = (entry["colour"] for entry in tab.state()["classes"])
+        assert colour_at(tab, *elsewhere) == water != bare
+        tab.press("Control+z")
+        tab.drawn()
+        assert colour_at(tab, *elsewhere) == soil
+        assert set(stored(tmp_path).flat) == {0, 1}
+        tab.press("Control+y", "n")
+        asked = tab.question()
+        tab.press("2")
+        unknown = tab.question()
+        tab.press("?", "Escape")
+        assert tab.state()["answers"] == 2
+        process.kill()
+        process.wait()
+        before = stored(tmp_path)
+        tab.drag(centres(5)[150])
+        tab.page.wait_for_selector("#status.failing:has-text('1 change is NOT saved')")
+        tab.page.close()
+        expect_errors(tab, "net::ERR_")
+    assert (before.flat[asked], before.flat[unknown]) == (2, 0)
+
+    with command(*keys, f"port={urlsplit(address).port}", cwd=tmp_path) as (_, address):
+        tab = open_tab(address)
+        assert tab.state()["answers"] == 2
+        before[int(elsewhere[1]), int(elsewhere[0])] = 2  # which waited in the browser
+        np.testing.assert_array_equal(stored(tmp_path), before)
+        tab.press("Control+s")
+        tab.page.wait_for_selector("dialog[open]:has-text('labels.model and labels_map.tif')")
+    hsijax_command("train", *keys, "dataset.labels=labels.tif", "model=again.model")
+    hsijax_command("predict", "model=again.model", "cube=cube.tif", "output=again.tif")
+    np.testing.assert_array_equal(stored(tmp_path, "again.tif"), stored(tmp_path, "labels_map.tif"))
+    models = [hsijax.load(tmp_path / name) for name in ("labels.model", "again.model")]
+    assert models[0].legend == models[1].legend == ((1, 2), ("soil", "water"), (soil, water))
+    assert models[0].notes == models[1].notes
+    np.testing.assert_allclose(*(m.predict_proba(SYNTHETIC.cube) for m in models), atol=1e-3)
+
+
+def test_tools_and_classes_in_two_tabs(open_tab, serve, tmp_path):
+    tab, other = open_tab(serve.address), open_tab(serve.address)
+    assert other.page.locator("#classes .name").all_inner_texts() == ["soil", HOSTILE, "水"]
+    tab.press("3", "p")
+    for corner in ((1, 1), (9, 1), (9, 4), (1, 4)):
+        tab.drag(corner)
+    tab.press("Enter")
+    tab.state()
+    other.press("e")
+    other.drag((4.5, 2.5))
+    other.press("1", "d")
+    other.drag((20.5, 2.5), (25.5, 2.5))
+    other.state()
+    expected = np.zeros((4, IDS.shape[1]))
+    expected[1:4, 1:9], expected[1:4, 3:6], expected[2, 20] = 300, 0, 2
+    np.testing.assert_array_equal(stored(tmp_path)[:4], expected)
+    other.fill_in("r", "bare soil")
+    other.fill_in("o", "#123456")
+    other.press("3")
+    other.fill_in("g", "bare soil")
+    tab.page.wait_for_selector("#classes:has-text('bare soil'):not(:has-text('水'))")
+    tab.page.reload()
+    tab.drawn()
+    assert colour_at(tab, 7.5, 2.5) == "#123456"
+    assert set(stored(tmp_path).flat) == {0, 2, 5}
+
+
+def test_each_picture_and_layer_differs_and_the_spectrum_follows_the_pointer(open_tab, serve):
+    tab = open_tab(serve.address)
+    tab.drag(centres(5)[100])  # as the first class, which the model will not believe
+    tab.page.mouse.move(0, 0)
+    shots = []
+    for layer in ("map", "doubt", "novelty", "contradictions"):
+        tab.drawn(layer)
+        shots.append(tab.page.locator("#view").screenshot())
+        tab.press("l")
+    tab.press("v")
+    shots.append(tab.page.locator("#view").screenshot())
+    for change in (lambda: tab.press("c"), lambda: tab.page.locator("#clip").fill("10")):
+        change()
+        while (shot := tab.page.locator("#view").screenshot()) == shots[-1]:
+            assert not tab.errors
+        shots.append(shot)
+    assert len(set(shots)) == len(shots)
+    tab.page.mouse.move(*tab.on_screen([(7.5, 3.5)])[0])
+    tab.page.wait_for_selector("#position:text('row 3, column 7')")
+
+
+def test_the_check_hides_the_map_and_shows_what_assess_finds(open_tab, serve, tmp_path):
+    tab = open_tab(serve.address)
+    tab.drawn()
+    tab.press("v")
+    bare = colour_at(tab, 10.5, 10.5)
+    tab.press("v", "m")
+    pixels = [tab.question()]
+    tab.page.wait_for_timeout(500)  # for the flight
+    tab.press("f")
+    assert colour_at(tab, 10.5, 10.5) == bare
+    tab.answer(0)
+    for _ in range(11):
+        pixels.append(tab.question())
+        tab.answer(int(IDS.flat[pixels[-1]]))
+    title = tab.page.inner_text("dialog[open] h2")
+    found = hsijax.assess(tmp_path / "labels_map.tif", tmp_path / "labels_check1.csv")
+    assert (title, found.counts.sum(), found.unsure) == (found.summary(), 11, 1)
+    assert tab.page.locator("dialog td", has_text=HOSTILE).count()
+    assert (tmp_path / "labels_assessment.html").exists()
+    assert not stored(tmp_path).flat[pixels].any()
+
+
+def test_a_full_disk_is_said_and_loses_nothing(open_tab, serve, tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    tab = open_tab(serve.address)
+    tab.press("d")
+    tab.drag((0.5, 0.5))
+    tab.state()
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", full)
+        tab.drag((1.5, 0.5))
+        tab.drag((2.5, 0.5))
+        tab.page.wait_for_selector("#status:has-text('2 changes are NOT'):has-text('No space')")
+        assert stored(tmp_path)[0, :3].tolist() == [2, 0, 0]
+    tab.page.wait_for_selector("#status:has-text('All labels are saved')")
+    assert stored(tmp_path)[0, :3].tolist() == [2, 2, 2]
+    expect_errors(tab, "507")
