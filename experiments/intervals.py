@@ -14,7 +14,7 @@ SAMPLES = 1000
 MAPS = {
     "north_carolina": [("spec_elm", 3), ("auto", 100)],
     "berlin_hymap_4band": [("spec_elm", 3), ("spec_elm", 200)],
-    "indian_pines": [("spec_elm", 3), ("auto", 10), ("auto", 120)],
+    "indian_pines": [("spec_elm", 3), ("auto", 10), ("auto", 200)],
 }
 
 
@@ -58,7 +58,8 @@ def main(arguments: list[str] | None = None) -> None:
         scene, truth = found
         for method, n in study.some(MAPS[name]):
             split = splits.per_class(scene.labels, n=n)
-            ids = hsijax.train(scene, method, split=split, seed=study.options.seed).predict(scene)
+            fitting = {"split": split, "validation": "pixels", "seed": study.options.seed}
+            ids = hsijax.train(scene, method, **fitting).predict(scene)
             samples = 20 if study.options.quick else SAMPLES
             rows += [[name, *coverage(ids, truth, count, samples)] for count in (100, 300)]
     header = ["scene", "true OA", "points", "OA", "area", "user's", "producer's", "widest for OA"]

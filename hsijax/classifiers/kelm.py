@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.scipy.sparse.linalg import cg
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
@@ -20,6 +21,7 @@ from hsijax.kernels import RBF, SceneKernel
 from hsijax.kernels.base import Params
 
 RHO = (1.0, 1e1, 1e2, 1e3, 1e4, 1e5)
+REFINEMENTS = 4  # steps of conjugate gradients, at most
 SAME_ROW = 1e-4  # of the kernel's largest value
 
 
@@ -118,13 +120,17 @@ def _solve(
     level = jnp.mean(gram)
     variation = symmetric(gram - level)
 
-    def residual(weights: Float[Array, "n classes"]) -> Float[Array, "n classes"]:
+    def times_system(weights: Float[Array, "n classes"]) -> Float[Array, "n classes"]:
         fitted = matmul(variation, weights) + level * jnp.sum(weights, axis=0, keepdims=True)
-        return targets - fitted - weights / rho
+        return fitted + weights / rho
 
-    before = residual(solution.weights)
-    refined = solution.weights + times_inverse(before)
-    better = jnp.sum(residual(refined) ** 2) < jnp.sum(before**2)
+    # The factor can be off by more than the ridge, and then plain refinement would diverge.
+    def correction(residual: Float[Array, "n 1"]) -> Float[Array, "n 1"]:
+        return cg(times_system, residual, M=times_inverse, tol=1e-3, maxiter=REFINEMENTS)[0]
+
+    before = targets - times_system(solution.weights)
+    refined = solution.weights + jax.vmap(correction, 1, 1)(before[..., None])[..., 0]
+    better = jnp.sum((targets - times_system(refined)) ** 2) < jnp.sum(before**2)
     return solution._replace(weights=jnp.where(better, refined, solution.weights))
 
 

@@ -139,6 +139,7 @@ def load_scene(name: str, *, labels: FilePath | None = None, **reading: Any) -> 
     """
     entry = SCENES[options.choice("name", name, SCENES)]
     cube, truth = fetch(entry.files) if entry.files else _indian_pines()
+    reading.setdefault("band_axis", 2)
     scene = read_scene(cube, labels or (None if reading.get("few_labels") else truth), **reading)
     # Copies in circulation differ in their bytes, so files already present are checked by shape.
     if scene.source.raster.shape != entry.shape:

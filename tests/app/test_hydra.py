@@ -60,7 +60,7 @@ def test_optuna_minimises_the_held_out_loss(hsijax_command, own_data):
     assert found["best_value"] == pytest.approx(best["held_out_loss"]["mean"])
     assert found["best_params"] == {"method.rho": best["config"]["method"]["rho"]}
     assert f"Lowest held-out loss: {found['best_value']:.4f}" in printed
-    assert hsijax_command("resume", "s").count("is finished already") == 3
+    assert hsijax_command("resume", "s").count("is finished already\n") == 3
     assert yaml.safe_load(Path("s/optimization_results.yaml").read_text()) == found
     hsijax_command(*search, "hydra.sweeper.n_trials=1")
     assert "sampler.seed" in hsijax_command("resume", "s", status=1)

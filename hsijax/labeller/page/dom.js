@@ -13,9 +13,12 @@ export function say(id, text) {
   Object.assign(byId(id), { textContent: text, hidden: !text });
 }
 
+/** Python's messages start in lower case, unless with a name. */
+export const sentence = (text) => text.replace(/^[a-z]+ /, (word) => word[0].toUpperCase() + word.slice(1));
+
 let fading;
 export function complain(error) {
-  say("problem", error.message.replace(/^[a-z]+ /, (word) => word[0].toUpperCase() + word.slice(1)));
+  say("problem", sentence(error.message));
   clearTimeout(fading);
   fading = setTimeout(() => say("problem", ""), 12000);
 }

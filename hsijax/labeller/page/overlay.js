@@ -7,7 +7,7 @@ import { camera, painters, redraw, visible } from "./viewer.js";
 
 const MOST_PIXELS = 210_000; // that the live model maps after a stroke
 const ABOUT = {
-  map: "The live map comes from a quick stand-in for the method. Saving makes the real one, which differs a little.",
+  map: "The live map comes from a quick stand-in for the method. Saving makes the real one, and says how far the two agree.",
   doubt: "Bright where the live model can hardly choose between two classes.",
   novelty: "Bright where a pixel is unlike all that is labelled.",
   contradictions: "Painted pixels that the model maps as another class, in that class's colour.",
@@ -82,13 +82,16 @@ function drawLabels(context) {
 painters.push((context) => {
   if (isBlind || byId("bare").checked) return;
   const name = byId("layer").value;
+  const opacity = name === "contradictions" ? 1 : Number(byId("opacity").value);
   if (name === "contradictions") {
     context.fillStyle = "#000a";
     context.fillRect(0, 0, scene.shape[1], scene.shape[0]);
-  } else {
-    context.globalAlpha = byId("opacity").value;
   }
-  if (layer?.layer === name) drawPicture(context, layer);
+  // The layer's hues take over first, as a blend with the image's would match no class.
+  for (const [blend, alpha] of [["color", Math.min(2.2 * opacity, 1)], ["source-over", opacity]]) {
+    Object.assign(context, { globalCompositeOperation: blend, globalAlpha: alpha });
+    if (layer?.layer === name) drawPicture(context, layer);
+  }
   context.globalAlpha = name === "contradictions" ? 0.15 : 1;
   if (name !== "saved") drawLabels(context);
 });

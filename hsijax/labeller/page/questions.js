@@ -16,7 +16,7 @@ let turn = 0; // so that a late reply to an earlier question is dropped
 
 const placeOfPixel = () => [(pixel % scene.shape[1]) + 0.5, Math.floor(pixel / scene.shape[1]) + 0.5];
 
-function show(found, title, text = "What is the marked pixel? Press its class's key, or A for a new class.") {
+function show(found, title, text = "Press the key of this pixel's class, or A to add one.") {
   pixel = found;
   byId("question").dataset.pixel = pixel ?? "";
   byId("question-title").textContent = title;
@@ -35,6 +35,7 @@ function setMode(name) {
   show(null, "", "");
   byId("question").hidden = !mode;
   for (const id of ["next", "check"]) byId(id).ariaPressed = mode === id;
+  byId("bare").checked = Boolean(mode); // a pixel is named from the image
   lockTools(Boolean(mode));
   setBlind(mode === "check");
 }

@@ -1,10 +1,10 @@
 // What saving and checking have found.
 
 import { accept, get, post, settled } from "./api.js";
-import { ask, byId, complain, element } from "./dom.js";
+import { ask, byId, complain, element, sentence } from "./dom.js";
 import { showLayer } from "./overlay.js";
 
-const paragraph = (text, className = "") => element("p", { className }, text);
+const paragraph = (text, className = "") => element("p", { className }, sentence(text));
 const count = (number) => number.toLocaleString("en");
 
 export async function save() {
