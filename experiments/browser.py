@@ -42,7 +42,7 @@ class Tab:
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
         self.page.on("request", lambda to: to.url.startswith(home) or self.errors.append(to.url))
         self.page.goto(address)
-        self.page.wait_for_selector("body[data-page=ready]")
+        self._wait_until("page", "ready")
 
     def press(self, *keys: str) -> None:
         for key in keys:
@@ -56,8 +56,21 @@ class Tab:
 
     def drawn(self, layer: str = "map") -> None:
         """Wait until a layer shows all changes."""
-        self.page.wait_for_selector(f"body[data-drawn='{layer} {self.state()['revision']}']")
-        self.page.evaluate("new Promise(requestAnimationFrame)")
+        self._wait_until("drawn", f"{layer} {self.state()['revision']}")
+
+    def _wait_until(self, mark: str, wanted: str) -> None:
+        """Playwright's own waits look only twice a second, which would spoil a timing."""
+        self.page.evaluate(
+            """async ([mark, wanted]) => {
+                const deadline = Date.now() + 200_000;
+                while (document.body.dataset[mark] !== wanted) {
+                    if (Date.now() > deadline) throw new Error(`${mark} never became ${wanted}`);
+                    await new Promise((done) => setTimeout(done, 10));
+                }
+                await new Promise(requestAnimationFrame);
+            }""",
+            [mark, wanted],
+        )
 
     def fill_in(self, key: str, text: str) -> None:
         """Open a dialog by its key, and answer it."""

@@ -35,7 +35,6 @@ def timed(browser: Browser, folder: Path, *keys: str) -> list[str]:
     context, start = browser.new_context(viewport=LAPTOP), time.perf_counter()
     with log.open("w") as errors, command("port=0", *keys, stderr=errors, **options) as running:
         tab = Tab(context, running[1])
-        tab.page.set_default_timeout(900_000)
         image = time.perf_counter() - start
         tab.drawn()
         first, logged, strokes = time.perf_counter() - start, log.stat().st_size, []
@@ -47,7 +46,7 @@ def timed(browser: Browser, folder: Path, *keys: str) -> list[str]:
             strokes.append(time.perf_counter() - start)
         compiled = log.read_text()[logged:].count("Compiling")
         peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{running[0].pid}/status").read_text())
-    context.close()
+        context.close()
     assert not tab.errors, tab.errors
     seconds = f"{image:.1f}", f"{first:.0f}", f"{np.median(strokes):.2f}", f"{max(strokes):.2f}"
     return [*seconds, str(compiled), f"{int(peak[1]) / 2**20:.2f}"]

@@ -17,7 +17,7 @@ from hsijax.methods.contract import Method
 from hsijax.methods.similarity import reference
 
 DIMS, LANDMARKS = 48, 512
-SQUARED_WIDTH, RHO, JITTER = 4.0, 100.0, 1e-3
+SQUARED_WIDTH, RHO, JITTER = 16.0, 30.0, 1e-3
 
 
 class Projection(NamedTuple):
@@ -99,6 +99,8 @@ def glance(model: LiveModel, x: Float[Array, "pixels dims"]) -> Glance:
         best = scores.argmax(axis=0)
         others = jnp.arange(len(scores))[:, None] != best[None]
         second = jnp.max(scores, axis=0, where=others, initial=0)
-        return Glance(best, 1 - jnp.clip(scores.max(axis=0) - second, 0, 1), 1 - alike.max(axis=0))
+        nearest = SQUARED_WIDTH * (1 / alike.max(axis=0) - 1)  # the squared distance
+        doubt = 1 - jnp.clip(scores.max(axis=0) - second, 0, 1)
+        return Glance(best, doubt, 1 - jnp.exp(-nearest / 2))
 
     return map_blocks(of_block, x, size=512)

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from hsijax.errors import SolverError
-from hsijax.evaluation.compiled import Program, trace_floats
+from hsijax.evaluation.compiled import Program, map_compiled, trace_floats, worker_count
 from hsijax.io.stored.staging import writing
 from hsijax.methods import preview
 from hsijax.methods.preview import DIMS, LiveModel
@@ -104,7 +104,8 @@ class Preview:
 def _in_blocks(model: LiveModel, x: Float[np.ndarray, "pixels dims"]) -> list[np.ndarray]:
     """Blocks of one shape, so that no view needs another program."""
     blocks = np.pad(x, ((0, -len(x) % BLOCK), (0, 0))).reshape(-1, BLOCK, DIMS)
-    found = jax.device_get([_glance(model, block.astype(np.float32)) for block in blocks])
+    calls = ((model, block.astype(np.float32)) for block in blocks)
+    found = list(map_compiled(_glance, calls, workers=worker_count(jax.local_devices()[0])))
     return [np.concatenate(column)[: len(x)] for column in zip(*found, strict=True)]
 
 

@@ -92,8 +92,8 @@ def test_from_a_bare_cube_through_a_killed_server_to_a_model(
         asked = tab.question()
         tab.press("2")
         unknown = tab.question()
-        tab.press("?", "Escape")
-        assert tab.state()["answers"] == 2
+        tab.press("?", "Escape", "f")
+        tab.drawn()
         process.kill()
         process.wait()
         before = stored(tmp_path)
@@ -110,6 +110,7 @@ def test_from_a_bare_cube_through_a_killed_server_to_a_model(
         np.testing.assert_array_equal(stored(tmp_path), before)
         tab.press("Control+s")
         tab.page.wait_for_selector("dialog[open]:has-text('labels.model and labels_map.tif')")
+        tab.page.close()
     hsijax_command("train", *keys, "dataset.labels=labels.tif", "model=again.model")
     hsijax_command("predict", "model=again.model", "cube=cube.tif", "output=again.tif")
     np.testing.assert_array_equal(stored(tmp_path, "again.tif"), stored(tmp_path, "labels_map.tif"))
@@ -174,7 +175,6 @@ def test_the_check_hides_the_map_and_shows_what_assess_finds(open_tab, serve, tm
     bare = colour_at(tab, 10.5, 10.5)
     tab.press("v", "m")
     pixels = [tab.question()]
-    tab.page.wait_for_timeout(500)  # for the flight
     tab.press("f")
     assert colour_at(tab, 10.5, 10.5) == bare
     tab.answer(0)

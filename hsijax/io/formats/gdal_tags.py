@@ -120,9 +120,10 @@ def _categories(dataset: Any) -> tuple[dict[int, str], dict[str, list[str]]]:
     """The category names and the attribute table, which rasterio shows only in a VRT copy."""
     with tempfile.TemporaryDirectory() as folder:
         rasterio.shutil.copy(dataset, copy := Path(folder, "copy.vrt"), driver="VRT")
-        band = ElementTree.fromstring(copy.read_text("utf-8", "replace")).findall("VRTRasterBand")[
-            0
-        ]
+        text = copy.read_text("utf-8", "replace")
+    # A 16-bit palette would be most of the parsing.
+    text = re.sub(r"(?s)<ColorTable>.*</ColorTable>", "", text)
+    band = ElementTree.fromstring(text).findall("VRTRasterBand")[0]
     names = {i: node.text or "" for i, node in enumerate(band.findall("CategoryNames/Category"))}
     fields = [
         _USAGES.get(node.findtext("Usage", "")) or node.findtext("Name", "").lower()

@@ -38,7 +38,6 @@ const loadImage = coalesced(async () => {
     if (tiles.size > MOST_TILES) tiles.delete(tiles.keys().next().value);
     redraw();
   }
-  document.body.dataset.image = "shown";
 });
 
 export function drawPicture(context, { image, top, left, bottom, right, step }) {

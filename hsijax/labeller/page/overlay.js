@@ -75,8 +75,11 @@ function drawLabels(context) {
   if (labels) drawPicture(own, labels);
   for (const stroke of freshStrokes) stroke.draw(own);
   context.resetTransform();
-  context.filter = "drop-shadow(0 0 1px black) drop-shadow(0 0 1px black)";
-  context.drawImage(scratch, 0, 0);
+  // Hard shadows outline them against the map. A blurred one is slow with no GPU.
+  for (const offset of [-1, 1]) {
+    Object.assign(context, { shadowColor: "black", shadowOffsetX: offset, shadowOffsetY: offset });
+    context.drawImage(scratch, 0, 0);
+  }
 }
 
 painters.push((context) => {

@@ -39,9 +39,13 @@ export function look(x, y, zoom = camera.zoom) {
   redraw();
 }
 
-export const showAll = () => look(cols / 2, rows / 2, wholeZoom());
-
 let flight;
+
+export function showAll() {
+  cancelAnimationFrame(flight);
+  look(cols / 2, rows / 2, wholeZoom());
+}
+
 export function flyTo([x, y], zoom) {
   const [from, start] = [{ ...camera }, performance.now()];
   const duration = matchMedia("(prefers-reduced-motion)").matches ? 1 : 300;
