@@ -15,6 +15,8 @@ browser: true
 # How many random points check the map.
 count: 100
 seed: 0
+# Steps before the method, such as [derivative,snv].
+preprocess: null
 # The side of a tile, in pixels, without its halo.
 tile: 384
 

@@ -25,6 +25,14 @@ band_axis: null
 nodata: null
 # The factor from stored values to the training scene's units, in place of the file's own.
 scale: null
+# References that turn raw counts into reflectance. A Specim capture brings its own.
+white: null
+dark: null
+white_reflectance: null
+saturation: null
+scan: null
+# Resample a finer cube to the model's bands.
+resample: false
 # Map a scene whose wavelengths or values are unlike the training scene's.
 force: false
 # For many cubes, `output` and `probabilities` are folders, and the maps have this format.

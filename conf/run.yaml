@@ -10,6 +10,8 @@ defaults:
 
 repeats: 10
 seed: 0
+# Steps before the method, such as [derivative,snv].
+preprocess: null
 figures: true
 # How training pixels are held out to choose hyperparameters: auto, pixels or groups.
 validation: auto

@@ -11,6 +11,8 @@ output: ???
 count: 10
 rule: informative  # or margin, or random
 seed: 0
+# Steps before the method, such as [derivative,snv].
+preprocess: null
 # The side of a tile, in pixels, without its halo.
 tile: 384
 

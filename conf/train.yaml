@@ -10,6 +10,8 @@ defaults:
 
 model: ???
 seed: 0
+# Steps before the method, such as [derivative,snv].
+preprocess: null
 # How training pixels are held out to choose hyperparameters: auto, pixels or groups.
 validation: auto
 # With more than 2,000 labels and no split.total, kernel ELMs learn from all through landmarks.

@@ -19,7 +19,17 @@ from hsijax import methods
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGES = (
-    *("workflow", "methods", "core", "bands", "features", "kernels", "classifiers", "fusion"),
+    *(
+        "workflow",
+        "methods",
+        "core",
+        "spectra",
+        "bands",
+        "features",
+        "kernels",
+        "classifiers",
+        "fusion",
+    ),
     *(
         "evaluation",
         "evaluation.splits",
@@ -27,6 +37,7 @@ PACKAGES = (
         "evaluation.estimates",
         "io",
         "reports",
+        "labeller",
         "sklearn",
     ),
     "errors",

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         kernels,
         methods,
         reports,
+        spectra,
         workflow,
     )
     from hsijax.io import Scene
@@ -43,6 +44,7 @@ __all__ = [
     "methods",
     "reports",
     "sample",
+    "spectra",
     "suggest",
     "train",
     "tune",

@@ -1,4 +1,5 @@
 import ast
+import csv
 import doctest
 import importlib
 import inspect
@@ -14,7 +15,7 @@ import pyogrio.raw
 import pytest
 import shapely
 from rasterio import features
-from scenes import CRS, IDS, SYNTHETIC, TRANSFORM, read_first_band, write_geotiff
+from scenes import CRS, IDS, SYNTHETIC, TRANSFORM, read_first_band, write_envi, write_geotiff
 
 import hsijax
 
@@ -171,3 +172,37 @@ def test_the_walk_from_polygons_to_an_assessed_map(real_file, hsijax_command):
         < found.oa_interval[1]
     )
     assert found.summary() in Path("assessment.html").read_text()
+
+
+@pytest.mark.slow
+def test_the_walk_from_captures_to_verdicts(hsijax_command):
+    rng, kinds = np.random.default_rng(0), ["tray", "sound", "mouldy"]
+    materials = 0.4 + 0.2 * np.sin(np.arange(24) / np.array([[9], [4], [3.6]]))
+    seeds = {"monday": [1, 2, 2, 1], "tuesday": [2, 1, 1, 1], "wednesday": [2, 2, 1, 2]}
+    for day, classes in seeds.items():
+        truth, lamp = (
+            np.zeros((20, 40), int),
+            rng.uniform(1000, 3000) * rng.uniform(0.8, 1, (40, 24)),
+        )
+        for index, k in enumerate(classes):
+            truth[6:13, 10 * index + 2 : 10 * index + 8] = k
+        shaded = materials[truth] * rng.uniform(0.7, 1.1, (20, 40, 1))
+        images = {"": shaded, "WHITEREF_": np.ones((5, 1, 1)), "DARKREF_": np.zeros((5, 1, 1))}
+        (folder := Path("scans", day, "capture")).mkdir(parents=True)
+        for prefix, image in images.items():
+            counts = rng.normal(100 + image * lamp, 5).astype(np.uint16)
+            write_envi(folder / f"{prefix}{day}.raw", counts, "bil")
+        if day == "monday":
+            points = (f"{r},{c},{kinds[truth[r, c]]}" for r in (2, 8, 11) for c in range(0, 40, 2))
+            Path("points.csv").write_text("\n".join(["row,col,class", *points]))
+    for line in blocks("docs/laboratory.md", "sh")[0].replace("\\\n", "").splitlines():
+        hsijax_command(*shlex.split(line, comments=True)[1:])
+    for day, classes in seeds.items():
+        with Path("maps", f"{day}_objects.csv").open(encoding="utf-8-sig") as file:
+            assert [row["class"] for row in csv.DictReader(file)] == [kinds[k] for k in classes]
+
+
+def test_the_assessment_from_python():
+    truth = np.where(np.arange(36) % 5, SYNTHETIC.ids, 2 * (SYNTHETIC.ids > 0))
+    low, high = run(blocks("docs/assessing.md"), ids=SYNTHETIC.ids, truth=truth).found.oa_interval
+    assert low < 100 * np.mean((truth == SYNTHETIC.ids)[truth > 0]) < high < 100

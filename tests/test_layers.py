@@ -8,7 +8,17 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = (
-    *("errors", "core", "bands", "features", "kernels", "classifiers", "fusion", "methods"),
+    *(
+        "errors",
+        "core",
+        "spectra",
+        "bands",
+        "features",
+        "kernels",
+        "classifiers",
+        "fusion",
+        "methods",
+    ),
     *("evaluation", "memory", "io", "reports", "workflow", "sklearn", "labeller", "app"),
 )
 

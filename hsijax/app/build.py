@@ -24,7 +24,7 @@ from hsijax.io.paths import expand
 from hsijax.methods import Method
 from hsijax.workflow import named_split
 
-_FILE_KEYS = ("cube", "labels")
+_FILE_KEYS = ("cube", "labels", "white", "dark", "wavelengths")
 _READING_KEYS = inspect.signature(read_scene).parameters
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,25 +20,42 @@ from hsijax.io import Scene, formats, load_scene, read_scene
 from hsijax.io.cube import CubeSource, scan_cube
 from hsijax.io.cube.band_choice import band_ranges
 from hsijax.io.formats import ArrayFile, size_text
+from hsijax.io.formats.captures import references_of
 from hsijax.io.formats.opening import list_cubes
 from hsijax.io.labels.legend import MOST_CLASSES, LabelOptions
+from hsijax.io.labels.libraries import Library, open_library
 from hsijax.io.labels.opening import open_labels
 from hsijax.io.labels.rasters import read_label_raster
 from hsijax.io.labels.shapes import Shapes
 from hsijax.io.labels.vectors import describe_layers, is_vector
+from hsijax.io.library import as_scene, write_library
 from hsijax.io.paths import FilePaths, existing_file, expand, reading
 from hsijax.io.raster import Raster
+from hsijax.io.references import References
 from hsijax.io.stored.models import is_model_file, load_model
 from hsijax.io.stored.staging import check_outputs, staged
 from hsijax.reports import Table, quick_look
+from hsijax.reports.quick_look import library_figure, mean_spectra
 from hsijax.reports.tables import printable
 
 Facts = Iterator[tuple[str, str]]
 
 
-_KEYS = {"picture", "dataset", *inspect.signature(read_scene).parameters} - {"few_labels"}
-_FILE_KEYS = ("cube", "labels", "test_labels")
-_NUMERIC_KEYS = ("band_axis", "nodata", "unlabelled", "exact_names")
+_KEYS = {"picture", "library", "dataset", *inspect.signature(read_scene).parameters} - {
+    "few_labels"
+}
+_FILE_KEYS = ("cube", "labels", "test_labels", "white", "dark")
+_SCENE_KEYS = {"labels", "test_labels", "wavelengths", *References._fields}
+_NUMERIC_KEYS = (
+    "band_axis",
+    "nodata",
+    "unlabelled",
+    "exact_names",
+    "widths",
+    "white_reflectance",
+    "saturation",
+    "library_scale",
+)
 
 
 def main(first: str, *arguments: str) -> None:
@@ -47,7 +65,14 @@ def main(first: str, *arguments: str) -> None:
     picture, named = given.pop("picture", None), given.pop("dataset", "file")
     if named == "file" and "cube" not in given:
         raise InputError("`hsijax inspect` needs a file's path, or dataset=NAME")
-    if named == "file" and picture is None and not given.keys() & {"labels", "test_labels"}:
+    means, options = given.pop("library", None), _label_options(given)
+    if named == "file" and (library := open_library(expand(given["cube"])[0], options)):
+        show(Table("", ("", ""), [("file", first), *_library(library, options)], left=2))
+        if picture is not None:
+            scene = as_scene(library, options)
+            _draw(library_figure(scene), scene, picture)
+        return
+    if named == "file" and not (picture or means or given.keys() & _SCENE_KEYS):
         for cube in list_cubes(given["cube"]):
             show(Table("", ("", ""), list(_file(cube, given)), left=2))
         return
@@ -55,7 +80,17 @@ def main(first: str, *arguments: str) -> None:
     scene = read(few_labels=True, **{"labels": None} | given)
     show(Table("", ("", ""), [("file", first), *_scene(scene)], left=2))
     if picture is not None:
-        _draw(scene, Path(picture).expanduser())
+        _draw(quick_look(scene), scene, picture)
+    if means is not None:
+        if not scene.legend.ids:
+            raise OptionError("library", "needs labels, whose classes' mean spectra it holds")
+        write_library(Path(means).expanduser(), mean_spectra(scene), scene)
+        print(f"Wrote {printable(means)}")
+
+
+def _label_options(given: dict[str, Any]) -> LabelOptions:
+    keys = {key: given[key] for key in LabelOptions._fields if key in given}
+    return LabelOptions(given.get("labels_variable"), **keys)
 
 
 def _parse(argument: str) -> tuple[str, Any]:
@@ -70,9 +105,10 @@ def _parse(argument: str) -> tuple[str, Any]:
         value = value[1:-1]
     elif value == "null":
         return key, None
-    if key in _FILE_KEYS:
+    is_numbers = key in ("white", "wavelengths") and re.fullmatch(r"\[[\d.,\s]+\]", value)
+    if key in _FILE_KEYS and not is_numbers:
         return key, file_list(value) or value
-    if key not in _NUMERIC_KEYS:
+    if key not in _NUMERIC_KEYS and not is_numbers:
         return key, value.strip("[]") if key == "bands" else value
     value = f"[{value.strip('[]')}]" if "," in value else value
     try:
@@ -81,20 +117,20 @@ def _parse(argument: str) -> tuple[str, Any]:
         raise OptionError(key, f"cannot read {value!r}") from None
 
 
-def _draw(scene: Scene, path: Path) -> None:
+def _draw(figure: Any, scene: Scene, picture: str) -> None:
+    path = Path(picture).expanduser()
     if path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg"):
         raise OptionError("picture", "the name must end in .png, .pdf, .svg or .jpg")
     check_outputs([path], inputs=scene.files)
     with staged(path) as draft:
-        quick_look(scene).savefig(draft, dpi="figure")
+        figure.savefig(draft, dpi="figure")
     print(f"Wrote {printable(str(path))}")
 
 
 def _file(cube: FilePaths, given: dict[str, Any]) -> Facts:
     path = existing_file((paths := expand(cube))[0], or_folder=True)
     yield "file", str(path) + f" and {len(paths) - 1} more" * (len(paths) > 1)
-    keys = {key: given[key] for key in LabelOptions._fields if key in given}
-    options = LabelOptions(given.get("labels_variable"), **keys)
+    options = _label_options(given)
     with reading(path):
         if path.is_file() and is_model_file(path):
             yield from _model(path)
@@ -116,6 +152,9 @@ def _scene(scene: Scene) -> Facts:
         yield "scenes", str(len(scene.members))
     yield from _description(scene.members[0].source.raster)
     yield from _usable(scene.members[0].source)
+    if scene.library:
+        yield from _spectra_by_class(scene.library)
+        return
     regions = find_regions(scene.all_labels, scene.regions)
     for k, (i, name) in enumerate(zip(scene.legend.ids, scene.legend.names, strict=True)):
         of_class = regions[scene.all_labels == k]
@@ -123,6 +162,23 @@ def _scene(scene: Scene) -> Facts:
             f"class {i}",
             f"{len(of_class):,} pixels in {len(np.unique(of_class))} region(s)  {name}",
         )
+
+
+def _library(library: Library, options: LabelOptions) -> Facts:
+    yield "format", "spectral library of {} spectra, with {} bands".format(*library.spectra.shape)
+    if centres := library.wavelengths:
+        yield "wavelengths", f"{min(centres):g} to {max(centres):g}"
+    yield "values", f"{np.nanmin(library.spectra):.4g} to {np.nanmax(library.spectra):.4g}"
+    yield "fields", ", ".join(library.fields)
+    try:
+        yield from _spectra_by_class(as_scene(library, options))
+    except OptionError as error:
+        yield "to use it", f"set dataset.{error}"
+
+
+def _spectra_by_class(library: Scene) -> Facts:
+    for k, (i, name) in enumerate(zip(*library.legend[:2], strict=True)):
+        yield f"class {i}", f"{np.sum(library.labels == k):,} spectra of the library  {name}"
 
 
 def _raster(raster: Raster, given: dict[str, Any]) -> Facts:
@@ -152,6 +208,9 @@ def _description(raster: Raster) -> Facts:
         yield "wavelengths", f"{raster.wavelengths[0]:g} to {max(raster.wavelengths):g}"
     if names := raster.band_names:
         yield "band names", ", ".join(names[:14]) + ", ..." * (len(names) > 14)
+    if raster.files and (beside := references_of(raster.path)) and not raster.is_corrected:
+        names = tuple(path.name for path in beside.values())
+        yield "references", f"{', '.join(names)}; not applied here, but in training"
     if raster.is_swath:
         yield "placed by", "each pixel's longitude and latitude, which are not used"
     if raster.scaling:

@@ -19,7 +19,10 @@ def main(config: DictConfig) -> None:
     }
     server = labeller.start(
         *(scene, output, method),
-        **{key: config[key] for key in ("port", "count", "seed", "tile")},
+        **{
+            key: build.settings(config)[key]
+            for key in ("preprocess", "port", "count", "seed", "tile")
+        },
         browser=bool(config.browser and has_screen),
         name=build.method_name(config),
     )

@@ -11,6 +11,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 TEXT_KEYS = frozenset(
     {
         *("cube", "model", "output", "probabilities", "novelty", "cube_variable"),
+        *("white", "dark", "dataset.white", "dataset.dark", "dataset.wavelengths"),
         *("objects", "map", "labels", "exclude", "training"),
         *("labels_variable", "class_field", "name_field"),
         *("dataset.cube", "dataset.labels", "dataset.cube_variable", "dataset.labels_variable"),
@@ -24,7 +25,7 @@ FOLDER_KEYS = frozenset({"hydra.run.dir", "hydra.sweep.dir"})
 _LIST_KEYS = ("dataset.bands", "dataset.nodata", "dataset.unlabelled", "nodata", "unlabelled")
 _FILE_LISTS = (
     *("cube", "dataset.cube", "dataset.labels", "split.train", "split.test"),
-    *("labels", "exclude", "training"),
+    *("labels", "exclude", "training", "white", "dark", "dataset.white", "dataset.dark"),
 )
 MAP_SUFFIXES = (".tif", ".tiff", ".img", ".dat", ".bsq", ".hdr", ".npy", ".png", ".gpkg")
 PARTS = 8
@@ -72,6 +73,8 @@ def _quote_override(argument: str, sweeping: bool) -> str:
     if not equals or name not in TEXT_KEYS | FOLDER_KEYS:
         return argument
     exists = _exists(value)
+    if name.endswith(("white", "wavelengths")) and re.fullmatch(r"\[[\d.,\s]+\]", value):
+        return argument
     quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
     if not exists and (quoted or value == "null"):
         return argument

@@ -57,6 +57,7 @@ def _evaluate(config: DictConfig, folder: Path) -> Results:
     results = evaluate(
         scene,
         method,
+        preprocess=build.settings(config)["preprocess"],
         split=split,
         repeats=config.repeats,
         seed=config.seed,

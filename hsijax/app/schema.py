@@ -21,6 +21,9 @@ class Dataset:
     coordinates: str | None = None
     encoding: str | None = None
     exact_names: bool | None = None
+    wavelengths: Any = None
+    widths: Any = None
+    library_scale: float | None = None
     # The papers' settings for the scene. Methods read them by interpolation.
     patch: int = 17
     lbp_bands: int = 7
@@ -34,6 +37,11 @@ class FileDataset(Dataset):
     cube: Any = None
     cube_variable: str | None = None
     band_axis: int | None = None
+    white: Any = None
+    dark: Any = None
+    white_reflectance: Any = None
+    saturation: float | None = None
+    scan: str | None = None
 
 
 @dataclass
@@ -90,6 +98,7 @@ class MapsSplit(Split):
 class Fitting:
     dataset: Any = MISSING
     method: Any = MISSING
+    preprocess: Any = None
     split: Any = MISSING
     seed: int = MISSING
     validation: str = MISSING
@@ -127,6 +136,12 @@ class Predict:
     band_axis: int | None = None
     nodata: Any = None
     scale: float | None = None
+    white: Any = None
+    dark: Any = None
+    white_reflectance: Any = None
+    saturation: float | None = None
+    scan: str | None = None
+    resample: bool = False
     force: bool = False
     format: str = "tif"
     skip_finished: bool = False
@@ -139,6 +154,7 @@ class Predict:
 class Suggest:
     dataset: Any = MISSING
     method: Any = MISSING
+    preprocess: Any = None
     output: str = MISSING
     count: int = MISSING
     rule: Any = MISSING
@@ -150,6 +166,7 @@ class Suggest:
 class Label:
     dataset: Any = MISSING
     method: Any = MISSING
+    preprocess: Any = None
     output: str | None = None
     port: int | None = None
     browser: bool = MISSING

@@ -20,6 +20,7 @@ def main(config: DictConfig) -> None:
     found = suggest(
         scene,
         method,
+        preprocess=build.settings(config)["preprocess"],
         count=config.count,
         rule=rule,
         seed=config.seed,

@@ -23,6 +23,7 @@ def main(config: DictConfig) -> None:
     trained = train(
         scene,
         method,
+        preprocess=build.settings(config)["preprocess"],
         split=None if build.takes_all_labels(config) else build.build_split(config, scene),
         landmarks=config.landmarks,
         most_labels=config.most_labels,

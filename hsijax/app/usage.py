@@ -12,7 +12,7 @@ Usage
   hsijax resume DIR               finish an interrupted sweep
   hsijax report DIR               gather a run or a sweep into a page and tables
   hsijax inspect FILE             say what a cube, label file or model holds
-  hsijax inspect CUBE labels=FILE picture=look.png
+  hsijax inspect CUBE labels=FILE [picture=look.png] [library=means.sli]
   hsijax label [output=FILE] ...  paint labels in the browser, and watch the map
   hsijax suggest output=FILE ...  write the points to label next
   hsijax train model=FILE [...]   fit once, and save the model
@@ -43,6 +43,8 @@ Keys
   split.train, split.test   label files (maps)
   dataset.bands    bands to keep or drop, as in [1-100,120], [400-900nm] or [-104-108]
   dataset.nodata, dataset.unlabelled   the values that mean no data, and no class
+  dataset.white, dataset.dark   references that turn raw counts into reflectance
+  preprocess       steps before the method, as in [derivative,snv]
   repeats, seed    how many splits, and which
   figures          false draws nothing and predicts test pixels only
   method.*         the method's options, such as method.patch=21

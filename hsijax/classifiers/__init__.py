@@ -1,5 +1,6 @@
 """Classifiers, and the solvers behind them."""
 
+from hsijax.classifiers.angle import SpectralAngle
 from hsijax.classifiers.base import Classifier, Fit
 from hsijax.classifiers.discriminant import Discriminant
 from hsijax.classifiers.elm import ELM
@@ -33,6 +34,7 @@ __all__ = [
     "Representation",
     "Residuals",
     "SVMSolution",
+    "SpectralAngle",
     "fit_sharpness",
     "held_out_loss",
     "kelm_path",

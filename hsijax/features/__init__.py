@@ -12,8 +12,9 @@ from hsijax.features.mrelbp import (
     median_filter,
     mrelbp_codes,
 )
+from hsijax.features.prepared import Prepared
 from hsijax.features.scaling import Scaling, min_max, rescale
-from hsijax.features.spectra import BandWeights, Spectra, Weighted, WindowMeans
+from hsijax.features.spectra import BandWeights, Spectra, Unscaled, Weighted, WindowMeans
 from hsijax.features.views import SpectralViews
 from hsijax.features.windows import window_histograms, window_mean
 
@@ -29,10 +30,12 @@ __all__ = [
     "FeatureMap",
     "Gabor",
     "MinMax",
+    "Prepared",
     "ScaleSpace",
     "Scaling",
     "Spectra",
     "SpectralViews",
+    "Unscaled",
     "Weighted",
     "WindowMeans",
     "bilateral_filter",

@@ -32,6 +32,18 @@ class Spectra(Feature):
         return 0
 
 
+class Unscaled(Feature):
+    """Each pixel's spectrum as it is, for a classifier that measures angles."""
+
+    @checked
+    def extract(self, stats: Any, cube: Cube) -> Dense:
+        return Dense(jnp.asarray(cube))
+
+    @property
+    def reach(self) -> int:
+        return 0
+
+
 class WindowMeans(Feature):
     """The mean of the scaled spectra in the `window` x `window` pixels around each pixel."""
 

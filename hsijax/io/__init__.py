@@ -3,6 +3,7 @@
 from hsijax.io.cube.sensor import Sensor
 from hsijax.io.datasets import find_file, has_scene, load_scene
 from hsijax.io.labels.legend import Legend
+from hsijax.io.library import with_library
 from hsijax.io.mosaic import join_scenes
 from hsijax.io.reading import read_scene
 from hsijax.io.scene import Scene
@@ -23,4 +24,5 @@ __all__ = [
     "read_results",
     "read_scene",
     "save_model",
+    "with_library",
 ]

@@ -50,6 +50,8 @@ def join_scenes(scenes: Sequence[Scene]) -> Scene:
     scenes = [member for scene in scenes for member in _checked(scene).members]
     if len(scenes) < 2:
         return _checked(next(iter(scenes), None))
+    for scene in scenes:
+        scene.check_no_library()
     sources = _on_common_bands([scene.source for scene in scenes])
     ids = match_classes([_as_label_map(scene) for scene in scenes], exact_names=True)
     legend = make_legend(*ids, fewest=0)
@@ -142,14 +144,9 @@ def _on_common_bands(sources: list[CubeSource]) -> list[CubeSource]:
     if not common.any():
         raise InputError(f"{first.raster.path}: no band is usable in all of the scenes")
     return [
-        _with_bands(source, bands[common].tolist())
+        source.with_bands(bands[common].tolist())
         for source, bands in zip(sources, found, strict=True)
     ]
-
-
-def _with_bands(source: CubeSource, bands: list[int]) -> CubeSource:
-    ranges = np.array(source.ranges)[:, [source.bands.index(band) for band in bands]]
-    return replace(source, bands=tuple(bands), ranges=Ranges(*map(tuple, ranges.tolist())))
 
 
 def _ranges(sources: list[CubeSource]) -> Ranges:

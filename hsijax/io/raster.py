@@ -67,6 +67,9 @@ class Raster:
     Attributes:
         names: of the classes in a label image, by value, as its `colours` are.
         name_fields: other such names, by their column in its attribute table.
+        widths: of its bands at half maximum, in the unit of its `wavelengths`.
+        exposure: the time for which each line was taken, in any unit.
+        is_corrected: whether its values are reflectance from white and dark references.
         sketch: what the labelling page recorded in its label image, as JSON.
         turn: what was done to the file's array.
         band_axis: where an array in memory had its bands.
@@ -92,6 +95,9 @@ class Raster:
     band_axis: int | None = None
     band_names: tuple[str, ...] | None = None
     name_fields: Mapping[str, Mapping[int, str]] = field(default_factory=dict)
+    widths: tuple[float, ...] | None = None
+    exposure: float | None = None
+    is_corrected: bool = False
     sketch: str | None = None
     is_swath: bool = False
     dark_is_data: bool = False

@@ -4,11 +4,14 @@ import fnmatch
 import logging
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from hsijax.core import options
 from hsijax.errors import InputError, OptionError
 from hsijax.io import formats
 from hsijax.io.cube import scan_cube
@@ -16,12 +19,26 @@ from hsijax.io.cube.band_choice import BandChoice
 from hsijax.io.cube.fill import NoData
 from hsijax.io.formats.opening import Opened, distinct_images, list_cubes
 from hsijax.io.labels.legend import LabelMap, LabelOptions, Unlabelled
+from hsijax.io.labels.libraries import Library, open_library
 from hsijax.io.labels.matching import masks_as_classes, match_classes, merge
 from hsijax.io.labels.opening import LabelFile
+from hsijax.io.labels.points import number
+from hsijax.io.library import labelled_by
 from hsijax.io.mosaic import join_scenes
-from hsijax.io.paths import FilePaths, Matches, expand, is_pattern
+from hsijax.io.paths import (
+    FilePath,
+    FilePaths,
+    Matches,
+    existing_file,
+    expand,
+    is_paths,
+    is_pattern,
+)
 from hsijax.io.raster import Raster
+from hsijax.io.references import References, corrected
 from hsijax.io.scene import Scene, assemble, check_classes
+from hsijax.io.text import read_text
+from hsijax.io.wavelengths import in_nanometres
 
 logger = logging.getLogger(__name__)
 
@@ -45,13 +62,21 @@ def read_scene(
     encoding: str | None = None,
     exact_names: bool = False,
     few_labels: bool = False,
+    wavelengths: Sequence[float] | FilePath | None = None,
+    widths: float | Sequence[float] | None = None,
+    white: Any = None,
+    dark: Any = None,
+    white_reflectance: float | Sequence[float] | None = None,
+    saturation: float | None = None,
+    scan: str | None = None,
+    library_scale: float | None = None,
 ) -> Scene:
     """Read a cube and its labels, or several cubes as one joined scene, in any supported format.
 
     Args:
         cube: an image file, or a folder, list or pattern of cubes or of one cube's band files.
         labels: a label image, polygons or points, or a list or pattern of such files. Several
-            cubes need one each, or georeferenced ones for all.
+            cubes need one each, or georeferenced ones for all. Or else one spectral library.
         test_labels: more such files, holding the test pixels.
         cube_variable: the cube's name, in a file of several arrays.
         labels_variable: the label array's, layer's or sheet's name, where there are several.
@@ -70,12 +95,30 @@ def read_scene(
         encoding: that of label files in text, such as "shift_jis".
         exact_names: keep apart classes whose names differ only in spaces or letter case.
         few_labels: accept fewer than two classes. With `labels=None`, there are none.
+        wavelengths: of the bands in nm, in place of the file's: a list, or a text file of them.
+        widths: of the bands at half maximum in nm, for resampling: one, or one for each.
+        white: what turns raw counts into reflectance: an image, or one for each cube. Or a panel in
+            the cube, as a mask, polygons or [top, left, bottom, right]. By default it is a Specim
+            capture's own, which "none" leaves out.
+        dark: the image of the dark current.
+        white_reflectance: that of the white, for all bands or for each. By default 1.
+        saturation: the count from which on a pixel is no-data. By default it is the largest, if
+            that is a converter's full scale, such as 4095.
+        scan: the axis along which references are averaged: "rows", "columns", or "none" for a
+            camera that takes whole frames.
+        library_scale: the factor from a library's values to the cube's.
     """
     fields = class_field, name_field, colour_field, unlabelled, coordinates, encoding
+    as_labels = LabelOptions(labels_variable, *fields)
+    if library := _library(labels, test_labels, as_labels):
+        labels = None
+    elif library_scale is not None:
+        raise OptionError("library_scale", "is only for labels that are a spectral library")
     roles = [(labels, labels_variable), (test_labels, test_labels_variable or labels_variable)]
     roles = roles[: 1 + (test_labels is not None)]
     cubes = _cubes(cube, [path for given, _ in roles if given for path in expand(given)])
     paired = [_pair(cube, cubes, given) for given, _ in roles]
+    whites, darks = (_for_each(cube, cubes, given) for given in (white, dark))
     opened: dict[tuple[Path, str | None], LabelFile] = {}
     sources, groups = [], []
     for index, path in enumerate(cubes):
@@ -89,7 +132,9 @@ def read_scene(
                 key[0], LabelOptions(key[1], *fields), formats.cube_shapes(file)
             )
         grid = _grid([opened[key] for keys in of_cube for key in keys], formats.cube_shapes(file))
-        raster = _as_cube(file, cube_variable, band_axis, grid)
+        raster = _with_bands(_as_cube(file, cube_variable, band_axis, grid), wavelengths, widths)
+        references = References(whites[index], darks[index], white_reflectance, saturation, scan)
+        raster = corrected(raster, references, nodata)
         blank = LabelMap(raster.path, np.zeros(raster.shape[:2], np.int8), {}, {}, ())
         layers = [masks_as_classes([opened[key].on(raster) for key in keys]) for keys in of_cube]
         groups += [of_role or [blank] for of_role in layers]
@@ -107,9 +152,51 @@ def read_scene(
     scene = join_scenes(
         [assemble(source, [next(maps) for _ in roles], fewest=0) for source in sources]
     )
+    if library:
+        scene, labels = labelled_by(scene, library, as_labels, library_scale), library.path
     if labels is not None and not few_labels:
         check_classes(scene, labels, test_labels)
     return replace(scene, encoding=encoding)
+
+
+def _library(
+    labels: FilePaths | None, test_labels: FilePaths | None, reading: LabelOptions
+) -> Library | None:
+    paths = distinct_images([p for given in (labels, test_labels) if given for p in expand(given)])
+    library = next(filter(None, (open_library(path, reading) for path in paths)), None)
+    if library and (test_labels or not set(paths) <= set(library.files)):
+        raise InputError(f"{library.path}: is a spectral library, which must be the only labels")
+    return library
+
+
+def _for_each(pattern: FilePaths, cubes: list[FilePaths], given: Any) -> list[Any]:
+    """Each cube's reference, of one that they share or of as many as there are cubes."""
+    if len(cubes) == 1 or not is_paths(given) or len(distinct_images(expand(given))) == 1:
+        return [given] * len(cubes)
+    paired = _pair(pattern, cubes, given)
+    for cube in (cube for cube, paths in zip(cubes, paired, strict=True) if len(paths) != 1):
+        raise InputError(f"{cube}: needs one reference among {given}")
+    return [paths[0] for paths in paired]
+
+
+def _with_bands(raster: Raster, wavelengths: Any, widths: Any) -> Raster:
+    """With what the user says of its bands."""
+    if wavelengths is None and widths is None:
+        return raster
+    if wavelengths is not None and is_paths(wavelengths):
+        words = re.split(r"[\s,;]+", read_text(existing_file(wavelengths), None))
+        wavelengths = [value for value in map(number, words) if np.isfinite(value)]
+    count = raster.shape[2]
+    if wavelengths is not None:
+        raster = replace(raster, wavelengths=options.grid("wavelengths", wavelengths), widths=None)
+    if len(raster.wavelengths or ()) != count:
+        raise OptionError("wavelengths", f"{raster.path} needs one for each of its {count} bands")
+    if widths is None:
+        return raster
+    if len(widths := options.grid("widths", widths)) not in (1, count):
+        raise OptionError("widths", f"must be one for all bands, or one for each of the {count}")
+    centres = tuple(in_nanometres(raster.wavelengths or ()).tolist())
+    return replace(raster, wavelengths=centres, widths=widths * (count // len(widths)))
 
 
 def _cubes(given: FilePaths, labels: list[Path]) -> list[FilePaths]:
@@ -161,7 +248,7 @@ def _pair(pattern: FilePaths, cubes: list[FilePaths], given: FilePaths | None) -
     if len(set(keys)) < len(keys) or len(by_key) < len(paths) or not set(by_key) <= set(keys):
         stray = next((path for key, path in by_key.items() if key not in keys), paths[0])
         raise InputError(
-            f"{stray}: cannot tell which cube it labels; the * of the two patterns must match the "
+            f"{stray}: cannot tell which cube it is for; the * of the two patterns must match the "
             "same text, or give two lists in one order"
         )
     return [[by_key[key]] if key in by_key else [] for key in keys]

@@ -20,6 +20,7 @@ from hsijax.io.labels.colours import default_colours
 from hsijax.io.labels.legend import Asked, LabelMap, Legend, Unlabelled, make_legend
 from hsijax.io.labels.matching import match_classes
 from hsijax.io.labels.rasters import read_label_raster
+from hsijax.io.references import References, corrected
 
 logger = logging.getLogger(__name__)
 
@@ -32,6 +33,7 @@ class Scene:
     `settings` are the papers' options for a named scene, which methods that are given by name take.
     `regions` numbers the polygons that the labels came from, and is 0 elsewhere. `asked` holds the
     points of earlier suggestions, and `encoding` is the one that was given for the label files.
+    A `library` stands in place of the labels, as a scene with one of its spectra in each row.
     """
 
     source: CubeSource
@@ -44,6 +46,7 @@ class Scene:
     regions: Int[np.ndarray, "rows cols"] | None = field(default=None, kw_only=True)
     asked: tuple[Asked, ...] = field(default=(), kw_only=True)
     encoding: str | None = field(default=None, kw_only=True)
+    library: "Scene | None" = field(default=None, kw_only=True)
 
     @classmethod
     def from_arrays(
@@ -58,6 +61,7 @@ class Scene:
         unlabelled: Unlabelled = None,
         wavelengths: Sequence[float] | None = None,
         band_axis: int | None = None,
+        **references: Any,
     ) -> "Scene":
         """Make a scene of arrays, with the checks and the no-data handling that files get.
 
@@ -73,6 +77,7 @@ class Scene:
             wavelengths: of the bands, in nm. A model finds its bands in other scenes by them.
             band_axis: which axis holds the bands, if not the last. It is inferred, with a notice,
                 where only another axis fits the labels.
+            references: `white`, `dark` and their options, as for `read_scene`. They may be arrays.
 
         Examples:
             >>> scene = hsijax.Scene.from_arrays(cube, ids)
@@ -94,6 +99,7 @@ class Scene:
         raster = cube_raster(
             cube, band_axis=band_axis, grid=grid, wavelengths=wavelengths, copy=True, labels=labels
         )
+        raster = corrected(raster, References(**references), nodata)
         if any(raster.turn):
             logger.warning("cube: is turned north up, and the scene's rows and columns count so")
         maps = [read_label_raster(layer, raster, unlabelled) for layer in rasters]
@@ -109,6 +115,11 @@ class Scene:
     def members(self) -> tuple["Scene", ...]:
         """The scenes that this one is made of: itself, unless it joins several."""
         return (self,)
+
+    @property
+    def sources(self) -> list[CubeSource]:
+        """Those of its members."""
+        return [member.source for member in self.members]
 
     @property
     def corners(self) -> tuple[tuple[int, int], ...]:
@@ -128,6 +139,14 @@ class Scene:
         return (
             self.labels if self.test_labels is None else np.maximum(self.labels, self.test_labels)
         )
+
+    def check_no_library(self) -> None:
+        """Refuse a scene whose labels are a library, for a job that needs labelled pixels."""
+        if self.library:
+            raise InputError(
+                f"{self.library.source.raster.path}: is a spectral library, which labels no pixel; "
+                "only `train` takes one, and `sample` and `assess` can then check its map"
+            )
 
     def cube(self) -> np.ndarray:
         """Read the usable bands of the whole cube in physical units, with no-data pixels filled."""
@@ -162,7 +181,7 @@ class Scene:
         legend = self.legend._replace(names=tuple(names.get(i, name) for i, name in old))
         if legend.colours == tuple(default_colours(self.legend.names)):
             legend = legend._replace(colours=tuple(default_colours(legend.names)))
-        return replace(self, legend=legend)
+        return replace(self, legend=legend, library=self.library and self.library.with_names(names))
 
     def __repr__(self) -> str:
         size, labelled = formats.size_text(self.source.raster.shape), (self.all_labels >= 0).sum()

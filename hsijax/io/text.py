@@ -73,3 +73,8 @@ def read_xml(path: Path) -> ElementTree.Element:
 
 def _plain(text: str) -> str:
     return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "")
+
+
+def as_text(cell: str) -> str:
+    """For a spreadsheet, which would run a cell that starts as a formula does."""
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell

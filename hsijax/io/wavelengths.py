@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 from jaxtyping import Float, Int
 
+from hsijax.spectra.filters import spacing
+
 logger = logging.getLogger(__name__)
 
 UNITS = {
@@ -63,13 +65,7 @@ def in_nanometres(wavelengths: Sequence[float]) -> Float[np.ndarray, " bands"]:
 
 def tolerances(centres: Float[np.ndarray, " bands"]) -> Float[np.ndarray, " bands"]:
     """How far each band may lie from its centre: a share of the spacing around it."""
-    if len(centres) < 2:
-        return 0.01 * centres
-    order = np.argsort(centres)
-    gaps = np.diff(centres[order])
-    # The median passes over a gap between spectrometers, and their overlap.
-    spacing = [np.median(gaps[max(rank - 4, 0) : rank + 4]) for rank in range(len(centres))]
-    return SHARE_OF_SPACING * np.array(spacing)[np.argsort(order)] + 1e-6
+    return SHARE_OF_SPACING * spacing(centres) + 1e-6
 
 
 def match_bands(

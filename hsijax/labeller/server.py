@@ -24,6 +24,7 @@ from hsijax.labeller.routes import create_app
 from hsijax.methods import Method
 from hsijax.workflow.labelling import Labelling
 from hsijax.workflow.naming import resolve_method
+from hsijax.workflow.preparing import Steps
 from hsijax.workflow.tiling import TILE
 
 USUAL_PORT = 8765
@@ -86,6 +87,7 @@ def start(
     output: FilePath,
     method: str | Method = "auto",
     *,
+    preprocess: Steps = None,
     port: int | None = None,
     browser: bool = True,
     count: int = 100,
@@ -100,6 +102,7 @@ def start(
         output: the .tif that holds the labels, or for several cubes a folder. If the page made it
             earlier, the work goes on from there. The model and the map are written beside it.
         method: a name or a `Method`.
+        preprocess: steps of `hsijax.spectra` before the method, such as ["derivative", "snv"].
         port: by default 8765, or any free one if that is taken. With 0, any free one.
         browser: whether to open one.
         count: how many random points check the map.
@@ -107,7 +110,7 @@ def start(
         tile: the side of the pieces in which a large scene is read.
         name: what the model's notes call the method.
     """
-    method, name = resolve_method(method, options.instance("scene", scene, Scene), name)
+    method, name = resolve_method(method, options.instance("scene", scene, Scene), name, preprocess)
     output = Path(output).expanduser().absolute()
     # The readers silence this one call by call, which does not work across threads.
     warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)

@@ -2,7 +2,7 @@
 
 from hsijax.methods.adaptive import ard_elm, auto
 from hsijax.methods.barburiceanu2019 import mrelbp_svm, riu2_svm
-from hsijax.methods.baselines import lda, nearest_pixel, random_forest, svc
+from hsijax.methods.baselines import lda, nearest_pixel, random_forest, sam, svc
 from hsijax.methods.contract import Method, Model
 from hsijax.methods.li2015 import (
     df_elm,
@@ -69,6 +69,7 @@ __all__ = [
     "rf_nrs",
     "rf_src",
     "riu2_svm",
+    "sam",
     "spec_elm",
     "spec_nrs",
     "spec_src",

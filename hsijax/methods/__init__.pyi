@@ -40,6 +40,7 @@ __all__ = [
     "rf_nrs",
     "rf_src",
     "riu2_svm",
+    "sam",
     "spec_elm",
     "spec_nrs",
     "spec_src",
@@ -818,6 +819,9 @@ def riu2_svm(
         cost: the SVM's C. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
     """
+
+def sam() -> Method:
+    """The spectral angle mapper: the class whose mean spectrum lies at the least angle."""
 
 def spec_elm(
     *,

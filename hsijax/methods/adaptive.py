@@ -15,6 +15,11 @@ from hsijax.methods.recipe import recipe
 from hsijax.methods.scaling_up import on_landmarks
 
 HANDICAP = 1.15  # of whatever reads neighbours, which flatter held-out pixels
+RHO = (1.0, 10.0, 100.0, 1000.0)
+_LINEAR = {
+    "linear": OnPart(Discriminant(), "spectra.scaled"),
+    "shape": OnPart(Discriminant(), "spectra.shape"),
+}
 
 
 def auto(
@@ -47,20 +52,25 @@ def auto(
     shares = {"spectra.scaled": 0.1} | dict.fromkeys(coarsest, 0.25)
     if options.instance("texture", texture, bool):
         features["lbp"], shares["lbp"] = LBP(LPE(7), radius=1.0), 0.15
-    rho = (1.0, 10.0, 100.0, 1000.0)
-    classifier: Classifier = KELM(Composite(RBF(0.7), shares), rho)
+    classifier: Classifier = KELM(Composite(RBF(0.7), shares), RHO)
     if options.integer("spread", spread, minimum=0):
         classifier = Propagation(classifier, "scale.0", coarsest[0], scales.contrast, spread)
     if options.instance("fallback", fallback, bool):
-        views = dict.fromkeys(("spectra.ranks", "spectra.shape", "scale.0"), 1 / 3)
-        members = {
-            "kernels": Fallback(classifier, KELM(Composite(RBF(1.0), views), rho), HANDICAP),
-            "linear": OnPart(Discriminant(), "spectra.scaled"),
-            "shape": OnPart(Discriminant(), "spectra.shape"),
-        }
-        classifier = Committee(members, {"kernels": HANDICAP})
+        kernels = Fallback(classifier, _on_views("scale.0"), HANDICAP)
+        classifier = Committee({"kernels": kernels, **_LINEAR}, {"kernels": HANDICAP})
     method = Method(Stack(features), classifier)
     return method if landmarks is None else on_landmarks(method, landmarks)
+
+
+def auto_on_spectra() -> Method:
+    """Those members of `auto` that read one pixel, for training spectra that lie in no scene."""
+    members = {"kernels": _on_views("spectra.scaled"), **_LINEAR}
+    return Method(Stack({"spectra": SpectralViews()}), Committee(members, {"kernels": HANDICAP}))
+
+
+def _on_views(third: str) -> Classifier:
+    views = dict.fromkeys(("spectra.ranks", "spectra.shape", third), 1 / 3)
+    return KELM(Composite(RBF(1.0), views), RHO)
 
 
 ard_elm = recipe(

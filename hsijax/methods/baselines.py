@@ -1,9 +1,9 @@
-"""What a method should beat: scikit-learn's classifiers on spectra, and the control."""
+"""What a method should beat: the usual classifiers of spectra, and the control."""
 
-from hsijax.classifiers import Estimator, NearestPixel
+from hsijax.classifiers import Estimator, NearestPixel, SpectralAngle
 from hsijax.core import options
 from hsijax.errors import needs_extra
-from hsijax.features import Spectra
+from hsijax.features import Spectra, Unscaled
 from hsijax.methods.contract import Method
 
 
@@ -29,6 +29,11 @@ def lda() -> Method:
     with needs_extra("sklearn"):
         from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
     return Method(Spectra(), Estimator(LinearDiscriminantAnalysis("lsqr", shrinkage="auto")))
+
+
+def sam() -> Method:
+    """The spectral angle mapper: the class whose mean spectrum lies at the least angle."""
+    return Method(Unscaled(), SpectralAngle())
 
 
 def nearest_pixel() -> Method:

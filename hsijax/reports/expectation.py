@@ -14,6 +14,7 @@ _GUIDE = (
     "which can be tens of points higher or lower."
 )
 _WITHHELD = {
+    "library": "library: no class has a figure, as these spectra are not the cube's pixels.",
     "one_region": "one region: such a class has no figure, as nothing tests it elsewhere.",
     "suggested": "suggested: such a class has no figure, as `suggest` picks the hardest pixels.",
 }
@@ -39,6 +40,7 @@ def expectation_table(notes: Mapping[str, Any], legend: Legend) -> Table:
     overall = np.average(np.diagonal(shares), weights=np.where(used, found["labelled"], 0))
     totals = [] if any(reasons) else [("", "overall", "", "", "", f"{100 * overall:.1f}", "")]
     held_out = "regions" if notes["validation"] == "groups" else "pixels"
+    held_out = "spectra" if "library" in notes else held_out
     title = f"Which classes get confused, when training {held_out} are held out"
     note = "\n".join([_GUIDE, *(text for key, text in _WITHHELD.items() if key in reasons)])
     header = ("id", "class", "regions", "labelled", "used", "recognised (%)", "taken for")

@@ -44,8 +44,28 @@ def quick_look(scene: Scene) -> "Figure":
     return figure
 
 
+def library_figure(library: Scene) -> "Figure":
+    """Each spectrum, in its class's colour."""
+    from matplotlib.lines import Line2D
+
+    legend, sensor = library.legend, Sensor.of(library.source)
+    places, spectra = by_wavelength(library.cube()[:, 0], sensor)
+    with new_figure(9, 4.6 + 0.2 * -(-len(legend.ids) // 4)) as figure:
+        axes = figure.subplots()
+        for k, colour in enumerate(legend.colours):
+            axes.plot(places, spectra[library.labels[:, 0] == k].T, color=colour, linewidth=0.9)
+        axes.set(
+            title=printable(library.name),
+            xlabel="Wavelength (nm)" if sensor.wavelengths else "Band",
+        )
+        handles = [Line2D([], [], color=colour) for colour in legend.colours]
+        figure.legend(handles, captions(legend), loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
 def mean_spectra(scene: Scene) -> Float[np.ndarray, "classes bands"]:
     """With no labels, the one class is the whole scene."""
+    scene = scene.library or scene
     labels, legend = scene.all_labels, scene.legend
     if not legend.ids:
         labels, legend = scene.source.valid - 1, Legend((1,), ("",), ("",))

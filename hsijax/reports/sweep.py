@@ -17,6 +17,8 @@ from hsijax.io.paths import natural_order, reading
 from hsijax.io.stored import runs
 from hsijax.reports.run_table import run_table, scene_name, spread
 
+_OF_METHOD = ("method.", "preprocess")
+
 
 @dataclass(frozen=True)
 class Run:
@@ -55,7 +57,7 @@ class Run:
         return [(predicted == truth)[truth > 0] for truth, predicted in pairs]
 
     def _terms(self, *, of_method: bool) -> list[str]:
-        keys = (key for key in self.swept if key.startswith("method.") == of_method)
+        keys = (key for key in self.swept if key.startswith(_OF_METHOD) == of_method)
         return [f"{key.removeprefix('method.')}={self.swept[key]}" for key in keys]
 
 

@@ -15,6 +15,7 @@ from hsijax.core import options
 from hsijax.errors import HsijaxError, OptionError
 from hsijax.io import SavedModel
 from hsijax.io.formats import ArrayFile, open_file
+from hsijax.io.formats.captures import references_of
 from hsijax.io.formats.opening import list_cubes
 from hsijax.io.paths import FilePath, FilePaths, distinct_stems, expand
 from hsijax.io.stored.staging import check_outputs, staged
@@ -85,7 +86,9 @@ def share(jobs: list[Job], part: int, parts: int) -> list[Job]:
 def describe_maker(model: SavedModel, files: Sequence[Path], given: Mapping[str, Any]) -> str:
     """A digest of all that a map depends on, but for its cube."""
     settings = sorted(
-        (key, value) for key, value in given.items() if key != "tile" and value is not None
+        (key, value)
+        for key, value in given.items()
+        if key != "tile" and value is not None and (key != "resample" or value)
     )
     digest = hashlib.sha256(repr((_stamps(files), model.legend, settings)).encode())
     for leaf in jax.tree.leaves((model.stats, model.model)):
@@ -137,7 +140,8 @@ def _made(job: Job) -> dict[str, list[int]]:
 def _cube_files(cube: FilePaths) -> list[Path]:
     file = open_file(cube)
     if not isinstance(file, ArrayFile):
-        return list(file.files)
+        beside = references_of(file.path).values()
+        return [*file.files, *(each for path in beside for each in _cube_files(path))]
     inside = file.path.rglob("*") if file.path.is_dir() else ()
     return [file.path, *inside]
 

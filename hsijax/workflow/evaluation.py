@@ -25,6 +25,7 @@ from hsijax.methods import Method, Model
 from hsijax.workflow.drawing import draw_for_scoring
 from hsijax.workflow.naming import SplitLike, resolve_method, resolve_scene, resolve_split
 from hsijax.workflow.pipeline import Pipeline, open_pipeline
+from hsijax.workflow.preparing import Steps
 from hsijax.workflow.progress import Progress, silent
 from hsijax.workflow.results import Results
 from hsijax.workflow.scoring import Scorecard
@@ -36,6 +37,7 @@ def evaluate(
     scene: Scene | Sequence[Scene],
     method: str | Method = "df_elm",
     *,
+    preprocess: Steps = None,
     split: SplitLike | None = None,
     repeats: int = 10,
     seed: int = 0,
@@ -54,6 +56,7 @@ def evaluate(
     Args:
         scene: the cube and its labels, or several such scenes.
         method: a name, such as "auto", or a `Method`.
+        preprocess: steps of `hsijax.spectra` before the method, such as ["derivative", "snv"].
         split: a name such as "clustered", a `Split` of `scene.labels`, or a function from those to
             one. By default 30 pixels a class train, unless the scene has its own `test_labels`.
         repeats: the number of splits.
@@ -78,7 +81,8 @@ def evaluate(
         (2,)
     """
     scene = resolve_scene(scene)
-    method, name = resolve_method(method, scene, name)
+    scene.check_no_library()
+    method, name = resolve_method(method, scene, name, preprocess)
     repeats = options.integer("repeats", repeats)
     batch = None if batch is None else options.integer("batch", batch)
     pad = options.integer("pad", pad, minimum=0)
@@ -131,6 +135,7 @@ def evaluate(
         "validation": validation,
         "score_training": score_training,
         "figures": figures,
+        **({"preprocess": preprocess} if preprocess else {}),
     }
     provenance = {"seconds": seconds, "config": config, "inputs": inputs, "versions": _versions()}
     record = runs.plain({"method": name, **scored, **({"pad": pad} if pad else {}), **provenance})

@@ -2,6 +2,7 @@
 
 import math
 import weakref
+from collections.abc import Sequence
 from typing import Any
 
 import equinox as eqx
@@ -20,7 +21,7 @@ CACHE_BYTES = 2**30
 
 _extracted = until_caches_clear()
 SURVEY_PIXELS = 512**2
-WINDOW_SIDE = 80
+WINDOW_SIDE, TYPICAL = 80, 8192
 SEAM = 3  # the farthest that a survey looks for a pixel's neighbour
 
 
@@ -77,11 +78,18 @@ def _extract(feature: Feature, stats: Any, cube: Cube) -> FeatureMap:
     return feature.extract(stats, cube)
 
 
+def typical_spectra(sources: Sequence[CubeSource]) -> Real[np.ndarray, "pixels bands"]:
+    """Some of what is surveyed."""
+    cube, valid = survey_sample(sources)
+    pixels = np.random.default_rng(0).choice(np.flatnonzero(valid), TYPICAL)
+    return cube[np.unravel_index(pixels, valid.shape)]
+
+
 def survey_sample(
-    scene: Scene,
+    sources: Sequence[CubeSource],
 ) -> tuple[Real[np.ndarray, "rows cols bands"], Bool[np.ndarray, "rows cols"]]:
-    """The cube and its valid pixels, or for large or many scenes an equal share of each."""
-    sources = [member.source.tamed() for member in scene.members]
+    """A cube and its valid pixels, or for large or many cubes an equal share of each."""
+    sources = [source.tamed() for source in sources]
     if len(sources) == 1 and sources[0].valid.size <= SURVEY_PIXELS:
         return sources[0].read(), sources[0].valid
     share = max(SURVEY_PIXELS // len(sources), 64)

@@ -28,7 +28,7 @@ from hsijax.reports import views
 from hsijax.reports.assessment import Assessment
 from hsijax.workflow.assessing import assess
 from hsijax.workflow.checking import sample
-from hsijax.workflow.extraction import survey_sample
+from hsijax.workflow.extraction import typical_spectra
 from hsijax.workflow.pipeline import check_portable, open_pipeline
 from hsijax.workflow.previewing import Box, LiveMap, Preview
 from hsijax.workflow.sketching import ROUND, Sketchbook, check_points, next_number
@@ -36,10 +36,7 @@ from hsijax.workflow.suggesting import suggest
 from hsijax.workflow.training import train
 
 LAYERS = ("labels", "map", "doubt", "novelty", "contradictions", "saved")
-TYPICAL, COMPARED = (
-    10_000,
-    200_000,
-)  # pixels that set the stretch, and that two maps are compared on
+COMPARED = 200_000  # pixels of the live map and the saved one
 
 
 class Saved(NamedTuple):
@@ -71,6 +68,7 @@ class Labelling:
         seed: int,
         tile: int,
     ) -> None:
+        scene.check_no_library()
         check_portable(method)
         check_saveable(method)
         self.scene, self.method, self.output, self.name = scene, method, output, name
@@ -89,9 +87,7 @@ class Labelling:
 
     @functools.cached_property
     def composites(self) -> views.Composites:
-        cube, valid = survey_sample(self.scene)
-        pixels = np.random.default_rng(0).choice(np.flatnonzero(valid), TYPICAL)
-        return views.Composites(self.scene.source, cube[np.unravel_index(pixels, valid.shape)])
+        return views.Composites(self.scene.source, typical_spectra(self.scene.sources))
 
     def picture(self, layer: str, box: Box) -> tuple[views.Picture, float]:
         """One of the `LAYERS`, and the share of the work that is done for it."""

@@ -13,19 +13,25 @@ from hsijax.core import options
 from hsijax.errors import InputError, OptionError
 from hsijax.features import FeatureMap
 from hsijax.io import SavedModel, Scene, Sensor, formats
-from hsijax.io.cube import CubeSource
+from hsijax.io.cube import CubeSource, scan_cube
 from hsijax.io.cube.drift import check_drift
 from hsijax.io.cube.fill import NoData
+from hsijax.io.cube.resampling import resampled_cube
+from hsijax.io.formats.captures import references_of
 from hsijax.io.formats.in_memory import cube_raster
 from hsijax.io.paths import is_paths
 from hsijax.io.raster import Gains, Raster
+from hsijax.io.references import References, corrected
 from hsijax.memory import limit_loaded_programs
 from hsijax.methods import similarity
 from hsijax.workflow.finishing import sieved, smoothed, smoothing_reach
+from hsijax.workflow.preparing import prepared_ranges
 from hsijax.workflow.progress import Progress, silent
 from hsijax.workflow.tiling import TILE, classify, score_tiles
 
 logger = logging.getLogger(__name__)
+
+MOST_REFLECTANCE = 5  # with room for glints
 
 _novelty = eqx.filter_jit(similarity.novelty)
 
@@ -39,6 +45,8 @@ class MapOptions(TypedDict, total=False):
         wavelengths: those of an array's bands, in nm.
         nodata: the stored values that mark no-data, or "none" to guess none.
         scale: the factor from stored values to the training scene's units, in place of the file's.
+        white: as for `read_scene`, like `dark`, `white_reflectance`, `saturation` and `scan`.
+        resample: resample a finer cube to the model's bands.
         force: map a scene whose wavelengths or values are unlike the training scene's.
         max_novelty: leave a pixel unclassified, as 0, if its `novelty` is above this.
         smooth: average the probabilities under a Gaussian of this sigma, in pixels.
@@ -52,6 +60,12 @@ class MapOptions(TypedDict, total=False):
     wavelengths: Sequence[float] | None
     nodata: NoData
     scale: float | None
+    white: Any
+    dark: Any
+    white_reflectance: float | Sequence[float] | None
+    saturation: float | None
+    scan: str | None
+    resample: bool
     force: bool
     max_novelty: float | None
     smooth: float | None
@@ -86,7 +100,15 @@ def open_cube(model: SavedModel, cube: Any, given: MapOptions) -> Raster:
             raster.path,
         )
         return raster.without_metadata()
-    return raster
+    references = References(*(given.get(key) for key in References._fields))  # type: ignore[arg-type]
+    # A model that learnt from counts goes on getting them, even from a capture.
+    wants_counts = not model.notes.get("corrected") and (knows_counts or model.trained_as <= 2)
+    if references.white is None and (wants_counts or isinstance(cube, Scene)):
+        if is_path and references_of(raster.path):
+            logger.warning("%s: its references are not applied, as in training", raster.path)
+        if all(value is None for value in references):
+            return raster
+    return corrected(raster, references, _nodata(model, raster, given))
 
 
 def scan(model: SavedModel, cube: Any, raster: Raster, given: MapOptions) -> CubeSource:
@@ -102,10 +124,36 @@ def scan(model: SavedModel, cube: Any, raster: Raster, given: MapOptions) -> Cub
         logger.warning("%s: %g is taken for no-data, as in training", raster.path, raster.nodata)
     if model.notes.get("dark_is_data"):
         raster = replace(raster, dark_is_data=True)
+    if given.get("resample"):
+        raster = resampled_cube(scan_cube(raster, nodata=nodata), sensor, model.widths, force=force)
     source = sensor.scan(raster, nodata=nodata, force=force, names=model.band_names)
+    if model.notes.get("corrected") and not raster.is_corrected:
+        _check_reflectance(source, force=force)
     if model.ranges is not None:
-        check_drift(source, model.ranges, sensor, force=force)
+        prepared = model.prepared_ranges and (
+            model.prepared_ranges,
+            prepared_ranges(model.method, model.stats, [source]) or source.ranges,
+        )
+        check_drift(source, model.ranges, sensor, force=force, prepared=prepared)
     return source
+
+
+def _nodata(model: SavedModel, raster: Raster, given: MapOptions) -> NoData:
+    """Among raw counts."""
+    learnt = model.notes.get("nodata") if raster.nodata is None else None
+    return learnt if given.get("nodata") is None else given["nodata"]
+
+
+def _check_reflectance(source: CubeSource, *, force: bool) -> None:
+    """For a model of corrected data. Its steps might hide that a cube holds counts."""
+    path, top = source.raster.path, float(np.median(source.ranges.high))
+    if top > MOST_REFLECTANCE and not force:
+        raise InputError(
+            f"{path}: holds values of {top:.0f}, which look like raw counts, but the model was "
+            "trained on reflectance from references; set white and dark, or if it is reflectance "
+            "in other units, set scale"
+        )
+    logger.warning("%s: has no white reference, and is taken to be reflectance already", path)
 
 
 def map_source(

@@ -13,7 +13,7 @@ from hsijax.errors import InputError
 from hsijax.io import SavedModel, load_model, save_model
 from hsijax.io.cube import CubeSource
 from hsijax.io.formats import data_arrays
-from hsijax.io.paths import FilePath, FilePaths, existing_file
+from hsijax.io.paths import FilePath, FilePaths, existing_file, expand, is_paths
 from hsijax.io.stored.footprints import grid_key
 from hsijax.io.stored.models import is_model_file
 from hsijax.io.stored.staging import check_outputs, scratch_array, staged, writing
@@ -173,9 +173,9 @@ class TrainedModel(SavedModel):
         def write(job: batch.Job) -> None:
             self.write_map(job.cube, job.output, **job.layers, objects=objects, **given)
 
-        maker = batch.describe_maker(
-            self, (*self.files, Path(str(objects))), {**given, "objects": objects}
-        )
+        named = (objects, given.get("white"), given.get("dark"))
+        files = [path for each in named if is_paths(each) for path in expand(each)]  # type: ignore[arg-type]
+        maker = batch.describe_maker(self, (*self.files, *files), {**given, "objects": objects})
         return batch.run(jobs, write, maker, skip_finished=skip_finished, progress=progress)
 
     def table(self) -> reports.Table:

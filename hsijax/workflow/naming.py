@@ -1,6 +1,7 @@
 """Methods and splits by name, and scenes from lists."""
 
 import inspect
+import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -17,6 +18,10 @@ from hsijax.evaluation.splits.groups import RegionSplit, SceneSplit
 from hsijax.io import Scene, join_scenes
 from hsijax.io.scene import check_classes
 from hsijax.methods import Method
+from hsijax.methods.adaptive import auto_on_spectra
+from hsijax.workflow.preparing import Steps, with_steps
+
+logger = logging.getLogger(__name__)
 
 NAMES = tuple(name for name in methods.__all__ if name.islower())
 SplitLike = str | Split | Callable[[np.ndarray], Split]
@@ -60,16 +65,22 @@ def resolve_scene(scene: Scene | Sequence[Scene]) -> Scene:
     return joined
 
 
-def resolve_method(method: str | Method, scene: Scene, name: str | None) -> tuple[Method, str]:
-    """The method, and what to call it."""
+def resolve_method(
+    method: str | Method, scene: Scene, name: str | None, preprocess: Steps
+) -> tuple[Method, str]:
+    """The method behind its steps, and what to call it."""
     if isinstance(method, str):
-        return named_method(method, scene), name or method
+        name = name or method
+        method = named_method(method, scene)
     if not isinstance(method, Method):
         raise OptionError(
             "method",
             f"must be a name or a Method, such as Method(feature, classifier); got {method!r}",
         )
-    return method, name or "custom"
+    if scene.library and name == "auto":
+        logger.warning("a library's spectra have no neighbours, so auto uses its spectral members")
+        method = auto_on_spectra()
+    return with_steps(method, preprocess, scene), name or "custom"
 
 
 def named_split(name: str, scene: Scene, **given: Any) -> Split:

@@ -55,7 +55,7 @@ class Pipeline(abc.ABC):
     @functools.cached_property
     def stats(self) -> Any:
         """The method's survey of the scene."""
-        return survey(self.method.feature, *survey_sample(self.scene))
+        return survey(self.method.feature, *survey_sample(self.scene.sources))
 
     @abc.abstractmethod
     def features_at(self, pixels: Pixels) -> FeatureMap:
@@ -187,14 +187,25 @@ class Tiled(Pipeline):
         ]
 
     def typical(self) -> tuple[FeatureMap, Pixels]:
-        cube, valid = survey_sample(self.scene)
+        cube, valid = survey_sample(self.scene.sources)
         return extract(self.method.feature, self.stats, cube), np.flatnonzero(valid)
+
+
+class OnLibrary(InMemory):
+    """A library's spectra, with the scales of the cube that they are meant for."""
+
+    def __init__(self, method: Method, library: Scene, cube: Scene) -> None:
+        super().__init__(method, library)
+        self.stats = survey(method.feature, *survey_sample(cube.sources))
+        self.features = extract(method.feature, self.stats, library.cube())
 
 
 def open_pipeline(
     method: Method, scene: Scene, *, tile: int | None, progress: Progress = silent
 ) -> Pipeline:
     """Hold one scene whole if it is no larger than two tiles, or if there is no `tile`."""
+    if scene.library:
+        return OnLibrary(method, scene.library, scene)
     most = np.inf if tile is None else min(SURVEY_PIXELS, 2 * options.integer("tile", tile) ** 2)
     if len(scene.members) == 1 and scene.labels.size <= most:
         return InMemory(method, scene)

@@ -26,6 +26,7 @@ from hsijax.methods import Method
 from hsijax.methods.similarity import reference, similarity
 from hsijax.workflow.naming import resolve_method
 from hsijax.workflow.pipeline import open_pipeline
+from hsijax.workflow.preparing import Steps
 from hsijax.workflow.progress import Progress, silent
 from hsijax.workflow.tiling import TILE
 
@@ -114,6 +115,7 @@ def suggest(
     scene: Scene,
     method: str | Method = "auto",
     *,
+    preprocess: Steps = None,
     count: int = 10,
     rule: str | Rule = "informative",
     seed: int = 0,
@@ -125,6 +127,7 @@ def suggest(
     Args:
         scene: the cube and its labels. `scene.with_labels` swaps those, and keeps its features.
         method: whose features and kernel say which pixels are alike.
+        preprocess: steps of `hsijax.spectra` before the method, such as ["derivative", "snv"].
         count: how many pixels.
         rule: "informative", "margin", "random", or a `Rule`.
         seed: of the pool of candidates, which changes from round to round.
@@ -135,12 +138,12 @@ def suggest(
         >>> hsijax.suggest(hsijax.Scene.from_arrays(cube), "spec_elm", count=3).numbers
         [1, 2, 3]
     """
-    options.instance("scene", scene, Scene)
+    options.instance("scene", scene, Scene).check_no_library()
     if options.integer("count", count) > MOST_POINTS:
         raise OptionError(
             "count", f"must be at most {MOST_POINTS}, as answers guide the next round"
         )
-    method, rule = resolve_method(method, scene, None)[0], as_rule(rule)
+    method, rule = resolve_method(method, scene, None, preprocess)[0], as_rule(rule)
     known = int(np.count_nonzero(scene.labels >= 0)) + len(scene.asked)
     rng = np.random.default_rng([check_seed(seed), known])
     seen, answers = _known(scene, rng)

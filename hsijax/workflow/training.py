@@ -10,7 +10,7 @@ import numpy as np
 
 from hsijax.core import TrainingSet, options
 from hsijax.core.arrays import select
-from hsijax.errors import SolverError, options_under
+from hsijax.errors import OptionError, SolverError, options_under
 from hsijax.evaluation import confusion_matrix, splits
 from hsijax.evaluation.compiled import Program, trace_floats
 from hsijax.evaluation.folds import DOMINANT
@@ -26,6 +26,7 @@ from hsijax.workflow.drawing import draw
 from hsijax.workflow.model import TrainedModel
 from hsijax.workflow.naming import SplitLike, resolve_method, resolve_scene, resolve_split
 from hsijax.workflow.pipeline import check_portable, open_pipeline
+from hsijax.workflow.preparing import Steps, prepared_ranges
 from hsijax.workflow.progress import Progress, silent
 from hsijax.workflow.tiling import TILE, classify
 
@@ -41,6 +42,7 @@ def train(
     scene: Scene | Sequence[Scene],
     method: str | Method = "auto",
     *,
+    preprocess: Steps = None,
     split: SplitLike | None = None,
     landmarks: int = LANDMARKS,
     most_labels: int = MOST_LABELS,
@@ -57,6 +59,7 @@ def train(
     Args:
         scene: the cube and its labels, or several such scenes, which are read one at a time.
         method: a name or a `Method`.
+        preprocess: steps of `hsijax.spectra` before the method, such as ["derivative", "snv"].
         split: which labelled pixels train, given as for `evaluate`. By default all do. Of
             over 2,000, kernel ELMs learn through landmarks, and other classifiers get a sample.
         landmarks: how many. More are slower, and a little more accurate.
@@ -77,9 +80,12 @@ def train(
         >>> np.unique(model.predict(cube)).tolist()
         [2, 5, 300]
     """
-    scene = resolve_scene(scene)
-    method, name = resolve_method(method, scene, name)
+    imaged = resolve_scene(scene)
+    method, name = resolve_method(method, imaged, name, preprocess)
     check_portable(method)
+    if (scene := imaged.library or imaged) is not imaged:
+        _check_spectral(method, name)
+        validation = "pixels"
     limit_loaded_programs()
     labelled = np.bincount(scene.labels[scene.labels >= 0], minlength=len(scene.legend.ids))
     scaled = on_landmarks(method, options.integer("landmarks", landmarks))
@@ -104,7 +110,7 @@ def train(
             *(f"{used:,}", f"{labelled.sum():,}", f"{limit} sets its size"),
         )
 
-    pipeline = open_pipeline(method, scene, tile=tile, progress=progress)
+    pipeline = open_pipeline(method, imaged, tile=tile, progress=progress)
     features, moved = pipeline.features_for(pixels)
     # Padding makes the labels an argument. As constants, many would be slow to compile.
     is_large = used > EXACT and is_linear(method) and method.classifier.takes_padding
@@ -130,18 +136,42 @@ def train(
         "validation": "pixels" if pixels.folds is None else "groups",
         "held_out": _held_out(scene, pixels, np.asarray(held_out), labelled),
     }
-    if isinstance(scene.source.nodata, int | float) and scene.source.nodata is not False:
-        notes["nodata"] = scene.source.nodata
-    if any(member.source.raster.dark_is_data for member in scene.members):
-        notes["dark_is_data"] = True
-    first = scene.members[0].source
+    if preprocess:
+        notes["preprocess"] = preprocess
+    if imaged.library:
+        notes["library"], notes["held_out"]["library"] = scene.name, list(scene.legend.ids)
+    first, legend = imaged.sources[0], scene.legend
     return TrainedModel(
-        *(method, pipeline.stats, model, scene.legend, Sensor.of(first), notes, scene.files),
-        ranges=scene.source.ranges,
+        *(method, pipeline.stats, model, legend, Sensor.of(first)),
+        *(notes | _reading_notes(imaged), imaged.files),
+        ranges=imaged.source.ranges,
+        prepared_ranges=prepared_ranges(method, pipeline.stats, imaged.sources),
         reference=known,
         band_names=first.raster.band_names,
-        footprints=_footprints(scene, pixels),
+        widths=first.raster.widths,
+        footprints={} if imaged.library else _footprints(scene, pixels),
     )
+
+
+def _check_spectral(method: Method, name: str) -> None:
+    if method.reach:
+        raise OptionError(
+            "method",
+            f"{name} reads a pixel's neighbours, and a library's spectra have none; "
+            "use auto, or a method of single pixels such as sam, lda or spec_svm",
+        )
+
+
+def _reading_notes(scene: Scene) -> dict[str, Any]:
+    """How the cubes were read, so that `predict` reads others alike."""
+    notes: dict[str, Any] = {}
+    if isinstance(scene.source.nodata, int | float) and scene.source.nodata is not False:
+        notes["nodata"] = scene.source.nodata
+    if any(source.raster.dark_is_data for source in scene.sources):
+        notes["dark_is_data"] = True
+    if any(source.raster.is_corrected for source in scene.sources):
+        notes["corrected"] = True
+    return notes
 
 
 def _footprints(scene: Scene, train: TrainingSet) -> dict[str, str]:
@@ -179,7 +209,7 @@ def _held_out(
     regions = splits.find_regions(scene.labels, scene.regions).flat[np.asarray(train.pixels)]
     sizes = [np.unique(regions[members], return_counts=True)[1] for members in train.one_hot.T]
     lone = [k for k, size in enumerate(sizes) if size.max(initial=0) > DOMINANT * size.sum()]
-    if lone:
+    if lone and scene.labels.shape[1] > 1:  # a library is one column, and has no regions
         logger.warning(
             "these classes rest on one region, so the model may miss them elsewhere: %s",
             ", ".join(scene.legend.names[k] for k in lone),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hsijax import bands, classifiers, core, evaluation, features, fusion, kernels
+from hsijax import bands, classifiers, core, evaluation, features, fusion, kernels, spectra
 from hsijax.evaluation import splits
 
 rng = np.random.default_rng(0)
@@ -64,6 +64,11 @@ EXAMPLES = {
         pure(core.squared_distances, x=X, y=Y),
         host(core.training_set, labels=MAP),
         pure(core.padded_training_set, {"classes": 3}, pixels=np.arange(9), labels=LABELS),
+        *(pure(step, x=X) for step in (spectra.snv, spectra.unit_length, spectra.absorbance)),
+        pure(spectra.msc, x=X, reference=Y[0]),
+        pure(spectra.continuum_removal, {"wavelengths": [1, 2, 4, 5]}, x=X),
+        pure(spectra.savitzky_golay, {"window": 3, "order": 1}, x=X),
+        pure(spectra.resample, {"wavelengths": [1, 2, 3, 4], "to": [2, 3]}, x=X),
         pure(bands.band_covariance, cube=CUBE, valid=VALID),
         pure(bands.noise_covariance, cube=CUBE, valid=VALID),
         pure(bands.neighbour_ssim, cube=CUBE, valid=VALID),

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from examples import CUBE, EXAMPLES, GRAM, LABELS, MAP, ONE_HOT, SEGMENTS, VALID
 
-from hsijax import bands, classifiers, core, evaluation, features, fusion, kernels
+from hsijax import bands, classifiers, core, evaluation, features, fusion, kernels, spectra
 from hsijax.errors import HsijaxError
 
 pytestmark = pytest.mark.usefixtures("unchecked")
@@ -49,7 +49,8 @@ def flagged(name, result):
 
 
 def test_every_exported_function_has_an_example():
-    packages = (core, bands, features, kernels, classifiers, fusion, evaluation, evaluation.splits)
+    packages = (core, spectra, bands, features, kernels, classifiers, fusion, evaluation)
+    packages += (evaluation.splits,)
     exports = {name: getattr(package, name) for package in packages for name in package.__all__}
     functions = {name for name, value in exports.items() if inspect.isfunction(value)}
     assert functions - set(EXAMPLES) == {"run_trials"}  # which tests/evaluation covers

@@ -37,6 +37,7 @@ METHODS = {
     "windows": Method(SPECTRA, classifiers.KELM(kernels.MeanFilter(kernels.RBF(1), 3), 10)),
     "ard": Method(SPECTRA, classifiers.ARD(KELM, steps=3)),
     "landmarks": Method(SPECTRA, classifiers.LandmarkKELM(rho=10, landmarks=9)),
+    "angle": Method(features.Prepared(features.Unscaled(), ["msc"]), classifiers.SpectralAngle()),
     "estimator": Method(SPECTRA, classifiers.Estimator(NearestCentroid())),
     "scene_bound": Method(features.MRELBP(bands.SuperPCA(1, 3), 3), classifiers.NearestPixel()),
 }

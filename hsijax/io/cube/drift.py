@@ -1,6 +1,7 @@
 """Whether a scene's values are like those that a model was trained on."""
 
 import logging
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,13 +17,25 @@ GROSS_WIDTHS = 10
 LEAST_PIXELS = 64  # fewer may well be alike
 
 
-def check_drift(source: CubeSource, trained: Ranges, sensor: Sensor, *, force: bool) -> None:
+def check_drift(
+    source: CubeSource,
+    trained: Ranges,
+    sensor: Sensor,
+    *,
+    force: bool,
+    prepared: tuple[Ranges, Ranges] | None = None,
+) -> None:
     """Refuse a scene that is grossly outside the training scene's ranges, and note a milder drift.
 
-    Other ground, haze and clouds move some bands or some pixels. Other units move them all.
+    Other ground, haze and clouds move some bands or some pixels. Other units move them all. Where
+    a model prepares its spectra, the two scenes' `prepared` ranges are what is compared.
     """
-    old, new = (Ranges._make(np.array(ranges)) for ranges in (trained, source.ranges))
-    if problem := _other_units(old, new) or _broken_bands(source, old, new, sensor):
+    old, new = (Ranges._make(np.array(ranges)) for ranges in prepared or (trained, source.ranges))
+    # Steps may change the bands, and then those have no numbers in any file.
+    bands = source.bands if len(old.low) == len(source.bands) else tuple(range(len(old.low)))
+    remedy = (lambda _: "check its calibration") if prepared else sensor.without
+    problem = _other_units(old, new) or _dead_bands(source, trained, sensor)
+    if problem := problem or _far_bands(bands, old, new, remedy):
         if not force:
             raise InputError(
                 f"{source.raster.path}: {problem}, or set force=true to map it as it is"
@@ -32,8 +45,8 @@ def check_drift(source: CubeSource, trained: Ranges, sensor: Sensor, *, force: b
     factors = _factors(old, new)
     outside = np.less(new.median, old.low) | np.greater(new.median, old.high)
     if outside.mean() > 0.1:
-        bands = band_ranges(np.compress(outside, source.bands))
-        drift = f"most pixels of bands {bands} lie outside the training scene's range"
+        listed = band_ranges(np.compress(outside, bands))
+        drift = f"most pixels of bands {listed} lie outside the training scene's range"
     elif min(factors) > MILD_FACTOR or max(factors) < 1 / MILD_FACTOR:
         drift = f"its values are about {factors[0]:.2g} times the training scene's"
     else:
@@ -89,18 +102,25 @@ def _likely_factor(factor: float) -> float:
     return float(power if power / 2 < factor < power * 2 else f"{factor:.2g}")
 
 
-def _broken_bands(source: CubeSource, old: Ranges, new: Ranges, sensor: Sensor) -> str | None:
+def _dead_bands(source: CubeSource, old: Ranges, sensor: Sensor) -> str | None:
+    low, _, high = source.ranges
+    # A band that is clipped in the training scene may be clipped everywhere in a dark one.
+    constant = np.equal(low, high)
+    dead = constant & np.not_equal(low, old.low) & np.not_equal(low, old.high)
+    if constant.all() or not dead.any() or source.valid.sum() < LEAST_PIXELS:
+        return None
+    listed = band_ranges(np.compress(dead, source.bands))
+    return f"bands {listed}, which the model uses, are constant; {sensor.without(dead)}"
+
+
+def _far_bands(
+    bands: tuple[int, ...], old: Ranges, new: Ranges, remedy: Callable[[np.ndarray], str]
+) -> str | None:
     widths = np.subtract(old.high, old.low)
     reach = GROSS_WIDTHS * np.maximum(widths, np.median(widths))
-    far = (new.median < old.low - reach) | (new.median > old.high + reach)
-    # A band that is clipped in the training scene may be clipped everywhere in a dark one.
-    constant = np.equal(new.low, new.high)
-    dead = constant & np.not_equal(new.low, old.low) & np.not_equal(new.low, old.high)
-    if constant.all() or source.valid.sum() < LEAST_PIXELS:
-        dead[:] = False
-    for broken, how in ((dead, "are constant"), (far & (reach > 0), "lie far outside its range")):
-        if broken.any():
-            bands = band_ranges(np.compress(broken, source.bands))
-            remedy = "check its calibration" if broken.all() else sensor.without(broken)
-            return f"bands {bands}, which the model uses, {how}; {remedy}"
-    return None
+    far = ((new.median < old.low - reach) | (new.median > old.high + reach)) & (reach > 0)
+    if not far.any():
+        return None
+    listed, advice = band_ranges(np.compress(far, bands)), remedy(far)
+    advice = "check its calibration" if far.all() else advice
+    return f"bands {listed}, which the model uses, lie far outside its range; {advice}"

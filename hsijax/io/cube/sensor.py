@@ -106,6 +106,8 @@ class Sensor(NamedTuple):
             )
         if not (force and count == self.bands):
             ways = [self.without(found < 0)] * bool((found >= 0).any())
+            finer = self._shares_wavelengths(raster) and count > self.bands
+            ways += ["set resample=true to resample it to the model's bands"] * finer
             ways += ["set force=true to take the bands in order"] * (count == self.bands)
             raise InputError(f"{problem}; {', or '.join(ways) or 'it is another sensor'}")
         logger.warning("%s; they are taken in order", problem)

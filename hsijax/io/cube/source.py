@@ -53,6 +53,11 @@ class CubeSource:
             self if self.wild is None else replace(self, valid=self.valid & ~self.wild, wild=None)
         )
 
+    def with_bands(self, bands: list[int]) -> "CubeSource":
+        """With only some of its bands, in this order."""
+        ranges = np.array(self.ranges)[:, [self.bands.index(band) for band in bands]]
+        return replace(self, bands=tuple(bands), ranges=Ranges(*map(tuple, ranges.tolist())))
+
     def read(self, rows: slice | None = None, cols: slice | None = None, reach: int = 0) -> Values:
         """Read a window, with each no-data pixel given the spectrum of the nearest valid one.
 

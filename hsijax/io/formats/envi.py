@@ -1,5 +1,6 @@
 """ENVI files. GDAL misreads untidy headers and short files, so it only georeferences them."""
 
+import contextlib
 import dataclasses
 import gzip
 import logging
@@ -46,10 +47,20 @@ def find_header(data: Path) -> Path | None:
     return found[0] if found else None
 
 
+def is_library(path: Path) -> bool:
+    header = path if path.suffix.lower() == ".hdr" else find_header(path)
+    if path.suffix.lower() in _NOT_DATA or header is None:
+        return False
+    return bool(re.search(r"(?im)^\s*file type\s*=.*spectral library", first_text(header)))
+
+
 def open_envi(path: Path) -> Raster:
-    """Open an image by its header or by its data file."""
+    """Open an image by its header or by its data file. A library is one column of spectra."""
     header, data = pair(path)
-    fields = _Fields(header, read_header(header))
+    values = read_header(header)
+    if is_library(header):
+        values |= {"bands": values.get("samples", ""), "samples": "1", "interleave": "bip"}
+    fields = _Fields(header, values)
     shape = rows, cols, bands = tuple(fields.whole(key, 1) for key in ("lines", "samples", "bands"))
     dtype, layout = _dtype(fields), _layout(fields, bands, data)
     offset = fields.whole("header offset", 0, default=0)
@@ -157,6 +168,8 @@ def _facts(fields: _Fields, bands: int) -> dict[str, Any]:
         "nodata": next(iter(fields.numbers("data ignore value")), None),
         "bad_bands": tuple(i for i, good in enumerate(fields.numbers("bbl", bands)) if not good),
         "wavelengths": _wavelengths(fields, bands) or from_names(fields.path, names),
+        "widths": _widths(fields, bands),
+        "exposure": _exposure(fields),
         "georeference": _georeference(fields.values),
         "names": dict(enumerate(entries(fields.values.get("class names", "")))),
         "colours": {i: hex_colour(*lookup[3 * i : 3 * i + 3]) for i in range(len(lookup) // 3)},
@@ -230,6 +243,19 @@ def _wavelengths(fields: _Fields, bands: int) -> tuple[float, ...] | None:
         logger.warning("%s; the wavelengths are ignored", error)
         return None
     return with_unit(listed, fields.values.get("wavelength units", ""))
+
+
+def _widths(fields: _Fields, bands: int) -> tuple[float, ...] | None:
+    with contextlib.suppress(InputError):
+        return with_unit(fields.numbers("fwhm", bands), fields.values.get("wavelength units", ""))
+    return None
+
+
+def _exposure(fields: _Fields) -> float | None:
+    for key in ("tint", "integration time", "exposure time", "shutter"):
+        with contextlib.suppress(InputError, IndexError):
+            return fields.numbers(key, 1)[0]
+    return None
 
 
 def _georeference(values: Mapping[str, str]) -> Georeference | None:

@@ -1,12 +1,13 @@
 """ENVI headers, as people and programs really write them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from hsijax.errors import InputError
 from hsijax.io.text import decode
 
+_IN_LISTS = str.maketrans({",": ";", "{": "(", "}": ")", "\n": " ", "\r": " "})
 _COMMENT = re.compile(r"^[ \t]*;.*$", re.MULTILINE)
 _KEY = re.compile(r"^([^=\n{}]+)=[ \t]*(\s*\{)?", re.MULTILINE)
 
@@ -43,6 +44,11 @@ def _closing(text: str, start: int) -> int:
     # They need not be balanced, unless the next key's list has begun.
     first = text.find("}", start) + 1
     return 0 if re.search(r"\n[^=\n]+=\s*\{", text[start:first]) else first
+
+
+def as_list(items: Iterable[object]) -> str:
+    """ENVI's lists have no escapes, so , { and } become ; ( and )."""
+    return "{" + ", ".join(str(item).translate(_IN_LISTS) for item in items) + "}"
 
 
 def format_header(fields: Mapping[str, object]) -> str:

@@ -53,6 +53,7 @@ def spectral_facts(path: Path, bands: list[dict[str, Any]], dataset: Any) -> dic
     return {
         "bad_bands": tuple(i for i, band in enumerate(bands) if band["alpha"] or not good[i]),
         "wavelengths": _wavelengths(path, bands, tags),
+        "widths": _widths(bands, tags),
         "band_names": telling([band["name"] or "alpha" * band["alpha"] for band in bands]),
         "scaling": declared_scaling(path, *([b[key] for b in bands] for key in ("gain", "bias"))),
     }
@@ -82,6 +83,12 @@ def _wavelengths(
     )
     centres = iter(found or ())
     return found and tuple(0.0 if band["alpha"] else next(centres) for band in bands)
+
+
+def _widths(bands: list[dict[str, Any]], tags: dict[str, str]) -> tuple[float, ...] | None:
+    unit = bands[0].get("wavelength_units") or tags.get("wavelength_units", "")
+    in_unit, in_um = (_numbers(bands, tags, key) or () for key in ("fwhm", "fwhm_um"))
+    return with_unit(in_unit, unit) or with_unit(in_um, "um")
 
 
 def class_facts(path: Path, dataset: Any) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 
 from hsijax.errors import InputError
-from hsijax.io.formats import band_files
+from hsijax.io.formats import band_files, captures
 from hsijax.io.formats.recognition import Opened as Opened
 from hsijax.io.formats.recognition import UnknownFormatError, open_one
 from hsijax.io.formats.variables import ArrayFile
@@ -71,7 +71,7 @@ def _open_plainly(given: FilePaths) -> Opened:
     path = existing_file(paths[0], or_folder=True)
     with reading(path):
         if path.is_dir() and not is_zarr(path):
-            return _open_folder(path)
+            return _open_folder(captures.scan_folder(path))
         file = open_one(sensors.image_of(path))
         if isinstance(file, Raster):
             return sensors.dlr.with_metadata(file)
@@ -95,9 +95,11 @@ def list_cubes(given: FilePaths) -> list[FilePaths]:
     paths = expand(given)
     if len(paths) == 1 and not is_matched(given):
         is_folder = paths[0].is_dir() and not is_zarr(paths[0])
-        inside = _cubes_in(paths[0]) if is_folder and not satellites.bands_in(paths[0]) else []
+        inside = []
+        if is_folder and not satellites.bands_in(paths[0]):
+            inside = _cubes_in(captures.scan_folder(paths[0]))
         return list(inside if len(inside) > 1 else paths)
-    paths = distinct_images(paths)
+    paths = distinct_images(captures.without_references(paths) if is_matched(given) else paths)
     is_product = is_matched(given) and any(map(satellites.band_of, paths))
     return [given] if len(paths) > 1 and (is_product or all(map(_is_plane, paths))) else list(paths)
 
@@ -126,10 +128,13 @@ def _images_in(folder: Path) -> dict[Path, Opened]:
     paths = (
         entry
         for entry in folder.iterdir()
-        if entry.is_file() or is_zarr(entry) or entry.suffix.upper() == ".SAFE"
+        if entry.is_file()
+        or is_zarr(entry)
+        or entry.suffix.upper() == ".SAFE"
+        or captures.scan_folder(entry) != entry
     )
     found = {}
-    for path in distinct_images(sorted(paths, key=natural_order)):
+    for path in distinct_images(captures.without_references(sorted(paths, key=natural_order))):
         if not path.name.startswith(".") and path.suffix.lower() not in _SIDECARS:
             try:
                 found[path] = open_file(path)

@@ -46,6 +46,10 @@ def open_one(path: Path) -> Opened:
     """One file, or a Zarr store."""
     if path.is_dir():
         return with_views(open_zarr(path))
+    if envi.is_library(path):
+        raise UnknownFormatError(
+            f"{path}: is a spectral library, not an image; it can be dataset.labels"
+        )
     with path.open("rb") as file:
         start = file.read(32)
     for magic, read in _ARRAY_FILES.items():

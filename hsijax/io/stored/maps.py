@@ -16,7 +16,7 @@ from hsijax.errors import HsijaxError, InputError
 from hsijax.io import formats
 from hsijax.io.formats.envi import DATA_SUFFIXES, DATA_TYPES, find_header
 from hsijax.io.formats.envi_gdal import place_fields
-from hsijax.io.formats.envi_header import format_header
+from hsijax.io.formats.envi_header import as_list, format_header
 from hsijax.io.formats.gdal import gdal_dataset
 from hsijax.io.formats.gdal_tags import LEGEND_TAG
 from hsijax.io.labels.legend import Legend
@@ -28,8 +28,6 @@ from hsijax.io.stored.staging import check_outputs, incomplete
 logger = logging.getLogger(__name__)
 
 LARGEST_TABLE = 2**16  # colour tables and lists of names are indexed by id
-# ENVI's lists have no escapes.
-_ENVI_TEXT = str.maketrans({",": ";", "{": "(", "}": ")", "\n": " ", "\r": " "})
 TIFF = (".tif", ".tiff")
 ENVI = (".img", ".dat", ".bsq", ".hdr")
 # Overviews, masks, statistics and tables, which GDAL, QGIS, ArcGIS and ENVI leave beside an image.
@@ -184,10 +182,9 @@ def _write_sidecar(path: Path, names: list[str]) -> None:
 
 
 def _envi_list(path: Path, items: list[str]) -> str:
-    safe = [item.translate(_ENVI_TEXT) for item in items]
-    if safe != items:
+    if (listed := as_list(items)) != "{" + ", ".join(items) + "}":
         logger.warning("%s: ENVI names cannot hold , { or }, so they have ; ( and )", path.name)
-    return "{" + ", ".join(safe) + "}"
+    return listed
 
 
 def _envi_classes(path: Path, legend: Legend) -> dict[str, Any]:

@@ -33,7 +33,8 @@ class SavedModel:
     `ranges` are those of the training scene's bands, against which a new scene is checked.
     `reference` holds the training pixels by which a new pixel's novelty is judged. `band_names`
     are those of the training file's bands. `trained_as` is the format version that it first had.
-    `footprints` say where its training pixels lie, for each grid.
+    `footprints` say where its training pixels lie, for each grid. `widths` are those of the
+    training file's bands, if known. `prepared_ranges` are the `ranges` after any preprocessing.
     """
 
     method: Method
@@ -46,6 +47,8 @@ class SavedModel:
     reference: Reference | None = field(default=None, kw_only=True)
     band_names: tuple[str, ...] | None = field(default=None, kw_only=True)
     footprints: dict[str, str] = field(default_factory=dict, kw_only=True)
+    widths: tuple[float, ...] | None = field(default=None, kw_only=True)
+    prepared_ranges: Ranges | None = field(default=None, kw_only=True)
     trained_as: int = field(default=FORMAT_VERSION, kw_only=True)
 
 
@@ -74,6 +77,8 @@ def save_model(path: FilePath, saved: SavedModel) -> None:
         "trained_as": saved.trained_as,
         "units": "stored" if isinstance(saved.sensor, UnscaledSensor) else "physical",
         "ranges": saved.ranges and saved.ranges._asdict(),
+        "prepared_ranges": saved.prepared_ranges and saved.prepared_ranges._asdict(),
+        "widths": saved.widths,
         "notes": plain(saved.notes),
         "arrays": len(arrays),
         **trees,
@@ -104,7 +109,7 @@ def load_model(path: FilePath) -> SavedModel:
             manifest |= {"units": "stored", "ranges": None, "reference": None}
         if manifest["format_version"] <= 2:
             manifest |= {
-                "band_names": None,
+                **dict.fromkeys(("band_names", "widths", "prepared_ranges")),
                 "footprints": {},
                 "trained_as": manifest["format_version"],
             }
@@ -123,6 +128,8 @@ def load_model(path: FilePath) -> SavedModel:
             reference=known,
             band_names=manifest["band_names"] and tuple(map(str, manifest["band_names"])),
             footprints={key: str(text) for key, text in manifest["footprints"].items()},
+            widths=manifest["widths"] and tuple(map(float, manifest["widths"])),
+            prepared_ranges=_ranges(manifest["prepared_ranges"]),
             trained_as=int(manifest["trained_as"]),
         )
         _check_consistent(saved)
@@ -138,14 +145,19 @@ def _sensor(manifest: dict[str, Any]) -> tuple[Sensor, Ranges | None]:
         raise ValueError("the bands that it uses are not among those of its sensor")
     if wavelengths is not None and np.array(wavelengths, float).shape != (bands,):
         raise ValueError("its sensor's wavelengths do not match its bands")
-    if manifest["band_names"] is not None and len(manifest["band_names"]) != bands:
-        raise ValueError("its band names do not match its bands")
-    if manifest["ranges"] is None:
-        return sensor, None
-    ranges = Ranges(**{key: tuple(values) for key, values in manifest["ranges"].items()})
-    if np.shape(ranges) != (3, len(used)) or not np.isfinite(ranges).all():
+    for key in ("band_names", "widths"):
+        if manifest[key] is not None and len(manifest[key]) != bands:
+            raise ValueError(f"its {key.replace('_', ' ')} do not match its bands")
+    if (ranges := _ranges(manifest["ranges"])) and len(ranges.low) != len(used):
         raise ValueError("its ranges do not match its bands")
     return sensor, ranges
+
+
+def _ranges(stored: dict[str, list[float]] | None) -> Ranges | None:
+    ranges = stored and Ranges(**{key: tuple(values) for key, values in stored.items()})
+    if ranges and not (len(set(map(len, ranges))) == 1 and np.isfinite(ranges).all()):
+        raise ValueError("its ranges do not match its bands")
+    return ranges or None
 
 
 def _check_consistent(saved: SavedModel) -> None:

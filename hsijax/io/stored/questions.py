@@ -18,7 +18,7 @@ from hsijax.io.labels.shapes import simple_name
 from hsijax.io.raster import Georeference
 from hsijax.io.scene import Scene
 from hsijax.io.stored.staging import locked, staged
-from hsijax.io.text import BYTE_ORDER_MARKS, decode, encoding_of
+from hsijax.io.text import BYTE_ORDER_MARKS, as_text, decode, encoding_of
 
 COLUMNS = ("point", "class", "guess", "row", "col", "x", "y", "round", "crs", "design")
 
@@ -125,8 +125,8 @@ def _add_rows(path: Path, table: dict[str, Any], encoding: str | None) -> None:
     commas = re.search(r"\d,\d", old) and sheet.delimiter != ","
 
     def cell(value: Any) -> Any:
-        if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):
-            return f"'{value}"  # which a spreadsheet would run
+        if isinstance(value, str):
+            return as_text(value)
         return str(value).replace(".", ",") if commas and isinstance(value, float) else value
 
     columns = [table.get(simple_name(name), [None] * len(table["row"])) for name in sheet.header]

@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from hsijax import bands, classifiers, features, fusion, kernels, methods
+from hsijax.classifiers.angle import Directions
 from hsijax.classifiers.discriminant import DiscriminantState
 from hsijax.classifiers.elm import ELMState, HiddenLayer
 from hsijax.classifiers.kelm import KELMState
@@ -24,6 +25,7 @@ from hsijax.features.base import ScaledStats
 from hsijax.features.bilateral import BilateralStats
 from hsijax.features.diffusion import ScaleSpaceStats
 from hsijax.features.mrelbp import MRELBPStats
+from hsijax.features.prepared import PreparedStats
 from hsijax.features.views import ViewStats
 from hsijax.fusion.committee import CommitteeState, FallbackState
 from hsijax.fusion.mrf import MarkovState
@@ -51,6 +53,8 @@ TYPES: dict[str, type] = {
         *(features.SpectralViews, ViewStats, classifiers.LandmarkKELM),
         *(classifiers.Discriminant, DiscriminantState),
         *(fusion.Committee, CommitteeState, fusion.OnPart),
+        *(features.Prepared, PreparedStats, features.Unscaled),
+        *(classifiers.SpectralAngle, Directions),
         *(methods.Method, methods.Model, Reference),
     )
 }

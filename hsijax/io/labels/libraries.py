@@ -1,0 +1,170 @@
+"""Spectral libraries: ENVI's, and tables with a spectrum in each row or in each column."""
+
+import csv
+import io
+import logging
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from hsijax.errors import InputError
+from hsijax.io.formats import envi
+from hsijax.io.formats.envi_header import entries, read_header
+from hsijax.io.labels import points, vectors
+from hsijax.io.labels.legend import LabelMap, LabelOptions
+from hsijax.io.labels.shapes import from_table, simple_name
+from hsijax.io.paths import reading, siblings
+from hsijax.io.text import first_text, read_text
+from hsijax.io.wavelengths import with_unit
+
+logger = logging.getLogger(__name__)
+
+NAMES = "spectra names"
+LEAST_BANDS = 3
+_TABLES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".ods")
+_BAND = re.compile(r"(?i)(?:x|b|band|wv?l?|r)?[ _]?(\d+(?:[.,]\d+)?)[ _]?(nm|[uµμ]m)?")
+_AXIS = re.compile(r"(?i)wave|lambda|λ|^(wv?l|nm|[uµμ]m|bands?)\b")
+
+
+class Library(NamedTuple):
+    """Spectra with NaN for what is missing, and the `fields` that say something of each."""
+
+    path: Path
+    spectra: Float[np.ndarray, "spectra bands"]
+    wavelengths: tuple[float, ...] | None
+    widths: tuple[float, ...] | None
+    fields: Mapping[str, Sequence[str]]
+    files: tuple[Path, ...]
+
+    def labels(self, options: LabelOptions) -> LabelMap:
+        """Each spectrum's class, as an image that is one column wide."""
+        fields = dict(self.fields)
+        if options.class_field is None and len(fields) > 1:
+            fields.pop(NAMES, None)
+        elif options.class_field is None and NAMES in fields:
+            fields[NAMES] = _without_counters(self.path, fields[NAMES])
+        found = from_table(self.path, [()] * len(self.spectra), fields, options)
+        facts = found.names, found.colours, self.files, found.by_name
+        return LabelMap(self.path, found.ids[:, None], *facts)
+
+
+def open_library(path: Path, options: LabelOptions) -> Library | None:
+    """None if the file is something else. A table that has coordinates holds points."""
+    with reading(path):
+        if path.is_file() and envi.is_library(path):
+            return _from_envi(path, options)
+        if not path.is_file() or path.suffix.lower() not in _TABLES:
+            return None
+        readings = list(_tables(path, options))
+        if any(map(points.find_sheet, readings)):
+            return None
+        return next(filter(None, (_from_rows(path, rows) for rows in readings)), None)
+
+
+def _tables(
+    path: Path, options: LabelOptions, separators: str = "\t;,| "
+) -> Iterator[list[list[str]]]:
+    """The rows that are not empty, for each separator that the file may have."""
+    if first_text(path).startswith("PK"):
+        yield [row for row in vectors.sheet_rows(path, options.variable) if "".join(row).strip()]
+        return
+    text = read_text(path, options.encoding)
+    for delimiter in separators:
+        try:
+            rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            continue
+        if max(map(len, rows), default=0) > 1:
+            yield [[cell.strip() for cell in row] for row in rows if "".join(row).strip()]
+
+
+def _from_rows(path: Path, rows: list[list[str]]) -> Library | None:
+    width = max(map(len, rows))
+    rows = [row + [""] * (width - len(row)) for row in rows if len(row) > 1]  # without any title
+    if in_columns := bool(_AXIS.search(rows[0][0])) and _bands([row[0] for row in rows]):
+        rows = [list(column) for column in zip(*rows, strict=True) if any(column)]
+        rows[0][0] = NAMES
+    header, *body = rows
+    if not body or not (bands := _bands(header)):
+        return None
+    spectra = np.array([[_value(path, row[band]) for band in bands] for row in body])
+    fields = {
+        name or NAMES: [row[index] for row in body]
+        for index, name in enumerate(header)
+        if index not in bands and (name or (index == 0 and not in_columns))
+    }
+    centres = np.array([points.number(found[1]) for found in bands.values()])
+    are_counts = (np.diff(centres) == 1).all() and centres[0] <= 1
+    known = None if are_counts else with_unit(centres.tolist(), bands[min(bands)][2] or "")
+    return Library(path, spectra, known, None, fields, (path,))
+
+
+def _bands(cells: list[str]) -> dict[int, re.Match]:
+    found = {index: match for index, cell in enumerate(cells) if (match := _BAND.fullmatch(cell))}
+    return found if len(found) >= LEAST_BANDS else {}
+
+
+def _value(path: Path, cell: str) -> float:
+    value = points.number(cell)
+    if np.isnan(value) and cell.lower() not in ("", "nan", "na", "n/a", "null", "-"):
+        raise InputError(f"{path}: a spectrum has the value {cell!r}, which is no number")
+    return value if abs(value) < 1e30 else np.nan  # as the USGS marks a gap
+
+
+def _from_envi(path: Path, options: LabelOptions) -> Library:
+    raster, (header, data) = envi.open_envi(path), envi.pair(path)
+    count, _, bands = raster.shape
+    hidden = raster if raster.nodata is None else raster.hiding(raster.nodata)
+    stored = hidden.read(slice(0, count), slice(0, 1))[:, 0].astype(float)
+    spectra = raster.physical(np.where(abs(stored) < 1e30, stored, np.nan), tuple(range(bands)))
+    spectra[:, raster.bad_bands] = np.nan
+    names = entries(read_header(header).get(NAMES, ""))
+    fields = {NAMES: names} if len(names) == count else {}
+    tables = siblings(data, data.stem, (".csv",)) or siblings(data, data.name, (".csv",))
+    for table in tables:
+        fields |= _described(table, fields.get(NAMES), count, options)
+    if not fields:
+        raise InputError(f"{path}: has {len(names)} names for its {count} spectra, and no CSV")
+    return Library(
+        path, spectra, raster.wavelengths, raster.widths, fields, (*raster.files, *tables)
+    )
+
+
+def _described(
+    path: Path, names: list[str] | None, count: int, options: LabelOptions
+) -> dict[str, list[str]]:
+    """The columns of a library's CSV. Its rows are matched by name, if it has names."""
+    lines = read_text(path, options.encoding).splitlines()
+    single = [[",".join(row).strip()] for row in csv.reader(lines) if row]
+    tables = (rows for rows in _tables(path, options, "\t;,") if len(set(map(len, rows))) == 1)
+    header, *rows = next(tables, single)
+    keys = ("spectranames", "spectrumname", "spectraname", "name", "names")
+    column = next((i for i, name in enumerate(header) if simple_name(name) in keys), None)
+    if names and column is not None and len(header) > 1:
+        listed = [" ".join(row[column].replace(",", ";").split()) for row in rows]
+        if listed != names:
+            by_name = dict(zip(listed, rows, strict=True))
+            for name in (name for name in names if listed.count(name) != 1):
+                raise InputError(f"{path}: needs exactly one row for the spectrum {name!r}")
+            rows = [by_name[name] for name in names]
+        header[column] = NAMES
+    if len(rows) != count:
+        raise InputError(f"{path}: has {len(rows)} rows, for a library of {count} spectra")
+    return {name: [row[index] for row in rows] for index, name in enumerate(header)}
+
+
+def _without_counters(path: Path, names: Sequence[str]) -> Sequence[str]:
+    """As in "leaf 1" and "leaf.2", unless the numbers are all that tells the spectra apart."""
+    stems = [re.sub(r"(?<=\S)[ _.#-]+\d+$|(?<=[^\W\d_])\d+$", "", name) for name in names]
+    if not 1 < len(set(stems)) < len(set(names)):
+        return names
+    logger.warning(
+        "%s: names that differ only in a final number are one class; "
+        "dataset.class_field='%s' keeps them apart",
+        *(path, NAMES),
+    )
+    return stems
