@@ -199,7 +199,7 @@ def test_the_walk_from_captures_to_verdicts(hsijax_command):
         hsijax_command(*shlex.split(line, comments=True)[1:])
     for day, classes in seeds.items():
         with Path("maps", f"{day}_objects.csv").open(encoding="utf-8-sig") as file:
-            assert [row["class"] for row in csv.DictReader(file)] == [kinds[k] for k in classes]
+            assert [row["verdict"] for row in csv.DictReader(file)] == [kinds[k] for k in classes]
 
 
 def test_the_assessment_from_python():

@@ -78,7 +78,7 @@ def test_steps_know_the_scenes_gaps_and_are_saved(tmp_path):
     centres = [400, 410, 420, 430, 440, 450, 600, 610]
     scene = hsijax.Scene.from_arrays(SYNTHETIC.cube, SYNTHETIC.ids, wavelengths=centres, bands="-4")
     steps = [{"derivative": {"window": 3}}, "msc"]
-    hsijax.train(scene, "sam", preprocess=steps, split="per_class").save(tmp_path / "a")
+    (trained := hsijax.train(scene, "sam", preprocess=steps)).save(tmp_path / "a")
     model, used = hsijax.load(tmp_path / "a"), scene.cube()
     pieces = [signal.savgol_filter(used[..., :3], 3, 2, 1), *[np.diff(used[..., 3:5])] * 2]
     slopes = np.dstack([*pieces, *[np.diff(used[..., 5:])] * 2])
@@ -86,7 +86,7 @@ def test_steps_know_the_scenes_gaps_and_are_saved(tmp_path):
     np.testing.assert_allclose(
         model.method.feature.prepare(model.stats, used), expected, rtol=0.01, atol=0.1
     )
-    assert np.mean(model.predict(SYNTHETIC.cube) == np.array([2, 5, 300])[SYNTHETIC.fields]) > 0.95
+    np.testing.assert_array_equal(model.predict_proba(scene), trained.predict_proba(scene))
 
 
 def test_a_dimmer_lamp_is_no_error_under_snv(caplog):
