@@ -39,6 +39,7 @@ PACKAGES = (
         "reports",
         "labeller",
         "sklearn",
+        "testing",
     ),
     "errors",
 )

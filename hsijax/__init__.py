@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         methods,
         reports,
         spectra,
+        testing,
         workflow,
     )
     from hsijax.io import Scene
@@ -46,6 +47,7 @@ __all__ = [
     "sample",
     "spectra",
     "suggest",
+    "testing",
     "train",
     "tune",
     "workflow",

@@ -16,7 +16,6 @@ from hydra.utils import get_class, instantiate
 from omegaconf import DictConfig, OmegaConf
 
 from hsijax.app.folders import input_path
-from hsijax.core import options
 from hsijax.errors import HsijaxError, OptionError, options_under
 from hsijax.evaluation import splits
 from hsijax.io import Scene, load_scene, read_scene
@@ -25,6 +24,12 @@ from hsijax.methods import Method
 from hsijax.workflow import named_split
 
 _FILE_KEYS = ("cube", "labels", "white", "dark", "wavelengths")
+_FORM = """a method of your own parts has this form:
+  _target_: hsijax.methods.Method
+  feature:
+    _target_: hsijax.features.Spectra
+  classifier:
+    _target_: hsijax.classifiers.KELM"""
 _READING_KEYS = inspect.signature(read_scene).parameters
 
 
@@ -41,22 +46,34 @@ def with_paths(config: DictConfig, *keys: str) -> dict[str, Any]:
 
 def build_method(config: DictConfig) -> Method:
     """Hydra's `instantiate`, but an error keeps its type and gains its key."""
+    if "_target_" not in config.method:
+        raise OptionError("method", f"has no _target_; {_FORM}")
     try:
         method = instantiate(config.method, _convert_="all", _partial_=False)
     except InstantiationException as error:
         found = re.search(r"^full_key: (.+)$", str(error), re.MULTILINE)
         key, cause = found[1] if found else "method", error.__cause__
         if isinstance(cause, OptionError):
-            raise cause.under(key) from error
+            raise _with_form(cause.under(key)) from error
         if isinstance(cause, HsijaxError):
             raise cause from None
         if str(error).startswith("Error locating"):
             target, why = OmegaConf.select(config, f"{key}._target_"), cause.__cause__ or cause  # type: ignore[union-attr]
             raise OptionError(f"{key}._target_", f"cannot import {target!r} ({why})") from error
         if cause is None or isinstance(cause, TypeError | ValueError):
-            raise OptionError(key, str(cause or error).partition("\nfull_key")[0]) from error
+            problem = str(cause or error).partition("\nfull_key")[0]
+            is_misplaced = key == "method" and re.search("'(feature|classifier)'", problem)
+            raise OptionError(key, problem + f"; {_FORM}" * bool(is_misplaced)) from error
         raise cause from None  # a fault in the user's own code, which needs its traceback
-    return options.instance("method", method, Method)
+    if not isinstance(method, Method):
+        raise OptionError("method", f"must be a Method, got {type(method).__name__}; {_FORM}")
+    return method
+
+
+def _with_form(error: OptionError) -> OptionError:
+    """For a part that is of the wrong kind, or lacks its `_target_`."""
+    is_part = re.search(r"must be an? [A-Z]", error.problem)
+    return OptionError(error.option, f"{error.problem}; {_FORM}") if is_part else error
 
 
 def method_name(config: DictConfig) -> str:

@@ -74,18 +74,14 @@ def _dispatch(arguments: list[str]) -> None:
     command, *rest = arguments or [""]
     if command in _HYDRA_COMMANDS:
         launch(command, rest)
-    elif command == "inspect" and rest:
-        _module("inspection").main(*rest)
+    elif command in ("inspect", "report") and rest:
+        _module(command.replace("inspect", "inspection")).main(*rest)
+    elif command == "resume" and len(rest) == 1:
+        folder, overrides = resume_arguments(Path(rest[0]).expanduser())
+        os.chdir(folder)
+        launch("run", overrides)
     elif command in ("inspect", "report", "resume"):
-        if len(rest) != 1:
-            raise InputError(f"`hsijax {command}` takes one path; see `hsijax --help`")
-        path = Path(rest[0]).expanduser()
-        if command == "resume":
-            folder, overrides = resume_arguments(path)
-            os.chdir(folder)
-            launch("run", overrides)
-        else:
-            _module(command).main(path)
+        raise InputError(f"`hsijax {command}` takes one path; see `hsijax --help`")
     elif command.isalpha():
         raise InputError(f"{command!r} is neither a command nor key=value; see `hsijax --help`")
     else:

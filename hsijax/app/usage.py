@@ -10,7 +10,7 @@ Usage
   hsijax [key=value ...]          score a method over random splits, and draw a map
   hsijax -m key=a,b [...]         sweep over values
   hsijax resume DIR               finish an interrupted sweep
-  hsijax report DIR               gather a run or a sweep into a page and tables
+  hsijax report DIR [df_elm=NAME] gather a run or a sweep into a page and tables
   hsijax inspect FILE             say what a cube, label file or model holds
   hsijax inspect CUBE labels=FILE [picture=look.png] [library=means.sli]
   hsijax label [output=FILE] ...  paint labels in the browser, and watch the map

@@ -1,12 +1,12 @@
 """Band selection by linear prediction error (Du and Yang 2008, as used by Li et al. 2015)."""
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, Real
 
 from hsijax.bands.base import Cube, Reduction, Valid, band_covariance
 from hsijax.core import checks, options
 from hsijax.core.arrays import as_float
+from hsijax.core.meshes import fori_loop, scan
 from hsijax.core.modules import fixed
 from hsijax.core.shapes import checked
 
@@ -42,7 +42,7 @@ def select_bands(covariance: Float[Array, "bands bands"], *, count: int) -> Int[
         return (residual, free, jnp.where(jnp.any(free), worst, first)), band
 
     start: tuple = covariance, usable, first
-    chosen = jax.lax.scan(choose, start, length=options.integer("count", count))[1]
+    chosen = scan(choose, start, length=options.integer("count", count))[1]
     return checks.or_marker(sound, chosen, -1)
 
 
@@ -55,7 +55,7 @@ def _first_band(
     errors = variance[None, :] - slope * covariance
     worst = jnp.argmax(jnp.where(usable[None, :], errors, -jnp.inf), axis=1)
     # As many jumps as bands must end on the cycle.
-    band = jax.lax.fori_loop(0, len(variance), lambda _, band: worst[band], jnp.argmax(variance))
+    band = fori_loop(0, len(variance), lambda _, band: worst[band], jnp.argmax(variance))
     return jnp.where(variance[band] >= variance[worst[band]], band, worst[band])
 
 

@@ -1,12 +1,12 @@
 """Subsets of similar neighbouring bands (Shang et al. 2019, section II-C)."""
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from hsijax.bands.base import Cube, Valid, band_covariance
 from hsijax.core import checks, options
 from hsijax.core.arrays import as_float
+from hsijax.core.meshes import scan
 from hsijax.core.shapes import checked
 
 MOST_SUBSETS = 12
@@ -47,5 +47,5 @@ def band_subsets(
         deepest = start[jnp.argmax(jnp.where(free, depth, -jnp.inf))]
         return free & (jnp.abs(start - deepest) >= smallest), free & (start == deepest)
 
-    cuts = jax.lax.scan(cut, sharp & inside, length=MOST_SUBSETS - 1)[1]
+    cuts = scan(cut, sharp & inside, length=MOST_SUBSETS - 1)[1]
     return checks.or_marker(sound, jnp.pad(jnp.cumsum(jnp.any(cuts, axis=0)), (1, 0)), -1)

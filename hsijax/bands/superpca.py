@@ -13,6 +13,7 @@ from hsijax.bands.pca import PCA, principal_axes
 from hsijax.core import checks, map_blocks, options
 from hsijax.core.arrays import as_float, einsum
 from hsijax.core.derivatives import differentiated_as
+from hsijax.core.meshes import fori_loop
 from hsijax.core.modules import fixed
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
@@ -88,7 +89,7 @@ def _pooled_axes(
             return mean + share * shift, scatter
 
         empty = jnp.zeros(bands, spectra.dtype), jnp.zeros((bands, bands), spectra.dtype)
-        return principal_axes(jax.lax.fori_loop(0, -(-size // CHUNK), pool, empty)[1], count=count)
+        return principal_axes(fori_loop(0, -(-size // CHUNK), pool, empty)[1], count=count)
 
     return jax.lax.map(axes, (jnp.cumsum(sizes) - sizes, sizes))
 

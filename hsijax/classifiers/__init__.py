@@ -8,6 +8,7 @@ from hsijax.classifiers.estimator import Estimator
 from hsijax.classifiers.kelm import KELM, KELMSolution, kelm_path, kelm_solve, kelm_variance
 from hsijax.classifiers.landmarks import LandmarkKELM, landmark_variance
 from hsijax.classifiers.nearest_pixel import NearestPixel
+from hsijax.classifiers.network import Network
 from hsijax.classifiers.nrs import NRS, nrs_residuals
 from hsijax.classifiers.relevance import ARD
 from hsijax.classifiers.representation import Representation, Residuals
@@ -31,6 +32,7 @@ __all__ = [
     "LandmarkKELM",
     "LassoSolution",
     "NearestPixel",
+    "Network",
     "Representation",
     "Residuals",
     "SVMSolution",

@@ -14,6 +14,7 @@ from hsijax.classifiers.kernel_machine import masked_grams
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import einsum, least_loss, matmul, select
 from hsijax.core.linalg import inverse_root, regularised, solve_positive
+from hsijax.core.meshes import scan
 from hsijax.core.modules import fixed
 from hsijax.core.shapes import checked
 from hsijax.errors import OptionError
@@ -208,4 +209,4 @@ def _fold_sums(basis: Basis, blocks: tuple[Array, Array, Array]) -> tuple[Array,
         return jax.tree.map(jnp.add, sums, of_block(block)), None
 
     shapes = jax.eval_shape(of_block, select(blocks, 0))
-    return jax.lax.scan(add, jax.tree.map(jnp.zeros_like, shapes), blocks)[0]
+    return scan(add, jax.tree.map(jnp.zeros_like, shapes), blocks)[0]

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers.base import Classifier, Fit
 from hsijax.core import TrainingSet, checks
+from hsijax.core.meshes import scan
 from hsijax.features import FeatureMap
 
 CHUNK, FAR = 10, 2**30
@@ -56,7 +57,7 @@ def nearest_neighbour(
     known, labels = jnp.asarray(train.pixels)[chunks], jnp.asarray(train.labels, jnp.int32)[chunks]
     commonest = jnp.full_like(rows, jnp.argmax(train.one_hot.sum(axis=0)), jnp.int32)
     start = jnp.full_like(rows, jnp.inf), commonest, jnp.full_like(rows, FAR)
-    _, label, gap = jax.lax.scan(visit, start, (*_positions(known, cols), known, labels))[0]
+    _, label, gap = scan(visit, start, (*_positions(known, cols), known, labels))[0]
     return Neighbour(label, gap.astype(jnp.int32))
 
 

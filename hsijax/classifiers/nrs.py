@@ -12,6 +12,7 @@ from hsijax.classifiers.representation import Representation, Residuals
 from hsijax.core import checks, options
 from hsijax.core.arrays import einsum, matmul, unit_length
 from hsijax.core.derivatives import differentiated_as, magnitude
+from hsijax.core.meshes import while_loop
 from hsijax.core.modules import continuous
 from hsijax.core.shapes import checked
 
@@ -153,7 +154,7 @@ def _coefficients(
         _dot(gradient, inverse * gradient),
         offset_squared + _dot(start, penalty * start),
     )
-    state = jax.lax.while_loop(
+    state = while_loop(
         lambda state: jnp.any(unfinished(state)) & (state.steps < _most_steps(atoms)),
         step,
         _Iterate(start, gradient, inverse * gradient, error, objective, 0),

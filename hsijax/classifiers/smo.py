@@ -12,6 +12,7 @@ from hsijax.core import checks
 from hsijax.core.arrays import argmax, matmul
 from hsijax.core.derivatives import refuse_gradient
 from hsijax.core.loops import looped_on_cpu
+from hsijax.core.meshes import while_loop
 from hsijax.core.shapes import checked
 
 MAX_STEPS = 200_000
@@ -133,7 +134,7 @@ def _iterate(
         slopes = slopes - move * (gram[i] - gram[j])
         return _Iterate(jnp.clip(moved, low, high), slopes, gaps[j], count + 1)
 
-    state = jax.lax.while_loop(
+    state = while_loop(
         lambda state: (state.gap > tolerance) & (state.steps < MAX_STEPS),
         step,
         _Iterate(weights, slopes, jnp.full((), jnp.inf, slopes.dtype), 0),

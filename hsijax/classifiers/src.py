@@ -17,6 +17,7 @@ from hsijax.classifiers.representation import Representation, Residuals
 from hsijax.core import checks, options
 from hsijax.core.arrays import add_all, argmax, einsum, take, unit_length
 from hsijax.core.derivatives import refuse_gradient
+from hsijax.core.meshes import fori_loop, while_loop
 from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
@@ -83,7 +84,7 @@ def lasso(
     active = None
     for slots in [*(tier for tier in (24, 64) if 1.5 * tier < most), most]:
         active = _widen(active, len(y), slots, y.dtype)
-        active, _ = jax.lax.while_loop(
+        active, _ = while_loop(
             lambda state, slots=slots: jnp.any(state[0].moving) & (state[1] < 50 + 12 * slots),  # type: ignore[misc]
             advance,
             (active, 0),
@@ -112,7 +113,7 @@ def _correlations(
         pairs = zip(weight[group], atom[group], strict=True)
         return rest - add_all([scale[:, None] * take(gram, index) for scale, index in pairs])
 
-    return jax.lax.fori_loop(0, last // SLOTS_AT_ONCE + 1, subtract, start)
+    return fori_loop(0, last // SLOTS_AT_ONCE + 1, subtract, start)
 
 
 def _widen(active: _ActiveSet | None, pixels: int, slots: int, dtype: jnp.dtype) -> _ActiveSet:

@@ -17,6 +17,7 @@ from hsijax.classifiers.temperature import held_out_loss
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import einsum
 from hsijax.core.derivatives import smallest
+from hsijax.core.meshes import scan
 from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
@@ -123,7 +124,7 @@ def _solve_bucket(
         solution = smo_grid(grams, targets, cost=cost, start=start)
         return solution.weights, solution
 
-    path = jax.lax.scan(solve, jnp.zeros_like(targets), costs)[1]
+    path = scan(solve, jnp.zeros_like(targets), costs)[1]
     weights = jnp.zeros((*path.bias.shape, len(gram)), gram.dtype)
     rows = np.arange(len(members))[:, None]
     return path._replace(weights=weights.at[:, :, rows, members].add(path.weights))

@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Float
 
 from hsijax.core import checks
 from hsijax.core.derivatives import differentiated_as, largest, smallest
+from hsijax.core.meshes import scan
 from hsijax.core.shapes import checked
 
 MIDDLE, SPAN = 4, 8  # of log2 of the sharpness, in units of the scores' range
@@ -60,7 +61,7 @@ def _best_level(
 
     halvings = 52 if scores.dtype == jnp.float64 else 14
     strides = SPAN / 2 * 0.5 ** jnp.arange(halvings, dtype=scores.dtype)
-    return jax.lax.scan(halve, jnp.full((), MIDDLE, scores.dtype), strides)[0]
+    return scan(halve, jnp.full((), MIDDLE, scores.dtype), strides)[0]
 
 
 @checked

@@ -5,6 +5,7 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +14,7 @@ from jaxtyping import Array, Bool, Float, Int, Num, Shaped, UInt
 
 from hsijax.core import checks, options
 from hsijax.core.derivatives import differentiated_as
+from hsijax.core.meshes import fori_loop
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
 
@@ -118,7 +120,7 @@ def select_bits(
         trial = found + (jnp.ones((), kind) << (width - 1 - step).astype(kind))
         return jnp.where(count_below(trial) <= rank, trial, found)
 
-    found = jax.lax.fori_loop(0, width, refine, jnp.full(shape, jnp.iinfo(kind).min, kind))
+    found = fori_loop(0, width, refine, jnp.full(shape, jnp.iinfo(kind).min, kind))
     return jax.lax.bitcast_convert_type(_flip_negative(found), dtype)
 
 
@@ -165,7 +167,7 @@ def take(array: Shaped[Array, "..."], *index: Int[Array, " n"]) -> Shaped[Array,
 
 def select(tree: Result, index: Any) -> Result:
     """Index the leading axis of every array."""
-    return jax.tree.map(lambda array: array[index], tree)
+    return jax.tree.map(lambda leaf: leaf[index] if eqx.is_array(leaf) else leaf, tree)
 
 
 def stack(trees: Sequence[Result]) -> Result:

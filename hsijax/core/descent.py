@@ -8,6 +8,7 @@ import optax
 from jaxtyping import Array, Float
 
 from hsijax.core.arrays import least_loss
+from hsijax.core.meshes import scan
 
 
 def descend(
@@ -26,6 +27,6 @@ def descend(
         updates, state = extended.update(grad, state, params, value=value, grad=grad, value_fn=loss)
         return (optax.apply_updates(params, updates), state), (params, value)
 
-    path, losses = jax.lax.scan(step, (start, extended.init(start)), length=steps + 1)[1]
+    path, losses = scan(step, (start, extended.init(start)), length=steps + 1)[1]
     best = least_loss(losses)
     return jax.tree.map(lambda values: values[best], path), losses

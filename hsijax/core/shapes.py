@@ -23,6 +23,7 @@ from jaxtyping import (
 )
 
 from hsijax.core import checks
+from hsijax.core.meshes import on_any_mesh
 from hsijax.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -48,7 +49,7 @@ def checked(function: Any = None, /, *, may_be_empty: str = "") -> Any:
     """
     if function is None:
         return functools.partial(checked, may_be_empty=may_be_empty)
-    signature = inspect.signature(function)
+    signature, meshed = inspect.signature(function), on_any_mesh(function)
 
     @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
@@ -59,7 +60,7 @@ def checked(function: Any = None, /, *, may_be_empty: str = "") -> Any:
             first = int(name in may_be_empty.split())
             bound.arguments[name] = _convert(name, value, annotation, first, arrays)
         _check_shapes(arrays)
-        return function(*bound.args, **bound.kwargs)
+        return meshed(*bound.args, **bound.kwargs)
 
     return call
 

@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from hsijax.core import checks, options
 from hsijax.core.arrays import einsum, matmul, unit_length
 from hsijax.core.linalg import inverse_root, solve_positive
+from hsijax.core.meshes import scan
 from hsijax.core.modules import continuous
 from hsijax.core.shapes import checked
 from hsijax.errors import OptionError
@@ -120,7 +121,7 @@ class Rule(eqx.Module):
             after = Belief(shrunk, belief.scores, belief.open.at[best].set(False))
             return after, jnp.where(sound, best, -1)
 
-        return jax.lax.scan(pick, belief, length=options.integer("count", count))[1]
+        return scan(pick, belief, length=options.integer("count", count))[1]
 
 
 class Informative(Rule):

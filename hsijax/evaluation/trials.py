@@ -1,6 +1,5 @@
 """Fit and predict on many splits: vmapped in batches, and sharded over devices."""
 
-import functools
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -195,9 +194,18 @@ def _run_batch(
     splits: tuple[Array, TrainingSet],
     mesh: Mesh | None,
 ) -> tuple[Any, Float[Array, " splits"]]:
+    others = []
+
+    def trial(key_data: Array, train: TrainingSet) -> Any:
+        # A state may hold more than arrays, as a network does its activations.
+        found = _trial(method, features, pixels, key_data, train)
+        arrays, other = eqx.partition(found, eqx.is_array)
+        others.append(other)
+        return arrays
+
     # Fit and predict share one vmap, so that work common to all splits is done once.
-    trials: Any = jax.vmap(functools.partial(_trial, method, features, pixels))
-    if mesh is not None:
+    trials: Any = jax.vmap(trial)
+    if mesh is not None:  # unchecked, as the loops of a user's part need not be ready for it
         spec = PartitionSpec("splits")
         trials = jax.shard_map(trials, mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False)
-    return trials(*splits)
+    return eqx.combine(trials(*splits), others[0])

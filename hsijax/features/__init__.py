@@ -14,7 +14,14 @@ from hsijax.features.mrelbp import (
 )
 from hsijax.features.prepared import Prepared
 from hsijax.features.scaling import Scaling, min_max, rescale
-from hsijax.features.spectra import BandWeights, Spectra, Unscaled, Weighted, WindowMeans
+from hsijax.features.spectra import (
+    BandWeights,
+    Spectra,
+    Standardised,
+    Unscaled,
+    Weighted,
+    WindowMeans,
+)
 from hsijax.features.views import SpectralViews
 from hsijax.features.windows import window_histograms, window_mean
 
@@ -35,6 +42,7 @@ __all__ = [
     "Scaling",
     "Spectra",
     "SpectralViews",
+    "Standardised",
     "Unscaled",
     "Weighted",
     "WindowMeans",

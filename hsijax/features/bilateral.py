@@ -12,6 +12,7 @@ from hsijax.bands.base import Cube, Valid
 from hsijax.bands.subsets import MOST_SUBSETS, band_subsets, neighbour_ssim
 from hsijax.core import checks, median, options
 from hsijax.core.arrays import as_float, matmul
+from hsijax.core.meshes import scan
 from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
 from hsijax.errors import OptionError
@@ -67,7 +68,7 @@ def bilateral_filter(
             return (sums[0] + weight * other, sums[1] + weight), None
 
         zeros = jnp.zeros((bands, cols), cube.dtype)
-        total, weights = jax.lax.scan(add, (zeros, zeros), (corners, closeness))[0]
+        total, weights = scan(add, (zeros, zeros), (corners, closeness))[0]
         return (total / weights).T
 
     return jax.lax.map(filter_row, jnp.arange(rows))

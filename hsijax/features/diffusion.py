@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, Int
 from hsijax.bands import MNF, Reduction
 from hsijax.bands.base import Cube, Valid
 from hsijax.core import checks, median, options
+from hsijax.core.meshes import fori_loop
 from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
 from hsijax.features.base import Dense, Feature, FeatureMap
@@ -63,7 +64,7 @@ def diffuse(
 
     def diffuse_image(image: Float[Array, " size"]) -> Float[Array, " size"]:
         # In two steps the images return to their own buffers, so neither is copied.
-        return jax.lax.fori_loop(0, steps, step, (image, image), unroll=2)[0]
+        return fori_loop(0, steps, step, (image, image), unroll=2)[0]
 
     return jax.lax.map(diffuse_image, images.reshape(size, -1).T).T.reshape(images.shape)
 

@@ -4,15 +4,15 @@ from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, Real
 
-from hsijax.bands.base import Cube, Valid
+from hsijax.bands.base import Cube, Reduction, Valid
 from hsijax.core import checks, options
 from hsijax.core.arrays import as_float
 from hsijax.core.modules import fixed
 from hsijax.core.shapes import checked
 from hsijax.errors import OptionError
-from hsijax.features.base import Dense, Feature, FeatureMap
+from hsijax.features.base import Dense, Feature, FeatureMap, ScaledStats
 from hsijax.features.scaling import Scaling, check_scaling, min_max, rescale
 from hsijax.features.windows import window_mean
 
@@ -42,6 +42,34 @@ class Unscaled(Feature):
     @property
     def reach(self) -> int:
         return 0
+
+
+class Standardised(Feature):
+    """The bands, or a reduction's images, at mean 0 and variance 1. With `PCA`, that whitens."""
+
+    bands: Reduction | None = None
+
+    def survey(self, cube: Cube, valid: Valid = None) -> ScaledStats:
+        inner = self.bands and self.bands.survey(cube, valid)
+        x, counted = (
+            as_float(self._images(inner, cube)),
+            None if valid is None else valid[..., None],
+        )
+        variance = jnp.var(x, axis=(0, 1), where=counted)
+        # Components beyond the cube's rank hold only rounding.
+        gain = jnp.where(variance > 1e-10 * jnp.max(variance), variance, jnp.inf) ** -0.5
+        return ScaledStats(inner, Scaling(jnp.mean(x, axis=(0, 1), where=counted), gain))
+
+    def extract(self, stats: ScaledStats, cube: Cube) -> Dense:
+        images = self._images(stats.inner, cube)
+        return Dense(images, check_scaling(stats.scaling, images))
+
+    @property
+    def reach(self) -> int:
+        return 0
+
+    def _images(self, inner: Any, cube: Cube) -> Real[Array, "rows cols dims"]:
+        return jnp.asarray(cube) if self.bands is None else self.bands.apply(inner, cube)
 
 
 class WindowMeans(Feature):

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int, Integer, Num, Shaped, UInt
 
 from hsijax.core import checks, options
+from hsijax.core.meshes import scan
 from hsijax.core.shapes import checked
 
 
@@ -87,4 +88,4 @@ def window_histograms(
     padded = jnp.concatenate([padded[:1], padded])
     kind = np.min_scalar_type(size**2)
     first = jnp.sum(jax.nn.one_hot(padded[:size].astype(jnp.int32), bins, dtype=kind), 0, kind)
-    return jax.lax.scan(slide, first, (padded[:-size], padded[size:]))[1]
+    return scan(slide, first, (padded[:-size], padded[size:]))[1]

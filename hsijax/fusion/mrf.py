@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from hsijax.classifiers import Classifier, Fit
 from hsijax.classifiers.temperature import fit_sharpness
 from hsijax.core import TrainingSet, checks, options
+from hsijax.core.meshes import fori_loop
 from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
 from hsijax.errors import OptionError
@@ -42,7 +43,7 @@ def potts_mean_field(
         support = running_sum(running_sum(padded, 3, 0), 3, 1) - beliefs
         return (logits + log_probs + beta * support) / 2
 
-    return jax.nn.log_softmax(jax.lax.fori_loop(0, iterations, update, log_probs))
+    return jax.nn.log_softmax(fori_loop(0, iterations, update, log_probs))
 
 
 class MarkovState(NamedTuple):

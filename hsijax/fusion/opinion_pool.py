@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from hsijax.classifiers import Fit
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.derivatives import largest
+from hsijax.core.meshes import fori_loop
 from hsijax.core.modules import continuous
 from hsijax.core.shapes import checked
 from hsijax.errors import OptionError
@@ -89,7 +90,7 @@ class DecisionFusion(Wrapper):
             needed = jnp.where(sizes > 0, jnp.sort(shortfalls)[:, PROBES // 4] + LEAD, 0)
             return platt._replace(intercept=platt.intercept + jax.nn.relu(needed)[None, :])
 
-        return jax.lax.fori_loop(0, LIFTS, lift, state.platt)
+        return fori_loop(0, LIFTS, lift, state.platt)
 
     def _pool(
         self, platt: Platt, scores: Float[Array, "classifiers pixels classes"]

@@ -10,10 +10,11 @@ from jaxtyping import Array, Bool, Float
 
 from hsijax.core import TrainingSet
 from hsijax.core.derivatives import differentiated_as
+from hsijax.core.meshes import while_loop
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
 
-MAX_STEPS = 100
+MAX_STEPS, ARMIJO, SHORTEST = 100, 1e-4, 2.0**-30
 LEAST_Z = 2.0  # standard errors by which a class's slope must exceed zero
 LEAST_SLOPE = 0.1  # per standard deviation of the scores
 
@@ -35,7 +36,7 @@ def fit_platt(
 ) -> Platt:
     """Fit one sigmoid per column to held-out scores, by cross-entropy with smoothed targets.
 
-    Newton's method with optax's backtracking line search runs until the loss can gain no more
+    Newton's method with a backtracking line search runs until the loss can gain no more
     than its rounding error. Only the rows in `where` count. The derivative is implicit.
     """
     return jax.vmap(_fit_sigmoid, in_axes=(1, 1, None))(scores, positive, where)
@@ -97,9 +98,9 @@ class _Problem(NamedTuple):
     where: Bool[Array, " n"] | None
 
     def loss(self, params: Float[Array, " 2"]) -> Float[Array, ""]:
-        logits, targets = params[0] * self.scores + params[1], self.targets
-        # This form has no cancellation when a confident logit is right.
-        terms = targets * jax.nn.softplus(-logits) + (1 - targets) * jax.nn.softplus(logits)
+        terms = optax.sigmoid_binary_cross_entropy(
+            params[0] * self.scores + params[1], self.targets
+        )
         return jnp.mean(terms, where=self.where)
 
     def newton(self, params: Float[Array, " 2"]) -> tuple[Float[Array, " 2"], Float[Array, " 2"]]:
@@ -118,24 +119,22 @@ def _minimise(
     start: Float[Array, " 2"], problem: _Problem
 ) -> tuple[Float[Array, " 2"], Bool[Array, ""]]:
     eps = jnp.finfo(start.dtype).eps
-    search = optax.scale_by_backtracking_linesearch(30, decrease_factor=0.5, increase_factor=1e9)
 
     def step(state: tuple) -> tuple:
-        params, search_state, _, count = state
-        value = problem.loss(params)
-        grad, direction = problem.newton(params)
-        done = -jnp.sum(grad * direction) <= 64 * eps * value
+        params, _, count = state
+        value, (grad, direction) = problem.loss(params), problem.newton(params)
+        promised = -jnp.sum(grad * direction)
         # The last step is too small for the loss to resolve, so it is taken unchecked.
-        update, search_state = search.update(
-            jnp.where(done, 0, direction), search_state, params, value=value + 8 * eps * value,
-            grad=grad, value_fn=problem.loss,
-        )  # fmt: skip
-        params = optax.apply_updates(params, jnp.where(done, direction, update))
-        return params, search_state, done, count + 1
+        done = promised <= 64 * eps * value
 
-    params, _, done, _ = jax.lax.while_loop(
-        lambda state: ~state[2] & (state[3] < MAX_STEPS),
-        step,
-        (start, search.init(start), jnp.array(False), 0),
+        def is_too_long(length: Float[Array, ""]) -> Bool[Array, ""]:
+            gained = value + 8 * eps * value - problem.loss(params + length * direction)
+            return ~done & ~(gained >= ARMIJO * length * promised) & (length > SHORTEST)
+
+        length = while_loop(is_too_long, lambda length: length / 2, jnp.ones((), start.dtype))
+        return optax.apply_updates(params, length * direction), done, count + 1
+
+    params, done, _ = while_loop(
+        lambda state: ~state[1] & (state[2] < MAX_STEPS), step, (start, jnp.array(False), 0)
     )
     return params, done

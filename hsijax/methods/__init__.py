@@ -21,6 +21,7 @@ from hsijax.methods.li2015 import (
     spec_svm,
     svm_mrf,
 )
+from hsijax.methods.networks import cnn1d, cnn2d
 from hsijax.methods.peng2015 import (
     gabor_nrs,
     gabor_src,
@@ -45,6 +46,8 @@ __all__ = [
     "bilateral_kelm",
     "bilateral_mf_kelm",
     "ck_kelm",
+    "cnn1d",
+    "cnn2d",
     "df_elm",
     "df_svm",
     "ff_elm",

@@ -12,6 +12,7 @@ from hsijax.classifiers import Classifier, Fit
 from hsijax.classifiers.estimator import as_classifier
 from hsijax.classifiers.temperature import cross_entropy, fit_sharpness
 from hsijax.core import TrainingSet, checks, options
+from hsijax.core.meshes import on_any_mesh
 from hsijax.core.modules import inherits
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
@@ -74,6 +75,7 @@ class Method(eqx.Module):
         checks.finite("cube", cube)
         return self.feature.extract(stats, cube)
 
+    @on_any_mesh
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Model:
         """Choose hyperparameters, fit and calibrate on one split."""
         sound = self._check(features, train)
@@ -104,6 +106,7 @@ class Method(eqx.Module):
         model = self.fit(key, features, train)
         return model, self.predict(model, features, pixels)
 
+    @on_any_mesh
     def held_out_loss(
         self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet
     ) -> Float[Array, ""]:

@@ -3,6 +3,7 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -108,9 +109,7 @@ def curves(runs: Sequence[Run]) -> dict[str, dict[str, list[tuple[float, Run]]]]
     for run in runs:
         for key, value in run.swept.items():
             if isinstance(value, int | float) and not isinstance(value, bool):
-                rest = Run(
-                    run.folder, run.results, {k: v for k, v in run.swept.items() if k != key}
-                )
+                rest = replace(run, swept={k: v for k, v in run.swept.items() if k != key})
                 plain = len(settings) == 1 and rest.setting in settings
                 name = rest.method if plain else f"{rest.method}, {rest.setting}"
                 found[key][name].append((value, run))

@@ -20,6 +20,8 @@ from hsijax.reports.tables import printable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+ACROSS = 4
+
 
 def map_figure(
     maps: Mapping[str, Integer[np.ndarray, "rows cols"]],
@@ -35,11 +37,12 @@ def map_figure(
     if len({image.shape[:-1] for _, image in panels}) != 1 or panels[0][1].ndim != 3:
         raise InputError("maps: needs one or more arrays of (rows, cols), all on one grid")
     rows, cols = panels[0][1].shape[:2]
-    width = 3.3 * 3 / max(len(panels), 2)
-    height = np.clip(width * rows / cols, 1.5, 7) + 0.6 + 0.2 * -(-len(legend.ids) // 4)
-    with new_figure(10, height) as figure:
-        row = figure.subplots(1, len(panels), squeeze=False)[0]
-        for axes, (title, image) in zip(row, panels, strict=True):
+    lines = -(-len(panels) // ACROSS)
+    across = -(-len(panels) // lines)
+    line = np.clip(9.9 / max(across, 2) * rows / cols, 1.5, 7) + 0.4
+    with new_figure(10, lines * line + 0.2 + 0.2 * -(-len(legend.ids) // 4)) as figure:
+        for index, (title, image) in enumerate(panels, start=1):
+            axes = figure.add_subplot(lines, across, index)
             axes.imshow(image, interpolation="nearest")
             axes.set(title=printable(title), xticks=[], yticks=[])
         handles = [Patch(color=colour) for colour in legend.colours]

@@ -2,14 +2,18 @@
 
 import io
 import re
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from hsijax.errors import OptionError
 from hsijax.io import Legend, read_predictions
 from hsijax.io.paths import FilePath
 from hsijax.io.stored.staging import staged
 from hsijax.reports import comparison
 from hsijax.reports.figures import curves_figure, data_url, png_url
+from hsijax.reports.paper import paper_figure, paper_table
 from hsijax.reports.sweep import Run, gather
 from hsijax.reports.tables import Table, render, write_table
 
@@ -26,10 +30,14 @@ class Report(NamedTuple):
     tables: Path
 
 
-def write_report(folder: FilePath) -> Report:
-    """Gather the runs in or below a folder into its report.html and tables/."""
+def write_report(folder: FilePath, *, names: Mapping[str, str] | None = None) -> Report:
+    """Gather the runs in or below a folder into its report.html and tables/.
+
+    `names` renames methods, as in `{"df_elm": "DF-ELM"}`, and puts those first, in that order.
+    """
     root = Path(folder).expanduser()
     runs, failures = gather(root)
+    runs = _renamed(runs, names or {})
 
     def saved(name: str, table: Table) -> Table:
         write_table(root / TABLES / re.sub(r"[^\w.]", "_", name), table)
@@ -48,14 +56,20 @@ def write_report(folder: FilePath) -> Report:
         {
             "setting": group[0].setting,
             "tables": [
-                saved(f"per_class_{number}_{figure}", comparison.class_table(group, figure))
-                for figure in ("accuracy", "user_accuracy", "f1")
+                saved(f"paper_{number}", paper_table(group)),
+                *(
+                    saved(f"per_class_{number}_{figure}", comparison.class_table(group, figure))
+                    for figure in ("accuracy", "user_accuracy", "f1")
+                ),
             ],
             "maps": _maps(group),
             "classes": group[0].results["per_class"],
         }
         for number, group in enumerate(comparison.by_splits(runs), start=1)
     ]
+    for number, group in enumerate(comparison.by_splits(runs), start=1):
+        with staged(root / TABLES / f"maps_{number}.pdf") as path:
+            paper_figure(group).savefig(path, dpi=600, metadata={"CreationDate": None})
     text = render(
         "report",
         name=root.resolve().name,
@@ -68,6 +82,15 @@ def write_report(folder: FilePath) -> Report:
     with staged(root / PAGE) as path:
         path.write_text(text, encoding="utf-8")
     return Report(summary, failed, root / PAGE, root / TABLES)
+
+
+def _renamed(runs: list[Run], names: Mapping[str, str]) -> list[Run]:
+    headings = dict.fromkeys(run.heading for run in runs)
+    for name in names.keys() - headings.keys():
+        raise OptionError(name, f"no such method here; there are {', '.join(headings)}")
+    order = {heading: rank for rank, heading in enumerate(names)}
+    ranked = sorted(runs, key=lambda run: order.get(run.heading, len(order)))
+    return [replace(run, names=names) for run in ranked]
 
 
 def _curve(key: str, lines: dict[str, list[tuple[float, Run]]]) -> str:

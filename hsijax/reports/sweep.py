@@ -4,7 +4,7 @@ import functools
 import hashlib
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +27,15 @@ class Run:
     folder: Path
     results: dict[str, Any]
     swept: dict[str, Any]
+    names: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def method(self) -> str:
+        """What the user calls it, or else its `heading`."""
+        return self.names.get(self.heading, self.heading)
+
+    @property
+    def heading(self) -> str:
         """The method, with those of its options that were swept."""
         return " ".join([self.results["method"], *self._terms(of_method=True)])
 
@@ -58,7 +64,12 @@ class Run:
 
     def _terms(self, *, of_method: bool) -> list[str]:
         keys = (key for key in self.swept if key.startswith(_OF_METHOD) == of_method)
-        return [f"{key.removeprefix('method.')}={self.swept[key]}" for key in keys]
+        return [
+            str(self.swept[key]).rpartition(".")[2]  # a part goes by its class
+            if key.endswith("._target_")
+            else f"{key.removeprefix('method.')}={self.swept[key]}"
+            for key in keys
+        ]
 
 
 @dataclass(frozen=True)
@@ -82,7 +93,9 @@ def gather(root: Path) -> tuple[list[Run], list[Failure]]:
             failures.append(Failure(folder.relative_to(root), _overrides(folder), str(error)))
     if not finished and not failures:
         raise InputError(f"{root}: holds no run of hsijax")
-    flat = [dict(_flatten(results["config"])) for results in finished.values()]
+    flat = [
+        dict(_flatten(results["config"]), chosen=results["method"]) for results in finished.values()
+    ]
     keys = _swept_keys(flat)
     found = [
         Run(folder, results, {key: config[key] for key in keys if key in config})
@@ -131,10 +144,10 @@ def _swept_keys(configs: list[dict[str, Any]]) -> list[str]:
     """Keys that vary by more than the choice of a method, a scene or a kind of split explains."""
     swept = []
     for key in dict.fromkeys(key for config in configs for key in config):
-        if key in ("figures", "batch", "method._target_", "dataset.name", "split.name"):
+        if key in ("figures", "batch", "chosen", "method._target_", "dataset.name", "split.name"):
             continue
         owners = {
-            "method": ("method._target_", "dataset.name"),
+            "method": ("chosen", "method._target_", "dataset.name"),
             "dataset": ("dataset.name",),
             "split": ("split.name",),
         }.get(key.partition(".")[0], ())

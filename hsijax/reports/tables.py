@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,7 @@ class Table:
     """Cells of text. The first `left` columns are words, and the rest are figures.
 
     It shows as a table in a terminal and in a notebook, with `totals` below the other rows.
+    In pages and in LaTeX, the cells at the (row, column) in `bold` and `daggers` are so marked.
     """
 
     title: str
@@ -40,6 +41,8 @@ class Table:
     left: int = 1
     note: str = ""
     totals: Sequence[Sequence[str]] = ()
+    bold: Collection[tuple[int, int]] = ()
+    daggers: Collection[tuple[int, int]] = ()
 
     @property
     def body(self) -> list[Sequence[str]]:
@@ -89,21 +92,32 @@ def to_csv(table: Table) -> str:
 
 def to_markdown(table: Table) -> str:
     rule = ["---" if index < table.left else "---:" for index in range(len(table.header))]
-    header, *rows = ([_markdown(cell) for cell in row] for row in (table.header, *table.body))
+    header, rows = list(map(_markdown, table.header)), _marked(table, _markdown, "**{}**", "{}†")
     lines = "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
     return f"### {_markdown(table.title)}\n\n{lines}" + (f"\n{table.note}\n" if table.note else "")
 
 
 def to_latex(table: Table) -> str:
-    header, *rows = (
-        " & ".join(printable(cell).translate(_LATEX) for cell in row) + " \\\\\n"
-        for row in (table.header, *table.body)
-    )
+    """A tabular that needs no package, with its title and note as comments."""
+    body = _marked(table, _latex, r"{{\bfseries\boldmath {}}}", r"{}\rlap{{$^\dagger$}}")
+    lines = [" & ".join(row) + " \\\\\n" for row in (map(_latex, table.header), *body)]
+    blocks = lines[:1], lines[1 : 1 + len(table.rows)], lines[1 + len(table.rows) :]
+    ruled = "".join("\\hline\n" + "".join(block) for block in blocks if block)
     columns = "l" * table.left + "r" * (len(table.header) - table.left)
-    return (
-        f"% {printable(table.title)}\n\\begin{{tabular}}{{{columns}}}\n"
-        f"\\hline\n{header}\\hline\n{''.join(rows)}\\hline\n\\end{{tabular}}\n"
-    )
+    comments = "".join(f"% {printable(line)}\n" for line in (table.title, *table.note.splitlines()))
+    return f"{comments}\\begin{{tabular}}{{{columns}}}\n{ruled}\\hline\n\\end{{tabular}}\n"
+
+
+def _marked(table: Table, escape: Callable[[str], str], bold: str, dagger: str) -> list[list[str]]:
+    cells = [list(map(escape, row)) for row in table.body]
+    for form, places in ((bold, table.bold), (dagger, table.daggers)):
+        for row, column in places:
+            cells[row][column] = form.format(cells[row][column])
+    return cells
+
+
+def _latex(cell: str) -> str:
+    return printable(cell).translate(_LATEX)
 
 
 def write_table(stem: FilePath, table: Table) -> None:

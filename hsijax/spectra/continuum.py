@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from hsijax.core.arrays import argmax
+from hsijax.core.meshes import while_loop
 from hsijax.core.shapes import checked
 
 
@@ -50,4 +51,4 @@ def _corners(places: Float[Array, " bands"], x: Float[Array, " bands"]) -> Bool[
         return following, found | (bands == following)
 
     start = jnp.zeros((), bands.dtype), bands == 0
-    return jax.lax.while_loop(lambda state: state[0] < len(x) - 1, step, start)[1]
+    return while_loop(lambda state: state[0] < len(x) - 1, step, start)[1]

@@ -30,7 +30,7 @@ from hsijax.io.stored.staging import staged
 MOST_BYTES = 2**26
 LIBRARIES = ("jax", "jaxlib", "equinox", "numpy", "optax", "scipy", "scikit-image")
 # The packages left out load in the middle of a run, when a name must not become ambiguous.
-_TRACED = re.compile(r"hsijax\.(?!(app|io|labeller|reports|sklearn)\b)")
+_TRACED = re.compile(r"hsijax\.(?!(app|io|labeller|reports|sklearn|testing)\b)")
 _loaded = until_caches_clear()
 
 

@@ -22,6 +22,7 @@ from hsijax.workflow import named_method, scene_features, tiling
 
 NAMES = [name for name in methods.__all__ if name.islower()]
 SMALL = {"patch": 5, "wavelength": 3.0, "window": 5, "filter_window": 3, "iterations": 3}
+SMALL |= {"steps": 40}
 SMALL |= {"lbp_bands": 2, "gabor_bands": 2, "components": 2, "superpixels": 4, "points": 4}
 SCENE_BOUND = {"nearest_pixel", "riu2_svm", "mrelbp_svm"}
 ON_HOST = {"random_forest", "svc", "lda"}

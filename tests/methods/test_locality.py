@@ -12,6 +12,7 @@ from hsijax import methods
 from hsijax.evaluation import splits
 
 SMALL = {"patch": 5, "wavelength": 3.0, "window": 5, "filter_window": 3, "iterations": 3}
+SMALL |= {"steps": 40}
 SMALL |= {"lbp_bands": 2, "gabor_bands": 2, "components": 2, "points": 4, "reduction": "pca"}
 SMALL |= {"rounds": (2, 2, 3), "spread": 5}
 NAMES = [name for name in methods.__all__ if name.islower() and name != "nearest_pixel"]

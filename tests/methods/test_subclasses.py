@@ -38,6 +38,7 @@ METHODS = {
     "ard": Method(SPECTRA, classifiers.ARD(KELM, steps=3)),
     "landmarks": Method(SPECTRA, classifiers.LandmarkKELM(rho=10, landmarks=9)),
     "angle": Method(features.Prepared(features.Unscaled(), ["msc"]), classifiers.SpectralAngle()),
+    "network": hsijax.methods.cnn1d(filters=2, units=3, steps=3),
     "estimator": Method(SPECTRA, classifiers.Estimator(NearestCentroid())),
     "scene_bound": Method(features.MRELBP(bands.SuperPCA(1, 3), 3), classifiers.NearestPixel()),
 }

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Int, PRNGKeyArray
 
 from hsijax.core import TrainingSet, options, padded_training_set, training_set
+from hsijax.core.meshes import on_any_mesh, scan
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError, OptionError
 from hsijax.evaluation.acquisition import PENDING, Rule, as_rule, believe
@@ -36,6 +37,7 @@ class ActiveSplit(Split):
     n: int = eqx.field(static=True)
     batch: int = eqx.field(static=True)
 
+    @on_any_mesh
     def draw(self, key: PRNGKeyArray) -> TrainingSet:
         raise InputError("an active split needs the features: use its `ask`, or hsijax.evaluate")
 
@@ -66,7 +68,7 @@ class ActiveSplit(Split):
             return (asked, known[1].at[turn].set(answers)), None
 
         empty = jnp.full((rounds, self.batch), -1, jnp.int32)
-        asked, answers = jax.lax.scan(
+        asked, answers = scan(
             one_round, (empty, jnp.full_like(empty, PENDING)), jnp.arange(rounds)
         )[0]
         asked, answers = asked.ravel()[: self.n], answers.ravel()[: self.n]

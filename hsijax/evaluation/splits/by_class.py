@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hsijax.core import TrainingSet, options, training_set
+from hsijax.core.meshes import on_any_mesh
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError, OptionError
 from hsijax.evaluation.splits.base import Labels, Split
@@ -20,6 +21,7 @@ class RandomSplit(Split):
     pools: Int[np.ndarray, "classes largest"]
     counts: tuple[int, ...] = eqx.field(static=True)
 
+    @on_any_mesh
     def draw(self, key: PRNGKeyArray) -> TrainingSet:
         priority = jnp.where(self.pools >= 0, self._priority(key), -jnp.inf)
         best = jax.lax.top_k(priority, max(self.counts))[1]
@@ -56,6 +58,7 @@ class FixedSplit(Split):
 
     train: TrainingSet
 
+    @on_any_mesh
     def draw(self, key: PRNGKeyArray) -> TrainingSet:
         return self.train
 

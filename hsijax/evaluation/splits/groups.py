@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Int, PRNGKeyArray
 
 from hsijax.core import TrainingSet, checks, options, padded_training_set, training_set
+from hsijax.core.meshes import on_any_mesh
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
 from hsijax.evaluation.splits.base import Keys, Labels, Split
@@ -36,6 +37,7 @@ class GroupSplit(Split):
     def _chosen(self, key: PRNGKeyArray) -> Bool[Array, " groups"]:
         """The groups that train."""
 
+    @on_any_mesh
     def draw(self, key: PRNGKeyArray) -> TrainingSet:
         group_key, pixel_key = jax.random.split(key)
         return self._draw(pixel_key, self._chosen(group_key))

@@ -13,9 +13,11 @@ import numpy as np
 
 from hsijax import bands, classifiers, features, fusion, kernels, methods
 from hsijax.classifiers.angle import Directions
+from hsijax.classifiers.convolutional import PatchCNN, SpectralCNN
 from hsijax.classifiers.discriminant import DiscriminantState
 from hsijax.classifiers.elm import ELMState, HiddenLayer
 from hsijax.classifiers.kelm import KELMState
+from hsijax.classifiers.network import NetworkState
 from hsijax.classifiers.relevance import ARDState
 from hsijax.classifiers.representation import Dictionary
 from hsijax.classifiers.svm import SVMState
@@ -55,6 +57,7 @@ TYPES: dict[str, type] = {
         *(fusion.Committee, CommitteeState, fusion.OnPart),
         *(features.Prepared, PreparedStats, features.Unscaled),
         *(classifiers.SpectralAngle, Directions),
+        *(features.Standardised, classifiers.Network, NetworkState, SpectralCNN, PatchCNN),
         *(methods.Method, methods.Model, Reference),
     )
 }
