@@ -26,9 +26,9 @@ from hsijax.methods import Method
 
 __all__ = ["check_classifier", "check_feature", "check_kernel"]
 
-CLASSES, PAIRS, SIDE = 3, 90, 24
-# Chance is a third. On 90 independent labels, luck exceeds this once in 100,000 times.
-LUCKIEST = 0.55
+CLASSES, PAIRS, DRAWS, SIDE = 3, 90, 4, 24
+# Chance is a third. On 360 independent labels, luck exceeds this once in a million times.
+LUCKIEST = 0.455
 TOLERANCE = 1e-3  # of the spread of the values
 
 Cube = Float[np.ndarray, "rows cols bands"]
@@ -119,24 +119,27 @@ def check_classifier(
     """
     method = Method(feature or Spectra(), classifier)
     classifier, name, key = method.classifier, type(classifier).__name__, jax.random.key(0)
-    cube, on_host = _cube(method.reach, bands), classifier.runs_on_host
+    cube, on_host = (
+        _cube(0 if _is_scene_bound(method) else method.reach, bands),
+        classifier.runs_on_host,
+    )
     extract, fit = _extractor(method.feature, cube), _compiled(classifier.fit, on_host)
     leaks = {
         False: "a pixel's held-out score saw its own label; score it by a fit that lacks the pixel",
         True: "its held-out scores ignore train.folds; hide whole folds, as train.with_folds gives",
     }
     for grouped, leak in leaks.items():
-        twinned, train = _random_labels(cube, grouped=grouped)
-        features = extract(twinned)
-        with _under("jit", f"{name}.fit", "or declare runs_on_host"):
-            found = fit(key, features, train)
-        scores = np.asarray(found.held_out)
-        _require(scores.shape == train.one_hot.shape, f"{name}: held_out must be (n, classes)")
-        _require(
-            np.isfinite(scores).all() and found.solved,
-            f"{name} fails on noise: {classifier.remedy}",
-        )
-        right = np.mean(scores.argmax(axis=1) == train.labels)
+        right = 0.0
+        for seed in range(DRAWS):
+            twinned, train = _random_labels(cube, seed, grouped=grouped)
+            features = extract(twinned)
+            with _under("jit", f"{name}.fit", "or declare runs_on_host"):
+                found = fit(key, features, train)
+            scores = np.asarray(found.held_out)
+            _require(scores.shape == train.one_hot.shape, f"{name}: held_out must be (n, classes)")
+            is_solved = np.isfinite(scores).all() and found.solved
+            _require(is_solved, f"{name} fails on noise; {classifier.remedy}")
+            right += np.mean(scores.argmax(axis=1) == train.labels) / DRAWS
         _require(right < LUCKIEST, f"{name} gets {right:.0%} of random labels right, so {leak}")
 
     def predict(cube: Cube, pixels: Pixels) -> Float[Array, "pixels classes"]:
@@ -160,9 +163,9 @@ def _cube(reach: int, bands: int) -> Cube:
     return np.random.default_rng(0).uniform(0.1, 0.9, (rows, rows + 3, bands)).astype(np.float32)
 
 
-def _random_labels(cube: Cube, *, grouped: bool) -> tuple[Cube, TrainingSet]:
+def _random_labels(cube: Cube, seed: int, *, grouped: bool) -> tuple[Cube, TrainingSet]:
     """If `grouped`, pixels come in pairs that share a label, a fold and nearly a spectrum."""
-    rng, cube, labels = np.random.default_rng(1), cube.copy(), np.full(cube.shape[:2], -1)
+    rng, cube, labels = np.random.default_rng(seed), cube.copy(), np.full(cube.shape[:2], -1)
     rows, cols = np.divmod(rng.choice(SIDE * SIDE // 2, PAIRS, replace=False), SIDE // 2)
     labels[rows, 2 * cols] = np.arange(PAIRS) % CLASSES
     if not grouped:
@@ -179,9 +182,7 @@ def _check_reach(
     part: Any, values: Callable[[Cube, Pixels], Any], cube: Cube, reach: int, parts: Any = ()
 ) -> None:
     """At the middle pixel, with other pixels beyond its reach, and with them cut off."""
-    if any(
-        getattr(inner, "scene_bound", None) for each in parts or [part] for inner in all_parts(each)
-    ):
+    if any(map(_is_scene_bound, parts or [part])):
         return  # it is never cut into tiles
     (rows, cols, _), name = cube.shape, type(part).__name__
     distances = np.maximum(
@@ -205,6 +206,10 @@ def _check_reach(
         raise AssertionError(f"{name} reads pixels beyond its reach of {part.reach}; {remedy}")
     tile = values(cube[2:, 3:], np.flatnonzero(distances[2:, 3:] <= 1))
     _require(is_same(tile), f"{name} differs in a tile; it must not depend on a pixel's place")
+
+
+def _is_scene_bound(part: Any) -> bool:
+    return any(getattr(inner, "scene_bound", None) for inner in all_parts(part))
 
 
 def _extractor(feature: Feature, cube: Cube) -> Callable[[Cube], FeatureMap]:

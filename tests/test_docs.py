@@ -5,6 +5,7 @@ import importlib
 import inspect
 import re
 import shlex
+import subprocess
 import sys
 import types
 from pathlib import Path
@@ -206,3 +207,37 @@ def test_the_assessment_from_python():
     truth = np.where(np.arange(36) % 5, SYNTHETIC.ids, 2 * (SYNTHETIC.ids > 0))
     low, high = run(blocks("docs/assessing.md"), ids=SYNTHETIC.ids, truth=truth).found.oa_interval
     assert low < 100 * np.mean((truth == SYNTHETIC.ids)[truth > 0]) < high < 100
+
+
+@pytest.mark.slow
+def test_from_an_own_network_to_a_latex_table(hsijax_command, own_data, monkeypatch):
+    (code, _), (script,) = blocks("docs/research.md"), blocks("docs/research.md", "sh")
+    assert len(code.splitlines()) + len(script.splitlines()) <= 40
+    monkeypatch.setitem(sys.modules, "mine", run([code], __name__="__main__"))
+    setup, sweep, report = script.splitlines()
+    subprocess.run(setup, shell=True, check=True)
+    hsijax_command(*shlex.split(sweep)[2:], *own_data, "repeats=2", "split.n=5")
+    hsijax_command(*shlex.split(report)[1:])
+    latex = Path("sweep/tables/paper_1.tex").read_text("utf-8")
+    assert "class & train & test & DF-ELM & Our network" in latex
+    assert min(map(float, re.findall(r"([\d.]+) \$", re.search(r"\nOA .*", latex)[0]))) > 90
+    assert Path("sweep/tables/maps_1.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_recipe_of_a_config_file_and_its_likely_slips(hsijax_command, own_data, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mine", run(blocks("docs/extending.md")))
+    (recipe,), path = blocks("docs/extending.md", "yaml"), Path("my_conf/method/mine.yaml")
+    path.parent.mkdir(parents=True)
+    job = ["--config-dir", "my_conf", "method=mine", *own_data, "repeats=1", "figures=false"]
+    for wrong in (
+        recipe.partition("\n")[2],
+        recipe.replace("_target_: mine.LocalContrast", "window: 3"),
+        recipe.replace("feature:", "features:"),
+        "_target_: mine.NearestMean",
+    ):
+        path.write_text(wrong)
+        printed = hsijax_command(*job, status=1)
+        assert "_target_: hsijax.methods.Method" in printed
+        assert len(printed.splitlines()) <= 7
+    path.write_text(recipe)
+    hsijax_command(*job)

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.sparse.linalg import cg
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
@@ -13,7 +12,14 @@ from hsijax.classifiers.kernel_machine import KernelMachine
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import einsum, least_loss, matmul, select
 from hsijax.core.derivatives import differentiated_as
-from hsijax.core.linalg import eigh, inverse_root, regularised, solve_positive, symmetric
+from hsijax.core.linalg import (
+    conjugate_gradients,
+    eigh,
+    inverse_root,
+    regularised,
+    solve_positive,
+    symmetric,
+)
 from hsijax.core.loops import anywhere_in_batch
 from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
@@ -125,11 +131,10 @@ def _solve(
         return fitted + weights / rho
 
     # The factor can be off by more than the ridge, and then plain refinement would diverge.
-    def correction(residual: Float[Array, "n 1"]) -> Float[Array, "n 1"]:
-        return cg(times_system, residual, M=times_inverse, tol=1e-3, maxiter=REFINEMENTS)[0]
-
     before = targets - times_system(solution.weights)
-    refined = solution.weights + jax.vmap(correction, 1, 1)(before[..., None])[..., 0]
+    refined = solution.weights + conjugate_gradients(
+        times_system, times_inverse, before, steps=REFINEMENTS
+    )
     better = jnp.sum((targets - times_system(refined)) ** 2) < jnp.sum(before**2)
     return solution._replace(weights=jnp.where(better, refined, solution.weights))
 

@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from hsijax.classifiers.base import Classifier, Fit
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import map_blocks, select
+from hsijax.core.convolutions import with_channels_last
 from hsijax.core.derivatives import refuse_gradient
 from hsijax.core.loops import looped_on_cpu
 from hsijax.core.meshes import scan
@@ -105,7 +106,7 @@ class Network(Classifier):
         self, state: NetworkState, features: FeatureMap, pixels: Int[Array, " pixels"]
     ) -> Float[Array, "pixels classes"]:
         checks.pixels(pixels, features.shape)
-        scores = looped_on_cpu(self._scores)
+        scores = looped_on_cpu(lambda state, x: self._scores(state, x))
         return map_blocks(
             lambda at: scores(state, self._examples(features, at)), pixels, size=BLOCK
         )
@@ -169,12 +170,15 @@ class Network(Classifier):
             return (optax.apply_updates(weights, updates), carried, moments), None
 
         start = weights, carried, optimiser.init(weights)
-        (weights, carried, _), _ = scan(step, start, jax.random.split(key, self.steps))
+        (weights, carried, _), _ = scan(
+            with_channels_last(step), start, jax.random.split(key, self.steps)
+        )
         arrays = eqx.filter((eqx.combine(weights, rest), carried), eqx.is_array)
         return NetworkState(tuple(jax.tree.leaves(arrays)), jnp.any(one_hot, axis=0))
 
     def _scores(self, state: NetworkState, x: Examples) -> Float[Array, "n classes"]:
-        logits = _apply(*self.module(state, x.shape[1]), x, jax.random.key(0))[0]
+        trained = self.module(state, x.shape[1])
+        logits = with_channels_last(lambda x: _apply(*trained, x, jax.random.key(0))[0])(x)
         return jnp.where(state.seen[None], logits, jnp.min(logits, axis=1, keepdims=True))
 
 

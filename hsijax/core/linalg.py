@@ -5,6 +5,7 @@ As many such calls at once as there are cores never return. So on a CPU a batch 
 """
 
 import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +15,7 @@ from jaxtyping import Array, Float
 
 from hsijax.core.arrays import matmul
 from hsijax.core.loops import looped_on_cpu
+from hsijax.core.meshes import while_loop
 
 
 @looped_on_cpu
@@ -67,3 +69,35 @@ def _perturb(count: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple
     gaps = jnp.where(jnp.eye(len(gaps), count, dtype=bool), jnp.inf, gaps)
     coupling = matmul(vectors.T, matmul(symmetric(*tangents), vectors[:, :count]))
     return vectors[:, :count], matmul(vectors, coupling / gaps)
+
+
+Product = Callable[[Float[Array, "n k"]], Float[Array, "n k"]]
+
+
+def conjugate_gradients(
+    system: Product, inverse: Product, right: Float[Array, "n k"], *, steps: int
+) -> Float[Array, "n k"]:
+    """Solve for each column to three digits, guided by a rough `inverse`, in at most `steps`.
+
+    JAX's own takes one column, and cannot be lowered under both `vmap` and `shard_map`.
+    """
+
+    def ratio(top: Array, bottom: Array) -> Float[Array, "1 k"]:
+        return jnp.where(bottom > 0, top / jnp.where(bottom > 0, bottom, 1), 0)
+
+    def dot(x: Array, y: Array) -> Float[Array, "1 k"]:
+        return jnp.sum(x * y, axis=0, keepdims=True)
+
+    def step(state: tuple) -> tuple:
+        x, residual, direction, last, count = state
+        guided = inverse(residual)
+        size = dot(residual, guided)
+        direction = guided + ratio(size, last) * direction
+        image = system(direction)
+        length = ratio(size, dot(direction, image))
+        return x + length * direction, residual - length * image, direction, size, count + 1
+
+    def goes_on(state: tuple) -> Array:
+        return jnp.any(dot(state[1], state[1]) > 1e-6 * dot(right, right)) & (state[4] < steps)
+
+    return while_loop(goes_on, step, (0 * right, right, 0 * right, 0 * right[:1], 0))[0]

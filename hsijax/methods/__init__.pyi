@@ -16,6 +16,8 @@ __all__ = [
     "bilateral_kelm",
     "bilateral_mf_kelm",
     "ck_kelm",
+    "cnn1d",
+    "cnn2d",
     "df_elm",
     "df_svm",
     "ff_elm",
@@ -161,6 +163,44 @@ def ck_kelm(
         mu: the share of the window means in the kernel.
         rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+    """
+
+def cnn1d(
+    *,
+    filters: int = 20,
+    units: int = 100,
+    steps: int = 2000,
+    learning_rate: float = 0.003,
+    weight_decay: float = 0.05,
+) -> Method:
+    """The network of Hu et al. (2015) on standardised spectra, trained by AdamW.
+
+    Args:
+        filters: of the convolution along the spectrum.
+        units: of the hidden layer.
+        steps: of training, on 64 pixels each.
+        learning_rate: at the start of its cosine schedule.
+        weight_decay: of AdamW.
+    """
+
+def cnn2d(
+    *,
+    components: int = 20,
+    window: int = 9,
+    channels: int = 32,
+    steps: int = 1000,
+    learning_rate: float = 0.003,
+    weight_decay: float = 0.05,
+) -> Method:
+    """Two convolutions on turned and flipped patches of whitened principal components.
+
+    Args:
+        components: how many.
+        window: the side of a patch, from 5.
+        channels: of the first convolution. The second has twice as many.
+        steps: of training, on 64 patches each.
+        learning_rate: at the start of its cosine schedule.
+        weight_decay: of AdamW.
     """
 
 def df_elm(

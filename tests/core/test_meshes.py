@@ -34,7 +34,7 @@ def both_ways(function, inputs):
     mesh = jax.make_mesh((2,), ("splits",))
     mapped = jax.shard_map(jax.vmap(function), mesh=mesh, in_specs=SPEC, out_specs=SPEC)
     inputs = jax.device_put(inputs, NamedSharding(mesh, SPEC))
-    return [jax.jit(each).trace(inputs) for each in (jax.vmap(function), mapped)], inputs
+    return [jax.jit(each).lower(inputs) for each in (jax.vmap(function), mapped)], inputs
 
 
 def functions():
@@ -61,9 +61,9 @@ def named_methods():
             )
 
         print(name)
-        traced, sharded = both_ways(trial, keys)
-        for each in traced if name == "spec_elm" else ():
-            found = each.lower().compile()(sharded)
+        lowered, sharded = both_ways(trial, keys)
+        for each in lowered if name == "spec_elm" else ():
+            found = each.compile()(sharded)
             assert [shard.data.shape[0] for shard in found.addressable_shards] == [2, 2]
             np.testing.assert_allclose(found, jax.jit(jax.vmap(trial))(keys), atol=0.02)
 

@@ -79,7 +79,8 @@ def function_problem(name):
 
 def method_problem(name):
     build = getattr(methods, name)
-    method = build(**{k: v for k, v in SMALL.items() if k in inspect.signature(build).parameters})
+    small = SMALL | ({"window": 5} if name == "cnn2d" else {})
+    method = build(**{k: v for k, v in small.items() if k in inspect.signature(build).parameters})
     train = splits.counts(SCENE.labels, counts=[7, 6, 5]).draw(KEY)
     if name in ("gabor_elm", "gabor_nrs", "ck_kelm"):
         train = with_spatial_folds(train, CUBE.shape[:2])
