@@ -31,8 +31,8 @@ CLASSES, PAIRS, DRAWS, SIDE = 3, 90, 4, 24
 LUCKIEST = 0.455
 TOLERANCE = 1e-3  # of the spread of the values
 
-Cube = Float[np.ndarray, "rows cols bands"]
-Pixels = Int[np.ndarray, " pixels"]
+Cube = Float[Any, "rows cols bands"]
+Pixels = Int[Any, " pixels"]
 
 
 def check_feature(feature: Feature, *, bands: int = 24) -> None:
@@ -78,7 +78,8 @@ def check_kernel(kernel: SceneKernel, *, feature: Feature | None = None, bands: 
     feature = feature or Spectra()
     cube = _cube(feature.reach + kernel.reach, bands)
     extract = _extractor(feature, cube)
-    features, pixels = extract(cube), np.random.default_rng(0).choice(cube[..., 0].size, 12, False)
+    features = extract(cube)
+    pixels: Pixels = np.random.default_rng(0).choice(cube[..., 0].size, 12, replace=False)
     with _under("jit", f"{name}.grams"):
         grams = eqx.filter_jit(kernel.grams)(features, pixels)
     with _under("vmap", f"{name}.grams"):

@@ -115,7 +115,8 @@ class Network(Classifier):
         """The trained module, in inference mode, and its state, which most modules lack."""
         shapes = eqx.filter_eval_shape(self._built, dims, len(state.seen), jax.random.key(0))
         blanks, rest = eqx.partition(shapes, lambda leaf: isinstance(leaf, jax.ShapeDtypeStruct))
-        module, carried = eqx.combine(jax.tree.structure(blanks).unflatten(state.arrays), rest)
+        arrays = jax.tree.unflatten(jax.tree.structure(blanks), state.arrays)
+        module, carried = eqx.combine(arrays, rest)
         return eqx.nn.inference_mode(module), carried
 
     @property

@@ -24,7 +24,7 @@ def with_channels_last(function: Callable[..., Any]) -> Callable[..., Any]:
         ]
         edited = core.ClosedJaxpr(traced.jaxpr.replace(eqns=steps), traced.consts)
         results = core.jaxpr_as_fun(edited)(*jax.tree.leaves(arguments))
-        return jax.tree.structure(shapes).unflatten(results)
+        return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     return call
 

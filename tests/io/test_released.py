@@ -9,6 +9,7 @@ import pytest
 
 import hsijax
 from hsijax import io
+from hsijax.io.stored.sketches import SketchFiles
 
 RELEASED = Path(__file__).parent / "released"
 
@@ -26,7 +27,11 @@ def test_a_stored_model_gives_its_stored_probabilities(path):
 
     expected = np.load(path.with_suffix(".npy"))
     np.testing.assert_allclose(np.exp(scores(cube)).reshape(expected.shape), expected, atol=5e-3)
-    if path.stem in ("df_elm", "svm_mrf"):  # and through the checks and tiles of the workflow
+    if path.stem in (
+        "df_elm",
+        "svm_mrf",
+        "sam_prepared",
+    ):  # and through the checks and tiles of the workflow
         np.testing.assert_allclose(hsijax.load(path).predict_proba(cube), expected, atol=5e-3)
     assert saved.legend.ids == (2, 5, 300)
 
@@ -45,3 +50,17 @@ def test_a_stored_run_opens_and_is_reported(hsijax_command, tmp_path):
     right = (maps["predicted"] == maps["test"])[maps["test"] > 0]
     assert results["oa"]["mean"] == pytest.approx(100 * right.mean())
     assert "spec_elm" in hsijax_command("report", run)
+
+
+def test_stored_labels_open_with_their_classes_and_points(tmp_path):
+    path = shutil.copy(RELEASED / "3" / "labels.tif", tmp_path)
+    sketch = SketchFiles(
+        hsijax.Scene.from_arrays(np.load(RELEASED / "3" / "cube.npy")), Path(path)
+    ).read()
+    assert sketch.legend.names == ("soil", "water", "森", "not painted yet")
+    assert np.bincount(sketch.labels[sketch.labels >= 0]).tolist() == [12, 10, 15]
+    assert [(p.unknown, bool(p.design), p.answer) for p in sketch.asked[:3]] == [
+        (True, False, 0),
+        (False, True, 5),
+        (False, True, 0),
+    ]
