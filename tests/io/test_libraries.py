@@ -40,7 +40,12 @@ COLUMNS = [["Wavelength (um)", *(f"{NAMES[k]}.{i}" for i, k in enumerate(LABELS)
 COLUMNS += [[centre / 1000, *values] for centre, values in zip(CENTRES, SPECTRA.T, strict=True)]
 
 
-@pytest.mark.parametrize("rows", [ROWS, COLUMNS], ids=["rows", "columns"])
+TITLE, UNITS = [["Measured in May, 2026"], ["Operator", "none"]], [["(um)", *"-" * 12]]
+
+
+@pytest.mark.parametrize(
+    "rows", [ROWS, COLUMNS, TITLE + ROWS, TITLE + COLUMNS[:1] + UNITS + COLUMNS[1:]]
+)
 @pytest.mark.parametrize(
     ("separator", "point", "encoding"),
     [(",", ".", "utf-8-sig"), (";", ",", "cp1252"), ("\t", ".", "utf-16")],
@@ -58,7 +63,7 @@ def test_tables_as_spreadsheets_save_them(tmp_path, rows, separator, point, enco
 def test_an_envi_librarys_classes_are_its_names_or_its_csvs_by_name(tmp_path):
     path = write_sli(tmp_path / "a")
     assert contents(with_library(SCENE, path))[1] == NAMES[LABELS].tolist()
-    lines = [f"{NAMES[k]} {i},{'abb'[k]},x" for i, k in enumerate(LABELS)]
+    lines = [f"{NAMES[k]} {i},{'abb'[k]},x{i % 2}" for i, k in enumerate(LABELS)]
     (tmp_path / "a.csv").write_text("\n".join(["spectra names,kind,site", *lines[::-1]]))
     assert contents(with_library(SCENE, path, class_field="kind"))[1] == [*"aaaabbbbbbbb"]
     with pytest.raises(HsijaxError, match=r"class_field: .* kind, site"):

@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 NAMES = "spectra names"
 LEAST_BANDS = 3
 _TABLES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".ods")
-_BAND = re.compile(r"(?i)(?:x|b|band|wv?l?|r)?[ _]?(\d+(?:[.,]\d+)?)[ _]?(nm|[uµμ]m)?")
+_BAND = re.compile(r"(?i)(?:x|b|band|wv?l?|r)?[ _]?(\d+(?:[.,]\d+)?(?:e[+-]\d+)?)[ _]?(nm|[uµμ]m)?")
 _AXIS = re.compile(r"(?i)wave|lambda|λ|^(wv?l|nm|[uµμ]m|bands?)\b")
 
 
@@ -43,6 +43,10 @@ class Library(NamedTuple):
     def labels(self, options: LabelOptions) -> LabelMap:
         """Each spectrum's class, as an image that is one column wide."""
         fields = dict(self.fields)
+        if options.class_field is None:  # a row of units is no class
+            fields = {
+                name: cells for name, cells in fields.items() if len(set(cells)) > 1
+            } or fields
         if options.class_field is None and len(fields) > 1:
             fields.pop(NAMES, None)
         elif options.class_field is None and NAMES in fields:
@@ -84,8 +88,11 @@ def _tables(
 
 def _from_rows(path: Path, rows: list[list[str]]) -> Library | None:
     width = max(map(len, rows))
-    rows = [row + [""] * (width - len(row)) for row in rows if len(row) > 1]  # without any title
-    if in_columns := bool(_AXIS.search(rows[0][0])) and _bands([row[0] for row in rows]):
+    rows = [row + [""] * (width - len(row)) for row in rows]
+    # A title may lie above the header.
+    starts = (i for i, row in enumerate(rows[:100]) if _AXIS.search(row[0]) or _bands(row))
+    rows = rows[next((i for i in starts if any(rows[i][1:])), 0) :]
+    if in_columns := bool(_AXIS.search(rows[0][0]) and _bands([row[0] for row in rows])):
         rows = [list(column) for column in zip(*rows, strict=True) if any(column)]
         rows[0][0] = NAMES
     header, *body = rows
@@ -97,6 +104,11 @@ def _from_rows(path: Path, rows: list[list[str]]) -> Library | None:
         for index, name in enumerate(header)
         if index not in bands and (name or (index == 0 and not in_columns))
     }
+    for name, column in fields.items():
+        if all(re.fullmatch(r"\d+[.,]\d+", cell) for cell in column):
+            logger.warning("%s: %r is no wavelength, so its values are not used", path, name)
+    for index in np.flatnonzero(np.isnan(spectra).all(axis=1)):
+        raise InputError(f"{path}: the spectrum {body[index][0]!r} has no values")
     centres = np.array([points.number(found[1]) for found in bands.values()])
     are_counts = (np.diff(centres) == 1).all() and centres[0] <= 1
     known = None if are_counts else with_unit(centres.tolist(), bands[min(bands)][2] or "")
@@ -105,7 +117,9 @@ def _from_rows(path: Path, rows: list[list[str]]) -> Library | None:
 
 def _bands(cells: list[str]) -> dict[int, re.Match]:
     found = {index: match for index, cell in enumerate(cells) if (match := _BAND.fullmatch(cell))}
-    return found if len(found) >= LEAST_BANDS else {}
+    steps = np.diff([points.number(match[1]) for match in found.values()])
+    is_axis = len(found) >= LEAST_BANDS and max((steps > 0).mean(), (steps < 0).mean()) >= 0.9
+    return found if is_axis else {}
 
 
 def _value(path: Path, cell: str) -> float:
