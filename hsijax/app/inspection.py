@@ -208,7 +208,7 @@ def _description(raster: Raster) -> Facts:
         yield "wavelengths", f"{raster.wavelengths[0]:g} to {max(raster.wavelengths):g}"
     if names := raster.band_names:
         yield "band names", ", ".join(names[:14]) + ", ..." * (len(names) > 14)
-    if raster.files and (beside := references_of(raster.path)) and not raster.is_corrected:
+    if raster.files and (beside := references_of(raster.path)) and not raster.correction:
         names = tuple(path.name for path in beside.values())
         yield "references", f"{', '.join(names)}; not applied here, but in training"
     if raster.is_swath:

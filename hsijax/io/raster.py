@@ -58,6 +58,13 @@ class Turn(NamedTuple):
         return rows.swapaxes(0, 1) if self.swapped else rows
 
 
+class Correction(NamedTuple):
+    """The `options` that were given with the references, or if nobody asked for any, the `raw`."""
+
+    options: Mapping[str, Any]
+    raw: "Raster | None"
+
+
 @dataclass(frozen=True)
 class Raster:
     """An image on disk. `read(rows, cols)` takes two slices and gives (rows, cols, bands).
@@ -69,7 +76,7 @@ class Raster:
         name_fields: other such names, by their column in its attribute table.
         widths: of its bands at half maximum, in the unit of its `wavelengths`.
         exposure: the time for which each line was taken, in any unit.
-        is_corrected: whether its values are reflectance from white and dark references.
+        correction: how its values became reflectance, if they were raw counts.
         sketch: what the labelling page recorded in its label image, as JSON.
         turn: what was done to the file's array.
         band_axis: where an array in memory had its bands.
@@ -97,7 +104,7 @@ class Raster:
     name_fields: Mapping[str, Mapping[int, str]] = field(default_factory=dict)
     widths: tuple[float, ...] | None = None
     exposure: float | None = None
-    is_corrected: bool = False
+    correction: Correction | None = None
     sketch: str | None = None
     is_swath: bool = False
     dark_is_data: bool = False

@@ -21,10 +21,11 @@ from hsijax.io.labels.legend import LabelOptions
 from hsijax.io.labels.opening import LabelFile, open_labels
 from hsijax.io.labels.shapes import Shapes
 from hsijax.io.paths import existing_file, expand, is_paths, reading
-from hsijax.io.raster import Raster
+from hsijax.io.raster import Correction, Raster
 
 logger = logging.getLogger(__name__)
 
+LASTING = ("white_reflectance", "saturation", "scan")  # which a model keeps for other captures
 SCANS = ("rows", "columns", "none")
 # The largest values of converters with 8 to 16 bits, as they stand or shifted to the top of 16.
 _FULL_SCALES = {(2**bits - 1) << shift for bits in range(8, 17, 2) for shift in (0, 16 - bits)}
@@ -55,10 +56,12 @@ def corrected(cube: Raster, given: References, nodata: NoData = None) -> Raster:
         names = ", ".join(path.name for path in beside.values())
         logger.warning("%s: is corrected with %s; white=none keeps the counts", cube.path, names)
     if white is None:
+        if beside:
+            logger.warning("%s: has no white reference, so its dark one is not applied", cube.path)
         for key in (key for key, value in given._asdict().items() if value is not None):
             raise OptionError(key, f"needs a white reference, and {cube.path} has none beside it")
         return cube
-    if cube.is_corrected:
+    if cube.correction:
         raise OptionError("white", f"{cube.path} is corrected already")
     panel = _panel(white, cube)
     images = {"white": white if panel is None else None, "dark": dark}
@@ -91,7 +94,9 @@ def corrected(cube: Raster, given: References, nodata: NoData = None) -> Raster:
     _note_dead(span, cube)
     files = (*cube.files, *(file for image in opened.values() for file in image.files))
     facts: dict[str, Any] = {"nodata": None, "scaling": None, "without_metadata": None}
-    return replace(cube, dtype=np.dtype("f4"), read=read, files=files, is_corrected=True, **facts)
+    said = {key: getattr(given, key) for key in LASTING if getattr(given, key) is not None}
+    facts["correction"] = Correction(said, cube if given.white is None else None)
+    return replace(cube, dtype=np.dtype("f4"), read=read, files=files, **facts)
 
 
 def _physical(raster: Raster, stored: np.ndarray) -> np.ndarray:

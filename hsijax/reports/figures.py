@@ -43,7 +43,7 @@ def map_figure(
     with new_figure(10, lines * line + 0.2 + 0.2 * -(-len(legend.ids) // 4)) as figure:
         for index, (title, image) in enumerate(panels, start=1):
             axes = figure.add_subplot(lines, across, index)
-            axes.imshow(image, interpolation="nearest")
+            axes.imshow(image, interpolation="none")  # so a PDF holds each pixel as it is
             axes.set(title=printable(title), xticks=[], yticks=[])
         handles = [Patch(color=colour) for colour in legend.colours]
         figure.legend(handles, captions(legend), loc="outside lower center", ncols=4, frameon=False)

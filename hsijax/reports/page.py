@@ -69,7 +69,7 @@ def write_report(folder: FilePath, *, names: Mapping[str, str] | None = None) ->
     ]
     for number, group in enumerate(comparison.by_splits(runs), start=1):
         with staged(root / TABLES / f"maps_{number}.pdf") as path:
-            paper_figure(group).savefig(path, dpi=600, metadata={"CreationDate": None})
+            paper_figure(group).savefig(path, metadata={"CreationDate": None})
     text = render(
         "report",
         name=root.resolve().name,

@@ -100,15 +100,27 @@ def open_cube(model: SavedModel, cube: Any, given: MapOptions) -> Raster:
             raster.path,
         )
         return raster.without_metadata()
-    references = References(*(given.get(key) for key in References._fields))  # type: ignore[arg-type]
-    # A model that learnt from counts goes on getting them, even from a capture.
-    wants_counts = not model.notes.get("corrected") and (knows_counts or model.trained_as <= 2)
-    if references.white is None and (wants_counts or isinstance(cube, Scene)):
-        if is_path and references_of(raster.path):
-            logger.warning("%s: its references are not applied, as in training", raster.path)
-        if all(value is None for value in references):
-            return raster
-    return corrected(raster, references, _nodata(model, raster, given))
+    wants_counts = "corrected" not in model.notes and (knows_counts or model.trained_as <= 2)
+    return _with_references(model, raster, given, wants_counts=wants_counts)
+
+
+def _with_references(
+    model: SavedModel, raster: Raster, given: MapOptions, *, wants_counts: bool
+) -> Raster:
+    """As in training, unless others are given. A model that learnt from counts gets counts."""
+    asked = {key: value for key in References._fields if (value := given.get(key)) is not None}
+    has_own = bool(raster.files) and "white" in references_of(raster.path)
+    raw = raster.correction.raw if raster.correction else raster
+    if not asked and wants_counts and has_own and raw:
+        logger.warning("%s: its references are not applied, as in training", raster.path)
+        return raw
+    if not asked and (raster.correction or not has_own):
+        return raster
+    if str(asked.get("white", "")).lower() != "none":
+        for key in (learnt := model.notes.get("corrected", {})).keys() - asked.keys():
+            logger.warning("%s: %s is as in training", raster.path, key)
+            asked[key] = learnt[key]
+    return corrected(raster, References(**asked), _nodata(model, raster, given))  # type: ignore[arg-type]
 
 
 def scan(model: SavedModel, cube: Any, raster: Raster, given: MapOptions) -> CubeSource:
@@ -127,7 +139,7 @@ def scan(model: SavedModel, cube: Any, raster: Raster, given: MapOptions) -> Cub
     if given.get("resample"):
         raster = resampled_cube(scan_cube(raster, nodata=nodata), sensor, model.widths, force=force)
     source = sensor.scan(raster, nodata=nodata, force=force, names=model.band_names)
-    if model.notes.get("corrected") and not raster.is_corrected:
+    if "corrected" in model.notes and not raster.correction:
         _check_reflectance(source, force=force)
     if model.ranges is not None:
         prepared = model.prepared_ranges and (

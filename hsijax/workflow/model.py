@@ -173,8 +173,8 @@ class TrainedModel(SavedModel):
         def write(job: batch.Job) -> None:
             self.write_map(job.cube, job.output, **job.layers, objects=objects, **given)
 
-        named = (objects, given.get("white"), given.get("dark"))
-        files = [path for each in named if is_paths(each) for path in expand(each)]  # type: ignore[arg-type]
+        images = (each for each in (given.get("white"), given.get("dark")) if is_paths(each))
+        files = [Path(str(objects)), *(path for each in images for path in expand(each))]  # type: ignore[arg-type]
         maker = batch.describe_maker(self, (*self.files, *files), {**given, "objects": objects})
         return batch.run(jobs, write, maker, skip_finished=skip_finished, progress=progress)
 

@@ -17,6 +17,7 @@ from hsijax.evaluation.folds import DOMINANT
 from hsijax.io import Scene, Sensor
 from hsijax.io.mosaic import window
 from hsijax.io.stored import footprints
+from hsijax.io.stored.runs import plain
 from hsijax.memory import limit_loaded_programs
 from hsijax.methods import Method
 from hsijax.methods.contract import fit_and_validate
@@ -169,8 +170,9 @@ def _reading_notes(scene: Scene) -> dict[str, Any]:
         notes["nodata"] = scene.source.nodata
     if any(source.raster.dark_is_data for source in scene.sources):
         notes["dark_is_data"] = True
-    if any(source.raster.is_corrected for source in scene.sources):
-        notes["corrected"] = True
+    for source in scene.sources:
+        if source.raster.correction:
+            notes["corrected"] = plain(dict(source.raster.correction.options))
     return notes
 
 

@@ -156,3 +156,16 @@ def test_a_model_carries_over_to_a_dimmer_lamp_and_refuses_counts(hsijax_command
 
     hsijax_command(*train, "model=counts", "dataset.white=none")
     assert "not applied" in hsijax_command("predict", "model=counts", "cube=bright", "output=a.npy")
+
+
+def test_a_model_reads_a_capture_as_it_read_its_own(tmp_path, caplog):
+    write_capture(tmp_path)
+    np.save(ids := tmp_path / "ids.npy", SYNTHETIC.ids)
+    for reading in ({"white_reflectance": np.linspace(0.3, 0.9, 8)}, {"white": "none"}):
+        scene = read_scene(tmp_path, ids, **reading)
+        hsijax.train(scene, "sam").save(tmp_path / "m")
+        model = hsijax.load(tmp_path / "m")
+        expected = model.predict_proba(scene.cube())
+        np.testing.assert_allclose(model.predict_proba(tmp_path), expected, atol=1e-4)
+    np.testing.assert_allclose(model.predict_proba(read_scene(tmp_path, ids)), expected, atol=1e-4)
+    assert "white_reflectance is as in training" in caplog.text
