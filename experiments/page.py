@@ -13,8 +13,8 @@ from playwright.sync_api import Browser
 from study import Study
 
 import hsijax
-from hsijax import labeller
 from hsijax.evaluation import splits
+from hsijax.labeller import start
 
 STROKES, ANSWERS = 15, 80
 
@@ -32,18 +32,18 @@ def timed(browser: Browser, folder: Path, *keys: str) -> list[str]:
     """Seconds to the image and to the first map, those after a stroke, compilations, and memory."""
     log, rng = folder / "log", np.random.default_rng(0)
     options = {"cwd": folder, "env": os.environ | {"JAX_LOG_COMPILES": "1"}}
-    context, start = browser.new_context(viewport=LAPTOP), time.perf_counter()
+    context, began = browser.new_context(viewport=LAPTOP), time.perf_counter()
     with log.open("w") as errors, command("port=0", *keys, stderr=errors, **options) as running:
         tab = Tab(context, running[1])
-        image = time.perf_counter() - start
+        image = time.perf_counter() - began
         tab.drawn()
-        first, logged, strokes = time.perf_counter() - start, log.stat().st_size, []
+        first, logged, strokes = time.perf_counter() - began, log.stat().st_size, []
         tab.press("[")
         for place in rng.uniform(20, 300, (STROKES, 2)):
             tab.drag(place, place + 3)
-            start = time.perf_counter()
+            began = time.perf_counter()
             tab.drawn()
-            strokes.append(time.perf_counter() - start)
+            strokes.append(time.perf_counter() - began)
         compiled = log.read_text()[logged:].count("Compiling")
         peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{running[0].pid}/status").read_text())
         context.close()
@@ -76,7 +76,7 @@ def agreement(study: Study, browser: Browser) -> None:
             labelled = scene.with_labels(some_labels(scene, count, study.options.seed))
             with (
                 tempfile.TemporaryDirectory() as folder,
-                labeller.start(labelled, Path(folder, "a.tif"), port=0, browser=False) as server,
+                start(labelled, Path(folder, "a.tif"), port=0, browser=False) as server,
                 browser.new_context(viewport=LAPTOP) as context,
             ):
                 tab = Tab(context, server.address)

@@ -75,6 +75,7 @@ def test_the_labelling_loop():
     assert np.mean(found.model.predict(SYNTHETIC.cube) == truth) > 0.98
 
 
+@pytest.mark.slow
 def test_the_extension_examples(hsijax_command, own_data, monkeypatch):
     monkeypatch.setitem(sys.modules, "mine", run(blocks("docs/extending.md")))
     (script,) = blocks("docs/extending.md", "sh")
@@ -224,6 +225,7 @@ def test_from_an_own_network_to_a_latex_table(hsijax_command, own_data, monkeypa
     assert Path("sweep/tables/maps_1.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_the_recipe_of_a_config_file_and_its_likely_slips(hsijax_command, own_data, monkeypatch):
     monkeypatch.setitem(sys.modules, "mine", run(blocks("docs/extending.md")))
     (recipe,), path = blocks("docs/extending.md", "yaml"), Path("my_conf/method/mine.yaml")

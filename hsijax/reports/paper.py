@@ -79,8 +79,9 @@ def holm(p: Float[np.ndarray, " tests"]) -> Bool[np.ndarray, " tests"]:
 
 
 def _seconds(results: dict[str, Any]) -> str:
-    total = sum(results["seconds"].get(stage, 0) for stage in ("features", "trials"))
-    return f"{total / len(results['oa']['values']):.2f}"
+    seconds = results.get("seconds", {})
+    total = sum(seconds.get(stage, 0) for stage in ("features", "trials"))
+    return f"{total / len(results['oa']['values']):.2f}" if seconds else "-"
 
 
 def paper_figure(group: Sequence[Run]) -> "Figure":

@@ -86,6 +86,7 @@ def test_the_same_seed_gives_the_same_results_in_another_process(
         ("split.n=5,10", "Ambiguous value"),
     ],
 )
+@pytest.mark.slow
 def test_a_wrong_value_gets_a_short_message(hsijax_command, own_data, arguments, message):
     printed = hsijax_command(*own_data, *arguments.split(), status=1)
     assert message in printed
@@ -148,6 +149,7 @@ def test_maps_carry_their_own_labels(hsijax_command, own_data):
     assert read_results("a")["validation"] == "groups"
 
 
+@pytest.mark.slow
 def test_a_sweep_neither_recompiles_nor_recomputes_features(hsijax_command, own_data, monkeypatch):
     events, extract = [], extraction.extract
     monkeypatch.setattr(extraction, "extract", lambda *a: events.append("extract") or extract(*a))

@@ -37,6 +37,7 @@ def field(row):
 
 
 @pytest.mark.parametrize("cube", [pytest.param("cube.npy", marks=pytest.mark.slow), "cube.tif"])
+@pytest.mark.slow
 def test_three_rounds_in_a_spreadsheet_end_with_a_map(hsijax_command, own_data, cube):
     np.save("cube.npy", SYNTHETIC.cube)
     job, saved = ["suggest", *QUICK, f"dataset.cube={cube}", "output=points.csv", "count=4"], b""

@@ -90,6 +90,7 @@ def test_refusals_leave_nothing_behind(trained, hsijax_command, own_data):
 
 
 @pytest.mark.parametrize("name", ["my scène, v=2 (a) [b]", "it's ${home}", '1e3 "x" \\y'])
+@pytest.mark.slow
 def test_paths_work_as_typed(hsijax_command, own_data, name):
     shutil.copy("cube.tif", f"{name}.tif")
     hsijax_command(*TRAIN, *own_data, f"dataset.cube={name}.tif", f"model={name}")

@@ -20,6 +20,7 @@ class OneWidthPerDimension(kernels.RBF):
 
 
 @pytest.mark.parametrize("kernel", [kernels.RBF(), OneWidthPerDimension()], ids=type)
+@pytest.mark.slow
 def test_fitting_parts_together_equals_fitting_them_apart(kernel):
     kelm = classifiers.KELM(kernel, rho=(1, 10))
     apart = jax.jit(lambda parts: [kelm.fit(KEY, part, TRAIN) for part in parts])(PARTS)

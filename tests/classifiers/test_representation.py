@@ -53,6 +53,7 @@ def indian_pines():
 
 
 @pytest.mark.parametrize("feature", ["spectra", "lbp", "gabor"])
+@pytest.mark.slow
 def test_nrs_equals_a_float64_solve_on_real_features(indian_pines, feature):
     train, (x, y) = indian_pines[0], indian_pines[1][feature]
     for lam in classifiers.NRS().lam:

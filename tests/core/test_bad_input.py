@@ -57,6 +57,7 @@ def test_every_exported_function_has_an_example():
 
 
 @pytest.mark.parametrize("name", [name for name, own in EXAMPLES.items() if own.arrays])
+@pytest.mark.slow
 def test_integers_give_what_floats_give(name):
     def narrow(array):
         kind = np.int16 if array.min() < 0 else np.uint16 if array.max() > 255 else np.uint8

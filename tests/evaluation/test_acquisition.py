@@ -87,6 +87,7 @@ def test_a_simulation_sees_only_the_labels_that_it_asks_for():
     np.testing.assert_array_equal(again.pixels, pixels)
 
 
+@pytest.mark.slow
 def test_rules_are_tested_on_one_half_and_reported_side_by_side(hsijax_command, own_data):
     job = ["method=spec_elm", "split=active", "split.n=12", "split.batch=3", "repeats=2"]
     rules = ["split.rule=informative,random", "figures=false", "hydra.sweep.dir=sweep"]

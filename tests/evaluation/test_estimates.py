@@ -32,6 +32,7 @@ def test_olofssons_example_and_equations():
     np.testing.assert_allclose(found.producer[:2], [producer, variance**0.5 / totals])
 
 
+@pytest.mark.slow
 def test_strata_of_another_map_by_simulation():
     rng = np.random.default_rng(0)
     truth = rng.choice(3, 50_000, p=[0.7, 0.2, 0.1])

@@ -64,6 +64,7 @@ def test_cases_give_their_maps_or_their_refusals(name, case, hsijax_command):
         *("sentinel2_offset", "zarr_x_before_y"),
     ],
 )
+@pytest.mark.slow
 def test_the_map_is_the_expected_one(name, case, hsijax_command):
     for line in case(f"failing/{name}").splitlines():
         if line.startswith("  $ hsijax"):
@@ -120,6 +121,7 @@ def test_products_are_read_in_reflectance(name, cube, expected, gain, case):
     np.testing.assert_allclose(found, gain * np.load(f"{expected}.npy"), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_dark_background_trains_and_is_mapped(case, hsijax_command):
     case("failing/dark_background_class")
     data = ["dataset=file", "dataset.cube=a.tif", "dataset.labels=labels.png"]

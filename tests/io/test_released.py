@@ -17,6 +17,7 @@ RELEASED = Path(__file__).parent / "released"
 @pytest.mark.parametrize(
     "path", sorted(RELEASED.glob("*/*.model")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
+@pytest.mark.slow
 def test_a_stored_model_gives_its_stored_probabilities(path):
     saved, cube = io.load_model(path), np.load(path.parent / "cube.npy")
 

@@ -30,6 +30,7 @@ def test_median_distance_ignores_duplicates():
 
 @pytest.mark.parametrize("window", [1, 3, 5, 11])  # 3 uses the windows, and 5 the whole scene
 @pytest.mark.parametrize("base", [kernels.RBF((0.5, 1)), kernels.Polynomial(2)], ids=type)
+@pytest.mark.slow
 def test_mean_filter_equals_the_double_sum(base, window):
     kernel, features = kernels.MeanFilter(base, window), Dense(SCENE)
     grams = jax.jit(kernel.grams)(features, CORNERS_AND_INSIDE)

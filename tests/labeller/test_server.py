@@ -107,7 +107,7 @@ def test_pictures_and_spectra_are_the_cubes(server):
     spectra = SYNTHETIC.cube.reshape(-1, BANDS).astype(float)
     first = np.linalg.svd(spectra - spectra.mean(axis=0), full_matrices=False)[0][:, 0]
     shown = np.array(Image.open(io.BytesIO(ask(server, "/image", **WHOLE, clip=0)[1])))
-    assert abs(np.corrcoef(first, shown[..., 0].ravel())[0, 1]) > 0.999
+    assert abs(np.corrcoef(first, shown[..., 0].ravel())[0, 1]) > 0.99  # as a sample gives the axes
 
     spectrum = json.loads(ask(server, "/spectrum", row=3, col=7)[1])["values"]
     np.testing.assert_allclose(spectrum, SYNTHETIC.cube[3, 7])

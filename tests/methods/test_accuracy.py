@@ -9,6 +9,7 @@ from hsijax.evaluation import splits
 from hsijax.io import read_results
 
 
+@pytest.mark.slow
 def test_the_main_job_beats_the_paper_and_draws_its_map(hsijax_command, tmp_path):
     printed = hsijax_command("experiment=li2015", "hydra.run.dir=run")
     results = read_results("run")

@@ -41,6 +41,7 @@ DENSE = features.Dense(CUBE / 1000)
 
 
 @pytest.mark.parametrize("name", CLASSIFIERS)
+@pytest.mark.slow
 def test_a_pixel_outside_the_scene_is_neither_clipped_nor_wrapped(name):
     classifier = CLASSIFIERS[name]
     method, pixels = methods.Method(features.Spectra(), classifier), np.array([-1, 7, 144, 143])

@@ -118,7 +118,8 @@ def along_directions(name, inputs):
     return moved
 
 
-@pytest.mark.parametrize("name", cases(SMOOTH))
+@pytest.mark.parametrize("name", SMOOTH)
+@pytest.mark.slow
 def test_reverse_mode_equals_central_differences(name, float64):
     both = jax.jit(jax.value_and_grad(along_directions(name, SMOOTH[name])))
     units, step = np.eye(len(SMOOTH[name])), 1e-6

@@ -96,6 +96,7 @@ def test_scenes_are_held_out_whole():
 
 
 @pytest.mark.parametrize("learn", ["train", "evaluate"])
+@pytest.mark.slow
 def test_the_workflow_holds_out_whole_scenes(learn):
     """A class's spectrum is another in each scene, so only a leak can predict it."""
     ids = np.where(np.arange(8) % 2, 0, np.arange(8) % 4 // 2 + 1)[None].repeat(4, 0)

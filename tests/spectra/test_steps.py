@@ -67,6 +67,7 @@ def test_resampling_is_spectral_pythons(widths):
 @pytest.mark.parametrize(
     "step", ["snv", "msc", "derivative", "continuum_removal", "absorbance", "unit_length"]
 )
+@pytest.mark.slow
 def test_gradients_equal_differences(step):
     with jax.enable_x64(True):
         prepared, x = features.Prepared(features.Unscaled(), [step]), X[:1, :2].astype(float)

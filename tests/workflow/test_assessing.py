@@ -195,6 +195,7 @@ def test_areas_are_those_of_an_equal_area_projection(crs):
     np.testing.assert_allclose(sampled.hectares.value, found.hectares.value, 0.03)
 
 
+@pytest.mark.slow
 def test_points_that_trained_the_model_are_reported():
     points = answer()
     scene = hsijax.io.read_scene(write_geotiff("cube.tif", SYNTHETIC.cube), "a.csv")

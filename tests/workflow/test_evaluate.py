@@ -187,6 +187,7 @@ def test_features_follow_the_callers_precision_and_go_with_their_scene():
     assert features() is None
 
 
+@pytest.mark.slow
 def test_clearing_jaxs_caches_forgets_features_whose_code_was_edited(scene):
     helpers = {"scale": lambda cube: cube}
 
@@ -225,6 +226,7 @@ assert not {"hydra", "omegaconf", "hsijax.app", "matplotlib", "sklearn"} & set(s
         ("spec_nrs", 40, "every class"),
     ],
 )
+@pytest.mark.slow
 def test_padding_that_does_not_suit_is_left_out_with_a_notice(scene, caplog, method, pad, reason):
     results = hsijax.evaluate(scene, method, split=FIVE, repeats=1, figures=False, pad=pad)
     assert reason in caplog.text
