@@ -61,7 +61,11 @@ class Scene:
         unlabelled: Unlabelled = None,
         wavelengths: Sequence[float] | None = None,
         band_axis: int | None = None,
-        **references: Any,
+        white: Any = None,
+        dark: Any = None,
+        white_reflectance: float | Sequence[float] | None = None,
+        saturation: float | None = None,
+        scan: str | None = None,
     ) -> "Scene":
         """Make a scene of arrays, with the checks and the no-data handling that files get.
 
@@ -77,7 +81,7 @@ class Scene:
             wavelengths: of the bands, in nm. A model finds its bands in other scenes by them.
             band_axis: which axis holds the bands, if not the last. It is inferred, with a notice,
                 where only another axis fits the labels.
-            references: `white`, `dark` and their options, as for `read_scene`. They may be arrays.
+            white: as for `read_scene`, like the arguments after it. It and `dark` may be arrays.
 
         Examples:
             >>> scene = hsijax.Scene.from_arrays(cube, ids)
@@ -99,7 +103,9 @@ class Scene:
         raster = cube_raster(
             cube, band_axis=band_axis, grid=grid, wavelengths=wavelengths, copy=True, labels=labels
         )
-        raster = corrected(raster, References(**references), nodata)
+        raster = corrected(
+            raster, References(white, dark, white_reflectance, saturation, scan), nodata
+        )
         if any(raster.turn):
             logger.warning("cube: is turned north up, and the scene's rows and columns count so")
         maps = [read_label_raster(layer, raster, unlabelled) for layer in rasters]
