@@ -142,6 +142,9 @@ def write_library(path: Path, spectra: Float[np.ndarray, "classes used"], scene:
     check_outputs(
         {path, table, path.with_suffix(".hdr" if is_envi else ".csv")}, inputs=scene.files
     )
+    for other in (table, path.with_suffix(".hdr")) if is_envi and not path.exists() else ():
+        if other.exists():
+            raise InputError(f"{other}: belongs to another file, and would be overwritten")
     with staged(path) as draft:
         rows: list[list[Any]] = [[as_text(name)] for name in ("class", *names)]
         if is_envi:

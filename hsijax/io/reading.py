@@ -242,9 +242,10 @@ def _pair(pattern: FilePaths, cubes: list[FilePaths], given: FilePaths | None) -
     # Order alone would pair every file after a missing one with the wrong cube.
     by_key = {_varying(str(given), path): path for path in paths}
     keys = [_varying(str(pattern), Path(str(cube))) for cube in cubes]
-    if not set(by_key) <= set(keys):  # as in a folder of labels that are named like their cubes
-        by_key = {(path.stem,): path for path in paths}
-        keys = [(Path(str(cube)).stem,) for cube in cubes]
+    by_stem = {(path.stem,): path for path in paths}
+    stems = [(Path(str(cube)).stem,) for cube in cubes]
+    if not set(by_key) <= set(keys) and set(by_stem) <= set(stems):  # named like their cubes
+        by_key, keys = by_stem, stems  # type: ignore[assignment]
     if len(set(keys)) < len(keys) or len(by_key) < len(paths) or not set(by_key) <= set(keys):
         stray = next((path for key, path in by_key.items() if key not in keys), paths[0])
         raise InputError(

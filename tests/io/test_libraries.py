@@ -138,6 +138,9 @@ def test_inspect_saves_the_classes_means_as_a_library(hsijax_command, name):
         )
     assert "library of 2 spectra" in hsijax_command("inspect", name, "picture=a.png")
     assert Path("a.png").exists()
+    Path("other.hdr").touch()
+    saving = "inspect", "a.hdr", "labels=points.csv", "library=other.sli"
+    assert "would be overwritten" in hsijax_command(*saving, status=1)
 
 
 def test_a_library_is_no_image(real_file, hsijax_command):
