@@ -63,4 +63,15 @@ def test_float32_gives_the_labels_of_float64_on_clustered_splits():
         double = hsijax.Scene.from_arrays(single.cube().astype(float), ids)
         expected = hsijax.evaluate(double, **options)
     np.testing.assert_array_equal(found.train, expected.train)
-    assert np.mean((found.predicted != expected.predicted)[found.test > 0]) < 0.05
+    differing = np.mean(found.predicted != expected.predicted, axis=(1, 2), where=found.test > 0)
+    # A near tie between two values of rho can fall either way, and then that split's map differs.
+    rhos = [
+        [
+            [member["rho"] for member in split.values()]
+            for split in results.record["hyperparameters"]
+        ]
+        for results in (found, expected)
+    ]
+    chose_alike = np.isclose(*rhos).all(axis=1)
+    assert chose_alike.sum() >= 8
+    assert differing[chose_alike].mean() < 0.04
