@@ -128,7 +128,7 @@ def test_local_formats_are_read(name, url):
     drivers = {"a.xml": "PDS4", "a.vic": "VICAR", "a.bil": "EHdr"}
     rasterio.shutil.copy("cube.tif", name, driver=drivers.get(name))
     if name == "a.xml":  # GDAL 3.9 writes the label, but leaves most of the values 0
-        np.moveaxis(SYNTHETIC.cube, -1, 0).astype("<f4").tofile("a.img")
+        SYNTHETIC.cube.astype("<f4").tofile("a.img")
     np.testing.assert_array_equal(read_scene(name, None).cube(), SYNTHETIC.cube)
 
 
