@@ -19,11 +19,12 @@ from hsijax.app.folders import input_path
 from hsijax.errors import HsijaxError, OptionError, options_under
 from hsijax.evaluation import splits
 from hsijax.io import Scene, load_scene, read_scene
-from hsijax.io.paths import expand
+from hsijax.io.paths import expand, is_paths
 from hsijax.methods import Method
 from hsijax.workflow import named_split
 
-_FILE_KEYS = ("cube", "labels", "white", "dark", "wavelengths")
+_FILE_OR_VALUE_KEYS = ("white", "dark", "wavelengths")
+_FILE_KEYS = ("cube", "labels", *_FILE_OR_VALUE_KEYS)
 _FORM = """a method of your own parts has this form:
   _target_: hsijax.methods.Method
   feature:
@@ -41,7 +42,12 @@ def settings(config: DictConfig) -> dict[str, Any]:
 def with_paths(config: DictConfig, *keys: str) -> dict[str, Any]:
     """`settings`, in which those keys are the paths of inputs."""
     given = settings(config)
-    return given | {key: input_path(given[key]) for key in keys if given[key] is not None}
+    return given | {key: _input(key, given[key]) for key in keys if given[key] is not None}
+
+
+def _input(key: str, given: Any) -> Any:
+    is_value = key in _FILE_OR_VALUE_KEYS and (given == "none" or not is_paths(given))
+    return given if is_value else input_path(given)
 
 
 def build_method(config: DictConfig) -> Method:
@@ -108,7 +114,7 @@ def build_partial_scene(config: DictConfig, *, also: Path | None) -> Scene:
 def _reading(config: DictConfig) -> dict[str, Any]:
     dataset = settings(config.dataset)
     given = {key: dataset[key] for key in _READING_KEYS if dataset.get(key) is not None}
-    return given | {key: input_path(given[key]) for key in _FILE_KEYS if key in given}
+    return given | {key: _input(key, given[key]) for key in _FILE_KEYS if key in given}
 
 
 def build_scene(config: DictConfig) -> Scene:

@@ -28,8 +28,6 @@ _SOURCE_FLAGS = {"command-line": "--config-dir", "main": "--config-path"}
 
 def input_path(path: Any) -> Any:
     """With `hydra.job.chdir`, a file that is not in the job's folder is where the user stood."""
-    if isinstance(path, int | float) or path == "none":  # which some keys take in place of a path
-        return path
     if isinstance(path, list):
         return [input_path(item) for item in path]
     hydra, given = HydraConfig.get(), Path(str(path)).expanduser()
