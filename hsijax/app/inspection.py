@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,7 +12,7 @@ import yaml
 from omegaconf import OmegaConf
 
 from hsijax.app.console import show
-from hsijax.app.overrides import file_list
+from hsijax.app.overrides import file_list, holds_numbers
 from hsijax.errors import InputError, OptionError
 from hsijax.evaluation.splits.groups import find_regions
 from hsijax.io import Scene, formats, load_scene, read_scene
@@ -105,7 +104,7 @@ def _parse(argument: str) -> tuple[str, Any]:
         value = value[1:-1]
     elif value == "null":
         return key, None
-    is_numbers = key in ("white", "wavelengths") and re.fullmatch(r"\[[\d.,\s]+\]", value)
+    is_numbers = holds_numbers(key, value)
     if key in _FILE_KEYS and not is_numbers:
         return key, file_list(value) or value
     if key not in _NUMERIC_KEYS and not is_numbers:

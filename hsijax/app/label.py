@@ -17,12 +17,10 @@ def main(config: DictConfig) -> None:
     has_screen = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & {
         *os.environ
     }
+    given = build.settings(config)
     server = labeller.start(
         *(scene, output, method),
-        **{
-            key: build.settings(config)[key]
-            for key in ("preprocess", "port", "count", "seed", "tile")
-        },
+        **{key: given[key] for key in ("preprocess", "port", "count", "seed", "tile")},
         browser=bool(config.browser and has_screen),
         name=build.method_name(config),
     )

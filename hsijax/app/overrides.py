@@ -73,7 +73,7 @@ def _quote_override(argument: str, sweeping: bool) -> str:
     if not equals or name not in TEXT_KEYS | FOLDER_KEYS:
         return argument
     exists = _exists(value)
-    if name.endswith(("white", "wavelengths")) and re.fullmatch(r"\[[\d.,\s]+\]", value):
+    if holds_numbers(name, value):
         return argument
     quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
     if not exists and (quoted or value == "null"):
@@ -84,6 +84,11 @@ def _quote_override(argument: str, sweeping: bool) -> str:
     values = listed or (value.split(",") if sweeping and not exists else [value])
     joined = ",".join(quote(re.sub(r"(\\*)\$\{", r"\1\1\\${", text)) for text in values)
     return f"{key}=[{joined}]" if listed else f"{key}={joined}"
+
+
+def holds_numbers(key: str, value: str) -> bool:
+    """Whether a key that may name files has a list of numbers instead."""
+    return key.endswith(("white", "wavelengths")) and bool(re.fullmatch(r"\[[\d.,\s]+\]", value))
 
 
 def file_list(value: str) -> list[str] | None:

@@ -79,9 +79,8 @@ def as_scene(library: Library, reading: LabelOptions) -> Scene:
     spectra = library.spectra.astype(np.float32)
     raster = cube_raster(spectra[:, None], band_axis=2)
     raster = replace(raster, path=library.path, wavelengths=library.wavelengths)
-    ranges = np.quantile(np.nan_to_num(spectra), (0.01, 0.5, 0.99), axis=0).tolist()
     bands, valid = tuple(range(spectra.shape[1])), np.ones((len(spectra), 1), bool)
-    source = CubeSource(raster, bands, valid, Ranges(*map(tuple, ranges)))
+    source = CubeSource(raster, bands, valid, Ranges.of(np.nan_to_num(spectra)))
     return assemble(source, match_classes([library.labels(reading)]), fewest=0)
 
 

@@ -10,14 +10,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from hsijax.classifiers.landmarks import landmark_whitening
 from hsijax.core.arrays import add_all, map_blocks, matmul, squared_distances
-from hsijax.core.linalg import inverse_root, solve_positive
+from hsijax.core.linalg import regularised, solve_positive
 from hsijax.features import FeatureMap
 from hsijax.methods.contract import Method
 from hsijax.methods.similarity import reference
 
 DIMS, LANDMARKS = 48, 512
-SQUARED_WIDTH, RHO, JITTER = 16.0, 30.0, 1e-3
+SQUARED_WIDTH, RHO = 16.0, 30.0
 
 
 class Projection(NamedTuple):
@@ -84,10 +85,9 @@ def fit_live(x: Float[Array, "n dims"], labels: Int[Array, " n"], classes: int) 
     """The first rows are the landmarks. Rows with the label -1 come last, and are padding."""
     landmarks, used = x[:LANDMARKS], labels[:LANDMARKS] >= 0
     cross = jnp.where(used[:, None] & (labels >= 0)[None], _kernel(landmarks, x), 0)
-    identity = jnp.eye(len(landmarks), dtype=x.dtype)
-    root = inverse_root(cross[:, :LANDMARKS] + JITTER * identity)
+    root = landmark_whitening(cross[:, :LANDMARKS], used)
     whitened, targets = matmul(root.T, cross), jax.nn.one_hot(labels, classes, dtype=x.dtype)
-    normal = matmul(whitened, whitened.T) + identity / RHO
+    normal = regularised(matmul(whitened, whitened.T), jnp.asarray(RHO, x.dtype))
     weights = matmul(root, solve_positive(normal, matmul(whitened, targets)))
     return LiveModel(landmarks, used, weights, targets.any(axis=0))
 

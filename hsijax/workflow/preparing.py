@@ -71,4 +71,4 @@ def prepared_ranges(method: Method, stats: Any, sources: Sequence[CubeSource]) -
     if not isinstance(method.feature, Prepared):
         return None
     spectra = _prepare(method.feature, stats, typical_spectra(sources))
-    return Ranges(*map(tuple, np.quantile(np.asarray(spectra), (0.01, 0.5, 0.99), axis=0).tolist()))
+    return Ranges.of(np.asarray(spectra))

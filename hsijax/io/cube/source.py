@@ -27,6 +27,10 @@ class Ranges(NamedTuple):
     median: tuple[float, ...]
     high: tuple[float, ...]
 
+    @classmethod
+    def of(cls, spectra: Real[np.ndarray, "pixels bands"]) -> "Ranges":
+        return cls(*map(tuple, np.quantile(spectra, (0.01, 0.5, 0.99), axis=0).tolist()))
+
 
 @dataclass(frozen=True)
 class CubeSource:

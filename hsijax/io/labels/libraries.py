@@ -25,7 +25,6 @@ logger = logging.getLogger(__name__)
 
 NAMES = "spectra names"
 LEAST_BANDS = 3
-_TABLES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".ods")
 _BAND = re.compile(r"(?i)(?:x|b|band|wv?l?|r)?[ _]?(\d+(?:[.,]\d+)?(?:e[+-]\d+)?)[ _]?(nm|[uµμ]m)?")
 _AXIS = re.compile(r"(?i)wave|lambda|λ|^(wv?l|nm|[uµμ]m|bands?)\b")
 
@@ -61,7 +60,7 @@ def open_library(path: Path, options: LabelOptions) -> Library | None:
     with reading(path):
         if path.is_file() and envi.is_library(path):
             return _from_envi(path, options)
-        if not path.is_file() or path.suffix.lower() not in _TABLES:
+        if not path.is_file() or path.suffix.lower() not in points.TABLES:
             return None
         readings = list(_tables(path, options))
         if any(map(points.find_sheet, readings)):

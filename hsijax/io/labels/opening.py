@@ -25,7 +25,6 @@ logger = logging.getLogger(__name__)
 
 # Only to choose which reader goes first, and so whose error is shown. Others are tried as well.
 _VECTORS = (".gpkg", ".shp", ".geojson", ".json", ".kml", ".kmz", ".zip", ".gdb", ".gml", ".fgb")
-_TABLES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".ods")
 KINDS = (
     "an image or an array of classes, a GIS's vector file, a table of points, ENVI's regions, "
     "or the annotations of LabelMe, COCO or CVAT"
@@ -137,7 +136,7 @@ def open_labels(path: Path, options: LabelOptions) -> Shapes | Raster | formats.
             return annotations.read_labelme(path, document, options)
         if "annotations" in document:
             return annotations.read_coco(path, document, options)
-    if suffix in _TABLES and (shapes := _table(path, options, start)):
+    if suffix in points.TABLES and (shapes := _table(path, options, start)):
         return shapes
     if (suffix in _VECTORS or "<OGRVRT" in start) and vectors.is_vector(path):
         return vectors.read_vectors(path, options)
@@ -149,7 +148,7 @@ def open_labels(path: Path, options: LabelOptions) -> Shapes | Raster | formats.
         with contextlib.suppress(MissingExtraError):
             if vectors.is_vector(path):
                 return vectors.read_vectors(path, options)
-        if suffix in _TABLES and (suffix != ".txt" or re.search(r"\d[,;\t ]+-?\d", start)):
+        if suffix in points.TABLES and (suffix != ".txt" or re.search(r"\d[,;\t ]+-?\d", start)):
             raise InputError(
                 f"{path}: is a table, but no row names its coordinates; head two columns x and y, "
                 "longitude and latitude, or col and row"

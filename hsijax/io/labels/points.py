@@ -26,6 +26,7 @@ from hsijax.io.labels.shapes import (
 
 logger = logging.getLogger(__name__)
 
+TABLES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".ods")
 _UNIT = r"(m|deg|degrees|dd|wgs84|px|pixels?)?"
 # The names of the two columns, and what they hold, in order of preference.
 _COORDINATES = (
