@@ -13,7 +13,7 @@ from typing import Any
 
 import griffe
 
-RELEASES = ("26ea02e", "4364ac1", "047bac0", "428ab35")
+RELEASES = ("26ea02e", "4364ac1", "047bac0", "428ab35", "cb378d5")
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLES = "tests/io/released"
 # Changed on purpose. Each key works as it did, and CHANGELOG.md says how to get the old default.

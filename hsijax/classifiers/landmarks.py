@@ -20,9 +20,9 @@ from hsijax.core.shapes import checked
 from hsijax.errors import OptionError
 from hsijax.features import FeatureMap
 from hsijax.kernels import RBF, SceneKernel
+from hsijax.kernels.low_rank import landmark_whitening
 
 BLOCK = 1024
-JITTER = 1e-3  # of the kernel's diagonal, so that landmarks may be alike
 
 Basis = Callable[[Int[Array, " block"]], Float[Array, "block m"]]
 
@@ -90,16 +90,6 @@ def choose_landmarks(key: PRNGKeyArray, train: TrainingSet, count: int) -> Int[A
     sizes = jnp.bincount(last, length=classes + 1)[last]
     turn = jnp.where(labels >= 0, rank / jnp.sqrt(sizes), jnp.inf)
     return jnp.argsort(turn)[:count]
-
-
-def landmark_whitening(
-    gram: Float[Array, "m m"], present: Bool[Array, " m"] | None = None
-) -> Float[Array, "m m"]:
-    """W with W^T (K_mm + jitter I) W = I, which makes k(x, landmarks) W a feature vector."""
-    jitter = JITTER * jnp.mean(jnp.diagonal(gram), where=present)
-    root = inverse_root(gram + jitter * jnp.eye(len(gram), dtype=gram.dtype))
-    # Empty places come last, and W is triangular, so the other columns do not depend on them.
-    return root if present is None else jnp.where(present[None, :], root, 0)
 
 
 @checked

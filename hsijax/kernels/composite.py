@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeGuard
 
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
@@ -14,6 +14,7 @@ from hsijax.errors import OptionError
 from hsijax.features import FeatureMap
 from hsijax.features.coarse import Coarse
 from hsijax.kernels.base import Grams, Kernel, Params, SceneKernel, pixel_columns, weighted_sums
+from hsijax.kernels.low_rank import LowRank
 
 MANY = 1024  # pixels; a fit asks for no more at once
 
@@ -54,22 +55,23 @@ class Composite(SceneKernel):
         def term(name: str, part: FeatureMap, at: Array) -> Float[Array, "at outputs"]:
             return self.base.expand(params[name], known[name], weights, part, at)
 
-        if not (isinstance(self.base, Kernel) and inherits(type(self.base), Kernel, "expand")):
-            return self._mix({name: term(name, part, pixels) for name, part in parts.items()})
         # Kernels between vectors can share one product with the weights, unless a part is so
         # coarse that many of the pixels share its whole term.
-        coarse, fine = {}, {}
+        reads_only_vectors = _is_plain(self.base) or isinstance(self.base, LowRank)
+        terms, shared = {}, {}
         for name, part in parts.items():
-            if isinstance(part, Coarse) and len(pixels) > MANY:
-                coarse[name] = part.once_per_node(functools.partial(term, name, part.nodes), pixels)
+            if reads_only_vectors and isinstance(part, Coarse) and len(pixels) > MANY:
+                terms[name] = part.once_per_node(functools.partial(term, name, part.nodes), pixels)
+            elif _is_plain(self.base):
+                shared[name] = pixel_columns(self.base, params[name], known[name], part, pixels)
             else:
-                fine[name] = pixel_columns(self.base, params[name], known[name], part, pixels)
+                terms[name] = term(name, part, pixels)
 
         def columns(block: Int[Array, " block"]) -> Float[Array, "n block"]:
-            return self._mix({name: of_part(block) for name, of_part in fine.items()})
+            return self._mix({name: of_part(block) for name, of_part in shared.items()})
 
-        sums = [weighted_sums(columns, weights, pixels)] if fine else []
-        return add_all(sums + ([self._mix(coarse)] if coarse else []))
+        sums = [weighted_sums(columns, weights, pixels)] if shared else []
+        return add_all(sums + ([self._mix(terms)] if terms else []))
 
     @shortcut("grams")
     def padded_grams(
@@ -95,3 +97,7 @@ class Composite(SceneKernel):
         return functools.reduce(
             jnp.add, (jnp.asarray(shares[name], term.dtype) * term for name, term in terms.items())
         )
+
+
+def _is_plain(kernel: SceneKernel) -> TypeGuard[Kernel]:
+    return inherits(type(kernel), Kernel, "expand")

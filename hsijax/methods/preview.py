@@ -10,10 +10,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from hsijax.classifiers.landmarks import landmark_whitening
 from hsijax.core.arrays import add_all, map_blocks, matmul, squared_distances
 from hsijax.core.linalg import regularised, solve_positive
 from hsijax.features import FeatureMap
+from hsijax.kernels.low_rank import landmark_whitening
 from hsijax.methods.contract import Method
 from hsijax.methods.similarity import reference
 

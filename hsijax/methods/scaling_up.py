@@ -1,8 +1,9 @@
 """Turn a method into one that can learn from any number of labels."""
 
 import dataclasses
-from typing import Any
+from typing import Any, TypeGuard
 
+import equinox as eqx
 import jax
 
 from hsijax.classifiers import KELM, Classifier, Discriminant, LandmarkKELM
@@ -11,11 +12,14 @@ from hsijax.features import LBP, SpectralViews
 from hsijax.features.views import VIEWS
 from hsijax.fusion import Committee, DecisionFusion, Fallback, OnPart, Propagation
 from hsijax.fusion.components import OnComponents
-from hsijax.kernels import Composite
+from hsijax.kernels import RBF, Composite, SceneKernel
+from hsijax.kernels.low_rank import LowRank
 from hsijax.methods.contract import Method
 
-COMPONENTS, STRIDE = 16, 3
-MOST_FOR_STRIDE = 768  # more landmarks tell apart what a coarser grid would merge
+LANDMARKS, COMPONENTS = 768, 16
+STRIDE = 3  # up to LANDMARKS, as more tell apart what a coarser grid would merge
+LEAST_RANK, LANDMARKS_PER_PIVOT = 128, 6
+LEAST_WIDTH = 0.7  # a narrower Gaussian needs more pivots
 _LINEAR = (LandmarkKELM, Discriminant, Committee, OnPart, OnComponents, DecisionFusion, Fallback)
 
 
@@ -24,11 +28,12 @@ def on_landmarks(method: Method, count: int) -> Method:
 
     Pools are balanced, as most of many labels lie in a few large regions. A method that reads
     `SpectralViews`, as `auto` does, also gets cheaper kernels: they see each view's leading
-    components and LBP on a coarser grid, and one that mostly reads views has a quarter of the
-    landmarks. The papers' methods keep their features.
+    components, and LBP on a coarser grid. One that mostly reads views has a quarter of the
+    landmarks, and in any other the parts of few dimensions get a low rank. The papers' methods
+    keep their features.
     """
     has_views = any(isinstance(part, SpectralViews) for part in all_parts(method.feature))
-    is_coarse = has_views and count <= MOST_FOR_STRIDE
+    is_coarse = has_views and count <= LANDMARKS
 
     def is_changed(node: Any) -> bool:
         return (
@@ -46,12 +51,9 @@ def on_landmarks(method: Method, count: int) -> Method:
         if isinstance(node, LBP):
             return dataclasses.replace(node, stride=STRIDE)
         if isinstance(node, KELM):
-            names = node.kernel.names if has_views and isinstance(node.kernel, Composite) else ()
-            views = tuple(name for name in names if name.rpartition(".")[2] in VIEWS)
-            # Spectra alone vary in fewer ways than a pixel's surroundings do.
-            needed = -(-count // 4) if 2 * len(views) > len(names) else count
-            elm = LandmarkKELM(node.kernel, node.rho, node.folds, landmarks=needed)
-            return OnComponents(elm, views, COMPONENTS) if views else elm
+            if has_views and isinstance(node.kernel, Composite):
+                return _cheaper(node, node.kernel, count)
+            return LandmarkKELM(node.kernel, node.rho, node.folds, landmarks=count)
         if isinstance(node, Fallback):
             return Fallback(within(node.classifier), within(node.fallback), node.handicap, True)
         if isinstance(node, Committee):
@@ -61,6 +63,21 @@ def on_landmarks(method: Method, count: int) -> Method:
         return within(node.classifier)
 
     return within(method)
+
+
+def _cheaper(elm: KELM, kernel: Composite, count: int) -> Classifier:
+    views = tuple(name for name in kernel.names if name.rpartition(".")[2] in VIEWS)
+    base, rank = kernel.base, max(count // LANDMARKS_PER_PIVOT, LEAST_RANK)
+    if 2 * len(views) > len(kernel.names):
+        count = -(-count // 4)  # spectra alone vary in fewer ways than a pixel's surroundings do
+    elif rank < count and _is_one_wide_gaussian(base):
+        kernel = eqx.tree_at(lambda own: own.base, kernel, LowRank(base, rank, COMPONENTS))
+    scaled = LandmarkKELM(kernel, elm.rho, elm.folds, landmarks=count)
+    return OnComponents(scaled, views, COMPONENTS) if views else scaled
+
+
+def _is_one_wide_gaussian(kernel: SceneKernel) -> TypeGuard[RBF]:
+    return type(kernel) is RBF and len(kernel.widths) == 1 and kernel.widths[0] >= LEAST_WIDTH
 
 
 def is_linear(method: Method) -> bool:

@@ -21,7 +21,7 @@ from hsijax.io.stored.runs import plain
 from hsijax.memory import limit_loaded_programs
 from hsijax.methods import Method
 from hsijax.methods.contract import fit_and_validate
-from hsijax.methods.scaling_up import is_linear, on_landmarks
+from hsijax.methods.scaling_up import LANDMARKS, is_linear, on_landmarks
 from hsijax.methods.similarity import reference
 from hsijax.workflow.drawing import draw
 from hsijax.workflow.model import TrainedModel
@@ -34,7 +34,7 @@ from hsijax.workflow.tiling import TILE
 
 logger = logging.getLogger(__name__)
 
-EXACT, LANDMARKS, MOST_LABELS = 2000, 768, 1_000_000
+EXACT, MOST_LABELS = 2000, 1_000_000
 CHECKED = 200  # training pixels of each class that are mapped, to see that it is not lost
 
 _fit, _reference = Program(fit_and_validate), eqx.filter_jit(reference)

@@ -35,6 +35,7 @@ from hsijax.fusion.mrf import MarkovState
 from hsijax.fusion.opinion_pool import PoolState
 from hsijax.fusion.propagation import PropagationState
 from hsijax.fusion.residuals import ResidualState
+from hsijax.kernels.low_rank import LowRank, Pivots
 from hsijax.kernels.mean_filter import Windows
 from hsijax.methods.similarity import Reference
 
@@ -53,7 +54,7 @@ TYPES: dict[str, type] = {
         *(bands.MNF, features.ScaleSpace, fusion.Fallback, fusion.Propagation),
         *(ScaleSpaceStats, FallbackState, PropagationState),
         *(features.BandWeights, classifiers.ARD, ARDState),
-        *(features.SpectralViews, ViewStats, classifiers.LandmarkKELM),
+        *(features.SpectralViews, ViewStats, classifiers.LandmarkKELM, LowRank, Pivots),
         *(classifiers.Discriminant, DiscriminantState),
         *(fusion.Committee, CommitteeState, fusion.OnPart, OnComponents, ComponentsState),
         *(features.Prepared, PreparedStats, features.Unscaled),
