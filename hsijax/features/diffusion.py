@@ -43,7 +43,7 @@ def diffuse(
     where plain steps would manage their square root. Unlike an implicit solve, it reaches exactly
     `steps` pixels, so tiles can be exact.
     """
-    rows, cols, _ = images.shape
+    rows, cols, count = images.shape
     steps = options.repeats("steps", steps)
     # In a flattened image the neighbours are fixed offsets, and no flow crosses a border.
     down = STEP * jnp.pad(_stable(flow.down), ((1, 1), (0, 0))).ravel()
@@ -62,11 +62,13 @@ def diffuse(
         alpha = (4 * k.astype(now.dtype) + 2) / (2 * k.astype(now.dtype) + 3)
         return alpha * (now + change) + (1 - alpha) * previous, now
 
-    def diffuse_image(image: Float[Array, " size"]) -> Float[Array, " size"]:
+    def diffuse_image(index: Int[Array, ""], flat: Float[Array, "images size"]) -> Array:
         # In two steps the images return to their own buffers, so neither is copied.
-        return fori_loop(0, steps, step, (image, image), unroll=2)[0]
+        image = flat[index]
+        return flat.at[index].set(fori_loop(0, steps, step, (image, image), unroll=2)[0])
 
-    return jax.lax.map(diffuse_image, images.reshape(size, -1).T).T.reshape(images.shape)
+    # In place, as XLA would set aside the results of all later rounds from the start.
+    return fori_loop(0, count, diffuse_image, images.reshape(size, count).T).T.reshape(images.shape)
 
 
 def _stable(flow: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
