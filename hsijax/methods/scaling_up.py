@@ -33,11 +33,11 @@ def on_landmarks(method: Method, count: int) -> Method:
     keep their features.
     """
     has_views = any(isinstance(part, SpectralViews) for part in all_parts(method.feature))
-    is_coarse = has_views and count <= LANDMARKS
+    is_coarse = has_views and (most_landmarks(method) or count) <= LANDMARKS
 
     def is_changed(node: Any) -> bool:
         return (
-            _works_as(node, Propagation, Fallback, Committee, OnComponents)
+            _works_as(node, Propagation, Fallback, Committee)
             or (_works_as(node, KELM) and not node.kernel.reach)
             or (is_coarse and inherits(type(node), LBP, "extract", "reach"))
         )
@@ -63,6 +63,12 @@ def on_landmarks(method: Method, count: int) -> Method:
         return within(node.classifier)
 
     return within(method)
+
+
+def most_landmarks(method: Method) -> int:
+    """Those of the kernel ELM that has the most, or 0 if none is on landmarks."""
+    parts = all_parts(method.classifier)
+    return max((part.landmarks for part in parts if isinstance(part, LandmarkKELM)), default=0)
 
 
 def _cheaper(elm: KELM, kernel: Composite, count: int) -> Classifier:

@@ -21,7 +21,7 @@ from hsijax.io.stored.runs import plain
 from hsijax.memory import limit_loaded_programs
 from hsijax.methods import Method
 from hsijax.methods.contract import fit_and_validate
-from hsijax.methods.scaling_up import LANDMARKS, is_linear, on_landmarks
+from hsijax.methods.scaling_up import LANDMARKS, is_linear, most_landmarks, on_landmarks
 from hsijax.methods.similarity import reference
 from hsijax.workflow.drawing import draw
 from hsijax.workflow.model import TrainedModel
@@ -94,13 +94,15 @@ def train(
     most = options.integer("most_labels", most_labels, minimum=len(labelled))
     limit = "the split"
     if split is None and labelled.sum() > EXACT and is_linear(scaled):
+        if count := most_landmarks(scaled):
+            logger.warning(
+                "%s labelled pixels train, through %s landmarks; %s sets their number, "
+                "and split.total asks for an exact fit to a sample",
+                f"all {labelled.sum():,}" if labelled.sum() <= most else f"{most:,}",
+                f"{count:,}",
+                "the method" if most_landmarks(method) else "landmarks",
+            )
         method, split, limit = scaled, splits.stratified(scene.labels, total=most), "most_labels"
-        logger.warning(
-            "%s labelled pixels train, through %s landmarks; landmarks sets their number, "
-            "and split.total asks for an exact fit to a sample",
-            f"all {labelled.sum():,}" if labelled.sum() <= most else f"{most:,}",
-            f"{landmarks:,}",
-        )
     divide, _ = resolve_split("stratified" if split is None else split, scene)
     draws = draw(
         scene, divide, 1, seed=seed, validation=validation, scored=False, linear=is_linear(method)

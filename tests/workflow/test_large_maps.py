@@ -7,20 +7,23 @@ import subprocess
 import sys
 from pathlib import Path
 
+import equinox as eqx
 import jax
 import numpy as np
 import pytest
 import rasterio
 from scenes import IDS, SYNTHETIC, read_first_band, synthetic, write_geotiff
 from sklearn.decomposition import PCA
+from sklearn.metrics.pairwise import rbf_kernel
 
 import hsijax
 from hsijax import bands, classifiers, features, fusion, kernels, methods
 from hsijax.core.modules import all_parts
-from hsijax.errors import InputError
+from hsijax.errors import InputError, OptionError
 from hsijax.evaluation import splits
 from hsijax.fusion.components import OnComponents
 from hsijax.io.stored import maps
+from hsijax.kernels.low_rank import LowRank
 from hsijax.methods.scaling_up import on_landmarks
 from hsijax.workflow import patches, predicting, tiling
 
@@ -65,6 +68,60 @@ def test_a_coarse_term_is_the_kernels_sum():
         np.testing.assert_allclose(found, expected, atol=1e-3)
 
 
+def test_a_narrow_part_is_its_nystroem_approximation_and_a_wide_one_is_exact():
+    stack = extracted(fusion.Stack({"spectra": features.Spectra(), "lbp": lbp(2)}))
+    shares, weights = {"lbp": 0.3, "spectra": 0.7}, np.random.default_rng(0).normal(size=(60, 3))
+    kernel = kernels.Composite(LowRank(kernels.RBF(0.3), rank=7, most_dims=8), shares)
+    train, everywhere = np.random.default_rng(0).permutation(TRAIN.pixels), np.arange(1080)
+    grams = jax.jit(kernel.grams)(stack, train)
+    params = grams.params(0)
+    texture, spectra = (
+        rbf_kernel(
+            stack.parts[name].take(everywhere), gamma=0.5 / float(params[name]["sigma"]) ** 2
+        )
+        for name in shares
+    )
+    cross = spectra[:, train[:7]].astype(float)
+    approximate = cross @ np.linalg.solve(cross[train[:7]] + 1e-3 * np.eye(7), cross.T)
+    expected = (0.3 * texture + 0.7 * approximate)[:, train]
+    assert np.abs(approximate - spectra).max() > 0.1
+    np.testing.assert_allclose(grams.matrices[0], expected[train], atol=1e-4)
+    found = jax.jit(kernel.expand)(params, grams.support, weights.astype("f4"), stack, everywhere)
+    np.testing.assert_allclose(found, expected @ weights, atol=1e-3)
+    with pytest.raises(OptionError, match="must have one width"):
+        LowRank(kernels.RBF(), rank=7, most_dims=8)
+
+
+def test_an_empty_place_is_no_pivot():
+    spectra, kernel = extracted(features.Spectra()), LowRank(kernels.RBF(0.3), rank=9, most_dims=8)
+    pixels = TRAIN.pixels[::12]
+    plain = jax.jit(kernel.grams)(spectra, pixels)
+    padded = jax.jit(kernel.padded_grams)(spectra, np.resize(pixels, 12), np.arange(12) < 5)
+    np.testing.assert_allclose(padded.matrices[:, :5, :5], plain.matrices, atol=1e-5)
+
+
+def test_only_a_wide_gaussian_beside_views_gets_a_low_rank():
+    def ranks(method, count):
+        parts = all_parts(on_landmarks(method, count))
+        return [part.rank for part in parts if isinstance(part, LowRank)]
+
+    def own(base):
+        kernel = kernels.Composite(base, {"spectra.scaled": 1, "scale.1": 1})
+        return methods.Method(methods.auto().feature, classifiers.KELM(kernel))
+
+    assert [ranks(methods.auto(), count) for count in (128, 256, 1536)] == [[], [128], [256]]
+    assert ranks(own(kernels.RBF(1.0)), 768) == [128]
+    for base in (kernels.RBF(0.2), kernels.RBF((1.0, 2.0)), kernels.Polynomial(2)):
+        assert not ranks(own(base), 768)
+    assert not ranks(methods.ck_kelm(), 768)
+
+
+@pytest.mark.parametrize("count", [256, 1536])
+def test_a_method_that_is_on_landmarks_stays_as_it_is(count):
+    method = methods.auto(landmarks=count)
+    assert eqx.tree_equal(on_landmarks(method, 768), method)
+
+
 def test_components_are_those_of_scikit_learn():
     stack = extracted(fusion.Stack({"wide": features.Spectra(), "kept": features.WindowMeans(3)}))
     elm, everywhere = classifiers.KELM(kernels.RBF(1.0), 10), np.arange(1080)
@@ -104,11 +161,13 @@ def test_windows_start_on_the_grid_and_hold_the_halo_of_their_cores():
 
 
 @pytest.mark.slow
-def test_a_map_from_landmarks_does_not_depend_on_its_tiles():
+def test_a_map_from_landmarks_does_not_depend_on_its_tiles(tmp_path):
     cube, _, ids, fields = synthetic(70, 77, 40)
     scene, method = hsijax.Scene.from_arrays(cube, ids), methods.auto(rounds=(2, 2))
-    model = hsijax.train(scene, method, landmarks=48, tile=20)
+    hsijax.train(scene, method, landmarks=160, tile=20).save(tmp_path / "model")
+    model = hsijax.load(tmp_path / "model")
     assert model.method.feature.features[2].stride > 1
+    assert any(isinstance(part, LowRank) for part in all_parts(model.method))
     whole = model.predict_proba(cube)
     assert np.mean(whole.argmax(axis=2) == fields) > 0.99
     for tile in (10, 35):

@@ -116,6 +116,15 @@ def test_many_labels_all_train_through_landmarks(monkeypatch, caplog, tmp_path):
     np.testing.assert_array_equal(hsijax.load(tmp_path / "m").predict(CUBE), RIGHT)
 
 
+def test_the_notice_gives_the_landmarks_that_are_used(monkeypatch, caplog):
+    monkeypatch.setattr(hsijax.workflow.training, "EXACT", 100)
+    hsijax.train(SCENE, "lda")
+    assert "landmarks" not in caplog.text
+    elm = classifiers.LandmarkKELM(landmarks=20)
+    hsijax.train(SCENE, methods.Method(features.Spectra(), elm))
+    assert "through 20 landmarks; the method sets their number" in caplog.text
+
+
 def test_labels_beyond_the_limit_are_sampled_with_a_notice(monkeypatch, caplog):
     monkeypatch.setattr(hsijax.workflow.training, "EXACT", 100)
     model = hsijax.train(SCENE, "spec_elm", landmarks=20, most_labels=300)
