@@ -10,6 +10,8 @@ from hsijax import classifiers, features, methods
 from hsijax.evaluation import splits
 from hsijax.workflow.pipeline import InMemory, Tiled, open_pipeline
 
+pytestmark = pytest.mark.slow
+
 CUBE = SYNTHETIC.cube + np.random.default_rng(0).normal(0, 600, (30, 36, 8)).astype("f4")
 SCENE = hsijax.Scene.from_arrays(CUBE, SYNTHETIC.ids)
 METHOD = methods.Method(features.WindowMeans(3), classifiers.KELM(rho=9))
