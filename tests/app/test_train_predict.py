@@ -69,6 +69,7 @@ def test_arrays_and_pictures_use_the_training_scales(trained, hsijax_command):
     np.testing.assert_allclose(imread("deep/map.png")[0, 0] * 255, [44, 0, 9, 255], atol=0.01)
 
 
+@pytest.mark.slow
 def test_refusals_leave_nothing_behind(trained, hsijax_command, own_data):
     write_geotiff("seven.tif", SYNTHETIC.cube[..., :7])
     write_envi(Path("scene.dat"), SYNTHETIC.cube)

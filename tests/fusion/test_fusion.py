@@ -84,6 +84,7 @@ def test_residual_fusion_prefers_the_informative_part_whatever_the_batch():
 
 
 @pytest.mark.parametrize("normalise", [False, True])
+@pytest.mark.slow
 def test_residual_fusion_adds_each_parts_residuals(normalise):
     train, pixels = core.training_set(np.arange(18)[None] // 6), np.arange(18)
     parts = [Dense(size * rng.random((1, 18, 9), np.float32)) for size in (1, 50)]

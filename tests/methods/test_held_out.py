@@ -72,6 +72,7 @@ def test_smoothing_holds_its_pixels_out_whether_or_not_it_can_pad():
 
 
 @pytest.mark.parametrize("grouped", [False, True])
+@pytest.mark.slow
 def test_calibration_inverts_no_class_and_keeps_the_sigmoids_that_are_supported(grouped):
     train = core.training_set(np.repeat([0, 1, 2], 30)[None])
     train = train.with_folds(KEY, 5) if grouped else train

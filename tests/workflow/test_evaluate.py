@@ -30,6 +30,7 @@ def results(scene):
     return hsijax.evaluate(scene, "spec_elm", split=FIVE, repeats=2)
 
 
+@pytest.mark.slow
 def test_the_numbers_and_files_are_the_commands(results, hsijax_command, own_data):
     hsijax_command(*own_data, "method=spec_elm", "split.n=5", "repeats=2", "hydra.run.dir=runs/a")
     results.save("runs/b")

@@ -89,6 +89,7 @@ def test_points_off_a_crop_keep_their_numbers():
     assert [point.number for point in asking("a.csv").scene.asked] == [1, 2]
 
 
+@pytest.mark.slow
 def test_maps_in_a_folder():
     model = hsijax.train(read_scene("cube.tif", "truth.tif"), "spec_elm", split="per_class")
     before = write_geotiff(Path("cube_novelty.tif"), SYNTHETIC.cube).read_bytes()
