@@ -1,3 +1,4 @@
+import copy
 import os
 from pathlib import Path
 
@@ -18,6 +19,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 @pytest.fixture(autouse=True)
 def _private_cache(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+
+
+@pytest.fixture(autouse=True)
+def _own_random_numbers(request, monkeypatch):
+    """A test's draws from its module's `rng` must not depend on which tests ran before it."""
+    if hasattr(request.module, "rng"):
+        monkeypatch.setattr(request.module, "rng", copy.deepcopy(request.module.rng))
 
 
 @pytest.fixture
