@@ -161,13 +161,14 @@ def test_windows_start_on_the_grid_and_hold_the_halo_of_their_cores():
 
 
 @pytest.mark.slow
-def test_a_map_from_landmarks_does_not_depend_on_its_tiles(tmp_path):
+@pytest.mark.parametrize(("landmarks", "has_low_rank"), [(48, False), (160, True)])
+def test_a_map_from_landmarks_does_not_depend_on_its_tiles(landmarks, has_low_rank, tmp_path):
     cube, _, ids, fields = synthetic(70, 77, 40)
     scene, method = hsijax.Scene.from_arrays(cube, ids), methods.auto(rounds=(2, 2))
-    hsijax.train(scene, method, landmarks=160, tile=20).save(tmp_path / "model")
+    hsijax.train(scene, method, landmarks=landmarks, tile=20).save(tmp_path / "model")
     model = hsijax.load(tmp_path / "model")
     assert model.method.feature.features[2].stride > 1
-    assert any(isinstance(part, LowRank) for part in all_parts(model.method))
+    assert any(isinstance(part, LowRank) for part in all_parts(model.method)) == has_low_rank
     whole = model.predict_proba(cube)
     assert np.mean(whole.argmax(axis=2) == fields) > 0.99
     for tile in (10, 35):
