@@ -56,7 +56,8 @@ class Server:
             threads=THREADS,
             max_request_body_size=MOST_BYTES,
         )
-        self._thread = threading.Thread(target=self._server.run, daemon=True)
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
 
     def wait(self) -> None:
@@ -67,10 +68,19 @@ class Server:
     def close(self) -> None:
         """Stop serving. All labels are on disk already."""
         if self._thread.is_alive():
-            self._server.trigger.pull_trigger(lambda: wasyncore.close_all(self._sockets))
+            self._closing.set()
+            self._server.pull_trigger()
             self._thread.join()
+            for connection in list(self._server.active_channels.values()):
+                connection.handle_close()
             self._server.task_dispatcher.shutdown()
+            # Only now, as this frees a pipe that the requests' threads write to.
+            self._server.close()
             self._work.preview.close()
+
+    def _serve(self) -> None:
+        while not self._closing.is_set():
+            wasyncore.loop(timeout=1, map=self._sockets, count=1)
 
     def __enter__(self) -> Self:
         return self

@@ -2,13 +2,17 @@ import http.client
 import io
 import json
 import socket
+import threading
+import time
 import uuid
+from contextlib import closing
 from urllib.parse import urlencode, urlsplit
 
 import numpy as np
 import pytest
 from PIL import Image
 from scenes import SYNTHETIC
+from waitress.trigger import trigger
 
 import hsijax
 from hsijax import labeller
@@ -129,3 +133,21 @@ def test_the_port_is_on_loopback_and_is_freed(server, tmp_path):
         other.bind(("127.0.0.2", address.port))
     server.close()
     labeller.start(scene, tmp_path / "b.tif", port=address.port, browser=False).close()
+
+
+def test_no_thread_writes_to_a_pipe_that_closing_has_freed(server, monkeypatch):
+    wake, woken, was_closed = trigger._physical_pull, threading.Event(), {}
+
+    def held_up(pipe):  # while another thread wakes the loop
+        who = "closer" if woken.is_set() else "request"
+        woken.set()
+        wake(pipe)
+        time.sleep({"closer": 0.1, "request": 0.5}[who])
+        was_closed[who] = pipe._closed
+
+    monkeypatch.setattr(trigger, "_physical_pull", held_up)
+    with closing(http.client.HTTPConnection(urlsplit(server.address).netloc)) as connection:
+        connection.request("GET", "/")
+        assert woken.wait(60)
+        server.close()
+    assert was_closed == {"closer": False, "request": False}
