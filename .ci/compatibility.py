@@ -13,7 +13,7 @@ from typing import Any
 
 import griffe
 
-RELEASES = ("26ea02e", "4364ac1", "047bac0", "428ab35", "cb378d5")
+RELEASES = ("26ea02e", "4364ac1", "047bac0", "428ab35", "cb378d5", "a9311df")
 ROOT = Path(__file__).resolve().parents[1]
 SAMPLES = "tests/io/released"
 # Changed on purpose. Each key works as it did, and CHANGELOG.md says how to get the old default.
@@ -44,6 +44,12 @@ def released_interface(commit: str) -> Interface:
         return interface(Path(folder))
 
 
+def as_parameter(name: str, kind: str, default: str | None) -> griffe.Parameter:
+    """No caller can name a `*args` or a `**kwargs`, so their names do not count."""
+    name = kind if kind.startswith("var_") else name
+    return griffe.Parameter(name, kind=KINDS[kind], default=default)
+
+
 def as_module(names: dict[str, Any]) -> griffe.Module:
     """One flat module for griffe to compare, in which `hsijax.a.b` is called `hsijax/a/b`."""
     module = griffe.Module("hsijax")
@@ -52,7 +58,7 @@ def as_module(names: dict[str, Any]) -> griffe.Module:
         if parameters is None:
             member = griffe.Attribute(name)
         else:
-            own = (griffe.Parameter(n, kind=KINDS[kind], default=d) for n, kind, d in parameters)
+            own = (as_parameter(*parameter) for parameter in parameters)
             member = griffe.Function(name, parameters=griffe.Parameters(*own))
         member.public = True
         module.set_member(name, member)

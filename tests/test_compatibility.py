@@ -31,3 +31,11 @@ def test_additions_are_no_break():
 )
 def test_a_break_is_found(new, message):
     assert message in "\n".join(breakages(OLD, new))
+
+
+def test_keywords_may_be_gathered_under_another_name_but_not_dropped():
+    def taking(*rest):
+        return changed({"hsijax.f": [X, *((name, "var_keyword", None) for name in rest)]})
+
+    assert not list(breakages(taking("given"), taking("options")))
+    assert list(breakages(taking("given"), taking()))

@@ -15,7 +15,7 @@ from hsijax.errors import InputError, OptionError
 from hsijax.io.formats.opening import list_cubes
 from hsijax.reports.tables import Table, printable
 from hsijax.workflow import MapOptions, Outcome, load
-from hsijax.workflow.batch import objects_file
+from hsijax.workflow.maps.objects import objects_file
 
 _OPTIONS = {"probabilities", "novelty", *MapOptions.__annotations__}
 _BATCH_OPTIONS = ("format", "skip_finished", "part", "parts")

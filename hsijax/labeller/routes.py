@@ -16,11 +16,10 @@ from werkzeug.exceptions import HTTPException
 from hsijax.errors import HsijaxError, InputError
 from hsijax.io import Sensor
 from hsijax.io.stored.sketches import Sketch, UnsavedError
-from hsijax.labeller import messages
+from hsijax.labeller import edits, messages
+from hsijax.labeller.session import Labelling
 from hsijax.reports import views
 from hsijax.reports.figures import by_wavelength
-from hsijax.workflow import sketching
-from hsijax.workflow.labelling import Labelling
 
 MOST_PIXELS = 2**22  # of one picture
 _TYPES = {".js": "text/javascript", ".css": "text/css"}  # which Windows' registry may get wrong
@@ -83,7 +82,7 @@ class _Routes:
         with self._lock:
             revision, book, sketch = self._revision, self.work.book, self.work.book.sketch
         counts = np.bincount(sketch.labels[sketch.labels >= 0], minlength=len(sketch.legend.ids))
-        points, saved = sketching.check_points(sketch), self.work.saved
+        points, saved = edits.check_points(sketch), self.work.saved
         waiting = [point.pixel for point in points if not (point.answer or point.unknown)]
         return _json(
             revision=revision,
@@ -165,20 +164,20 @@ class _Routes:
         valid = self.source.valid
         match edit:
             case messages.Brush():
-                mask = sketching.under_brush(np.array(edit.points), edit.size, valid.shape)
-                return sketching.paint(sketch, mask & valid, edit.id)
+                mask = edits.under_brush(np.array(edit.points), edit.size, valid.shape)
+                return edits.paint(sketch, mask & valid, edit.id)
             case messages.Polygon():
-                mask = sketching.inside_polygon(np.array(edit.points), valid.shape)
-                return sketching.paint(sketch, mask & valid, edit.id)
+                mask = edits.inside_polygon(np.array(edit.points), valid.shape)
+                return edits.paint(sketch, mask & valid, edit.id)
             case messages.Answer() if edit.pixel < valid.size and valid.flat[edit.pixel]:
-                answer = sketching.answer_check if edit.checking else sketching.answer
+                answer = edits.answer_check if edit.checking else edits.answer
                 return answer(sketch, edit.pixel, edit.id)
             case messages.Add():
-                return sketching.add_class(sketch, edit.name)
+                return edits.add_class(sketch, edit.name)
             case messages.Change():
-                return sketching.change_class(sketch, edit.id, edit.name, edit.colour)
+                return edits.change_class(sketch, edit.id, edit.name, edit.colour)
             case messages.Merge():
-                return sketching.merge_class(sketch, edit.id, edit.into)
+                return edits.merge_class(sketch, edit.id, edit.into)
         raise InputError("that pixel has no data")
 
     def _view(self) -> tuple[messages.View, views.Box]:

@@ -21,11 +21,10 @@ from hsijax.errors import OptionError
 from hsijax.io import Scene
 from hsijax.io.paths import FilePath
 from hsijax.labeller.routes import create_app
+from hsijax.labeller.session import Labelling
 from hsijax.methods import Method
-from hsijax.workflow.labelling import Labelling
-from hsijax.workflow.naming import resolve_method
-from hsijax.workflow.preparing import Steps
-from hsijax.workflow.tiling import TILE
+from hsijax.workflow.inputs import Steps, resolve_method
+from hsijax.workflow.pipeline.tiles import TILE
 
 USUAL_PORT = 8765
 MOST_BYTES = 2**20

@@ -13,7 +13,7 @@ from sklearn import metrics
 from hsijax import features, memory
 from hsijax.app import cli
 from hsijax.io import read_predictions, read_results
-from hsijax.workflow import extraction
+from hsijax.workflow.pipeline import features as extraction
 
 QUICK = ["method=spec_elm", "repeats=2", "split.n=5", "figures=false"]
 

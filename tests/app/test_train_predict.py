@@ -17,7 +17,7 @@ from scenes import (
 )
 
 from hsijax import io
-from hsijax.workflow import extraction
+from hsijax.workflow.pipeline import features as extraction
 
 TRAIN = ["train", "method=spec_elm", "split.total=60", "model=a.model"]
 PREDICT = ["predict", "model=a.model"]

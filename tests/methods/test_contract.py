@@ -18,7 +18,8 @@ from hsijax.core.arrays import select
 from hsijax.errors import InputError, OptionError
 from hsijax.evaluation import splits
 from hsijax.io.datasets import SCENES
-from hsijax.workflow import named_method, predicting, scene_features
+from hsijax.workflow import named_method, scene_features
+from hsijax.workflow.pipeline import scores as predicting
 
 NAMES = [name for name in methods.__all__ if name.islower()]
 SMALL = {"patch": 5, "wavelength": 3.0, "window": 5, "filter_window": 3, "iterations": 3}

@@ -82,7 +82,7 @@ def test_through_evaluate_on_padded_sets(name):
 
 @pytest.mark.parametrize("name", [name for name in METHODS if name != "scene_bound"])
 def test_through_train_on_many_labels_in_tiles(name, monkeypatch):
-    monkeypatch.setattr(hsijax.workflow.training, "EXACT", 20)
+    monkeypatch.setattr(hsijax.workflow._train, "EXACT", 20)
     scene = SCENE.with_labels(SYNTHETIC.ids * (np.arange(1080).reshape(30, 36) % 23 == 0))
     parent, mine = (
         hsijax.train(scene, method, landmarks=12, tile=18).predict_proba(CUBE)

@@ -8,7 +8,7 @@ from scenes import SYNTHETIC
 import hsijax
 from hsijax import classifiers, features, methods
 from hsijax.evaluation import splits
-from hsijax.workflow.pipeline import InMemory, Tiled, open_pipeline
+from hsijax.workflow.pipeline.base import InMemory, Tiled, open_pipeline
 
 pytestmark = pytest.mark.slow
 

@@ -36,7 +36,8 @@ class Pairing:
     ) -> None:
         self.classes, self.references, self.trained = classes, references, trained
         self.notes: list[str] = []
-        mapped, *others = match_classes([classes.labels, *(each.labels for each in references)])
+        truths = [reference.labels for reference in references]
+        mapped, *others = match_classes([classes.labels, *truths])
         self.legend = make_legend(*others, mapped, fewest=1)
         self.of_map = np.append(self.legend.encode(mapped.ids[0]), -1)
         self.of_items = [self.legend.encode(labels.ids[0]) for labels in others]
@@ -46,7 +47,9 @@ class Pairing:
     def pieces(self) -> Iterator[Checks]:
         """Shapes and files can overlap. A pixel counts once, and not at all if they disagree."""
         pairs = zip(self.references, self.of_items, strict=True)
-        pieces = (self.checks(piece, truth) for each, truth in pairs for piece in each.pieces())
+        pieces = (
+            self.checks(piece, truth) for reference, truth in pairs for piece in reference.pieces()
+        )
         if len(self.references) == 1 and not self.references[0].shapes:
             yield from pieces
             return
@@ -61,8 +64,8 @@ class Pairing:
         yield Checks(*(column[distinct[first[claims == 1]]] for column in checks))
 
     def all_points(self) -> Checks:
-        shapes = [each.shapes for each in self.references if each.shapes]
-        if any(part.kind != "Point" for each in shapes for parts in each.parts for part in parts):
+        layers = [reference.shapes.parts for reference in self.references if reference.shapes]
+        if any(part.kind != "Point" for layer in layers for shape in layer for part in shape):
             raise OptionError(
                 "design", "a random sample is of single pixels, but these are drawn shapes"
             )

@@ -25,7 +25,8 @@ from hsijax.fusion.components import OnComponents
 from hsijax.io.stored import maps
 from hsijax.kernels.low_rank import LowRank
 from hsijax.methods.scaling_up import on_landmarks
-from hsijax.workflow import patches, predicting, tiling
+from hsijax.workflow.maps import assemble
+from hsijax.workflow.pipeline import scores, tiles
 
 KEY, TRAIN = jax.random.key(0), splits.per_class(SYNTHETIC.labels, n=20).draw(jax.random.key(0))
 HOLED = SYNTHETIC.cube + np.random.default_rng(0).normal(0, 300, SYNTHETIC.cube.shape).astype("f4")
@@ -150,7 +151,7 @@ def test_only_auto_on_few_landmarks_gets_a_coarse_grid():
 def test_windows_start_on_the_grid_and_hold_the_halo_of_their_cores():
     for stride, length, size in itertools.product((1, 3, 4), range(1, 70, 3), (1, 5, 16, 30)):
         method = methods.Method(lbp(stride), classifiers.KELM())
-        plan, reach = tiling.tiles(method, (length, 1), size=size, margin=2), method.reach + 2
+        plan, reach = tiles.tiles(method, (length, 1), size=size, margin=2), method.reach + 2
         cores, windows = ([span[0] for span in spans] for spans in zip(*plan, strict=True))
         assert [at for core in cores for at in range(length)[core]] == list(range(length))
         assert len({window.stop - window.start for window in windows}) == 1
@@ -191,19 +192,19 @@ def cube(tmp_path, monkeypatch):
 
 def test_tiles_shrink_to_fit_the_memory(model):
     def size(memory):
-        return tiling.tile_for(model.method, (9000, 9000), 100, memory=memory)
+        return tiles.tile_for(model.method, (9000, 9000), 100, memory=memory)
 
     assert (size(16e6), size(64e6)) == (200, 400)  # a quarter of it, at 100 bytes a pixel
-    assert (size(1), size(1e12)) == (tiling.SMALLEST_TILE, tiling.LARGEST_TILE)
+    assert (size(1), size(1e12)) == (tiles.SMALLEST_TILE, tiles.LARGEST_TILE)
 
 
 def test_tiles_side_by_side_give_the_map_of_one_at_a_time(model, monkeypatch):
-    monkeypatch.setattr(predicting, "worker_count", lambda _: 3)
+    monkeypatch.setattr(scores, "worker_count", lambda _: 3)
     with monkeypatch.context() as patch:
-        patch.setattr(predicting, "available_memory", lambda: 10**4)
-        patch.delattr(predicting, "_predict_window")
+        patch.setattr(scores, "available_memory", lambda: 10**4)
+        patch.delattr(scores, "_predict_window")
         expected = model.predict_proba(HOLED, tile=12)
-    monkeypatch.delattr(predicting, "tile_features")
+    monkeypatch.delattr(scores, "tile_features")
     np.testing.assert_array_equal(model.predict_proba(HOLED, tile=12), expected)
 
 
@@ -295,14 +296,14 @@ def test_a_large_geotiff_has_tiles_and_overviews_of_the_commonest_class(model, t
 
 
 def test_a_log_gets_the_time_left(model, cube, hsijax_command, monkeypatch):
-    finished, make = [], patches.Patch
+    finished, make = [], assemble.Patch
 
     def in_a_minute(*fields, **named):
         finished.append(make(*fields, **named))
         return finished[-1]
 
     model.save("a.model")
-    monkeypatch.setattr(patches, "Patch", in_a_minute)
+    monkeypatch.setattr(assemble, "Patch", in_a_minute)
     monkeypatch.setattr("time.monotonic", lambda: 60.0 * len(finished))
     log = hsijax_command("predict", "model=a.model", f"cube={cube}", "output=map.tif", "tile=12")
     assert "Tiles: 1 of 8, 0:07:00 left\nTiles: 2 of 8, 0:06:00 left\n" in log

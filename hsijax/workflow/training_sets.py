@@ -22,8 +22,8 @@ from hsijax.features import FeatureMap
 from hsijax.io import Scene
 from hsijax.memory import check_memory
 from hsijax.methods import Method
-from hsijax.workflow.pipeline import Pipeline
-from hsijax.workflow.scoring import summary
+from hsijax.workflow.pipeline.base import Pipeline
+from hsijax.workflow.results import summary
 
 VALIDATIONS = ("auto", "pixels", "groups")
 Accuracy = Callable[[TrainingSet], Float[np.ndarray, " splits"]]
@@ -77,8 +77,8 @@ class Simulation(Draws):
     def _after(self, spent: int) -> TrainingSet:
         """Where only blanks have been asked about so far, the final set stands in."""
         ends = np.where(self._has_labels(spent), spent, self.split.n)
-        each = zip(map(Questions, *self.questions), ends, strict=True)
-        train = stack([self.split.after(questions, end) for questions, end in each])
+        by_split = zip(map(Questions, *self.questions), ends, strict=True)
+        train = stack([self.split.after(questions, end) for questions, end in by_split])
         train = dataclasses.replace(train, grid=self.split.labels.shape)
         return with_spatial_folds(train, self.split.labels.shape) if self.grouped else train  # type: ignore[arg-type]
 

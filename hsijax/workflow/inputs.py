@@ -1,10 +1,12 @@
-"""Methods and splits by name, and scenes from lists."""
+"""What a caller names or lists, made into a scene, a method with its steps, and a split."""
 
 import inspect
 import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import equinox as eqx
+import jax
 import numpy as np
 
 from hsijax import methods
@@ -15,15 +17,21 @@ from hsijax.evaluation.splits import Split
 from hsijax.evaluation.splits.active import ActiveSplit
 from hsijax.evaluation.splits.by_class import ClusteredSplit, FixedSplit, RandomSplit
 from hsijax.evaluation.splits.groups import RegionSplit, SceneSplit
+from hsijax.features import Prepared, Unscaled
+from hsijax.features.prepared import Step, parse_steps
 from hsijax.io import Scene, join_scenes
+from hsijax.io.cube.resampling import Bands, bands_of
 from hsijax.io.scene import check_classes
 from hsijax.methods import Method
 from hsijax.methods.adaptive import auto_on_spectra
-from hsijax.workflow.preparing import Steps, with_steps
+from hsijax.spectra.filters import spacing
 
 logger = logging.getLogger(__name__)
 
 NAMES = tuple(name for name in methods.__all__ if name.islower())
+GAP = 2.5  # times the usual spacing, from which on bands are missing between two wavelengths
+
+Steps = Sequence[Step] | None
 SplitLike = str | Split | Callable[[np.ndarray], Split]
 """The name of a split with its defaults, a `Split`, or a function from `scene.labels` to one."""
 
@@ -36,6 +44,14 @@ _KINDS = {
     RegionSplit: "regions",
     SceneSplit: "scenes",
 }
+
+
+def resolve_scene(scene: Scene | Sequence[Scene]) -> Scene:
+    """One scene that has classes to learn, from one or from several."""
+    scenes: Any = scene if isinstance(scene, list | tuple) else [scene]
+    joined = scene if isinstance(scene, Scene) else join_scenes(scenes)
+    check_classes(joined)
+    return joined
 
 
 def named_method(name: str, scene: Scene | None = None, **options: Any) -> Method:
@@ -57,14 +73,6 @@ def named_method(name: str, scene: Scene | None = None, **options: Any) -> Metho
     return build(**settings | options)
 
 
-def resolve_scene(scene: Scene | Sequence[Scene]) -> Scene:
-    """One scene that has classes to learn, from one or from several."""
-    given: Any = scene if isinstance(scene, list | tuple) else [scene]
-    joined = scene if isinstance(scene, Scene) else join_scenes(given)
-    check_classes(joined)
-    return joined
-
-
 def resolve_method(
     method: str | Method, scene: Scene, name: str | None, preprocess: Steps
 ) -> tuple[Method, str]:
@@ -80,22 +88,65 @@ def resolve_method(
     if scene.library and name == "auto":
         logger.warning("a library's spectra have no neighbours, so auto uses its spectral members")
         method = auto_on_spectra()
-    return with_steps(method, preprocess, scene), name or "custom"
+    return _with_steps(method, preprocess, scene), name or "custom"
 
 
-def named_split(name: str, scene: Scene, **given: Any) -> Split:
+def _with_steps(method: Method, steps: Steps, scene: Scene) -> Method:
+    """Each step gets the gaps, wavelengths and widths that it needs, unless it has them."""
+    if not steps:
+        return method
+    source, bound = scene.sources[0], list[Step]()
+    raster, numbers = source.raster, np.array(source.bands)
+    bands = raster.wavelengths and bands_of(raster.wavelengths, raster.widths).only(source.bands)
+    try:
+        for name, options in parse_steps(steps):
+            if name in ("savitzky_golay", "derivative"):
+                options = {"gaps": _gaps(numbers, bands or None)} | options
+            elif name == "continuum_removal":
+                options = {"wavelengths": bands.centres if bands else numbers} | options
+            elif name == "resample":
+                if not (bands and options.get("to")):
+                    problem = "resample needs wavelengths: the cube's, and the new ones as `to`"
+                    raise OptionError("steps", problem)
+                options = {"wavelengths": bands.centres, "widths": bands.widths} | options
+                bands, numbers = bands_of(options["to"], None), np.arange(len(options["to"]))
+            elif name == "absorbance" and not bound and max(source.ranges.median) > 2:
+                raise OptionError(
+                    "steps", "absorbance needs reflectance from 0 to 1, and not counts"
+                )
+            bound.append({name: options})
+        # With no feature to speak of, so that a step's own error names the step.
+        cube = jax.ShapeDtypeStruct((1, 1, len(source.bands)), np.float32)
+        jax.eval_shape(Prepared(Unscaled(), bound).survey, cube)
+    except OptionError as error:
+        key = "preprocess" if error.option == "steps" else f"preprocess: {error.option}"
+        raise OptionError(key, error.problem) from error
+    return eqx.tree_at(lambda whole: whole.feature, method, Prepared(method.feature, bound))
+
+
+def _gaps(numbers: np.ndarray, bands: Bands | None) -> list[int]:
+    """After bands that were dropped here or before the file was made, or at a second detector."""
+    is_gap = np.abs(np.diff(numbers)) > 1
+    if bands:
+        steps = np.diff(bands.centres)
+        is_gap |= np.abs(steps) > GAP * spacing(bands.centres)[1:]
+        is_gap |= steps * np.median(steps) < 0
+    return (np.flatnonzero(is_gap) + 1).tolist()
+
+
+def named_split(name: str, scene: Scene, **options: Any) -> Split:
     """The split that `split=name` makes on the command line, with any of its keys changed."""
     if name == "maps":
         if scene.test_labels is None:
             raise OptionError("split", "maps needs a scene that has test_labels")
         return splits.maps(scene.labels, scene.test_labels)
     if name == "scenes":
-        return splits.scenes(scene.labels, scene.member_map(), **given)
-    if name == "active" and given.pop("blanks", False):
-        given["askable"] = scene.source.valid
+        return splits.scenes(scene.labels, scene.member_map(), **options)
+    if name == "active" and options.pop("blanks", False):
+        options["askable"] = scene.source.valid
     polygons = {"polygons": scene.regions} if name == "regions" else {}
     return getattr(splits, choice("split", name, (*SPLITS, "counts")))(
-        scene.labels, **polygons, **given
+        scene.labels, **polygons, **options
     )
 
 

@@ -12,17 +12,20 @@ from jaxtyping import Array, Bool, Real
 
 from hsijax.bands.base import Cube, Valid
 from hsijax.evaluation.compiled import Program, trace_floats, until_caches_clear
-from hsijax.features import Feature, FeatureMap
+from hsijax.features import Feature, FeatureMap, Prepared
 from hsijax.io import Scene
-from hsijax.io.cube import CubeSource
+from hsijax.io.cube import CubeSource, Ranges
 from hsijax.io.mosaic import lay_out, window
+from hsijax.methods import Method
+from hsijax.workflow.pipeline.tiles import Tile
 
 CACHE_BYTES = 2**30
-
-_extracted = until_caches_clear()
 SURVEY_PIXELS = 512**2
 WINDOW_SIDE, TYPICAL = 80, 8192
 SEAM = 3  # the farthest that a survey looks for a pixel's neighbour
+
+_extracted = until_caches_clear()
+_prepare = eqx.filter_jit(Prepared.prepare)
 
 
 def survey(feature: Feature, cube: Array | np.ndarray, valid: Bool[np.ndarray, "rows cols"]) -> Any:
@@ -34,6 +37,10 @@ def survey(feature: Feature, cube: Array | np.ndarray, valid: Bool[np.ndarray, "
 
 def extract(feature: Feature, stats: Any, cube: Array | np.ndarray) -> FeatureMap:
     return _extract(trace_floats(feature), stats, jax.device_put(cube))
+
+
+def tile_features(method: Method, stats: Any, source: CubeSource, tile: Tile) -> FeatureMap:
+    return extract(method.feature, stats, source.read(*tile.window, reach=method.reach))
 
 
 def scene_features(feature: Feature, scene: Scene) -> FeatureMap:
@@ -83,6 +90,14 @@ def typical_spectra(sources: Sequence[CubeSource]) -> Real[np.ndarray, "pixels b
     cube, valid = survey_sample(sources)
     pixels = np.random.default_rng(0).choice(np.flatnonzero(valid), TYPICAL)
     return cube[np.unravel_index(pixels, valid.shape)]
+
+
+def prepared_ranges(method: Method, stats: Any, sources: Sequence[CubeSource]) -> Ranges | None:
+    """Those of the spectra after the method's steps, if it has any."""
+    if not isinstance(method.feature, Prepared):
+        return None
+    spectra = _prepare(method.feature, stats, typical_spectra(sources))
+    return Ranges.of(np.asarray(spectra))
 
 
 def survey_sample(

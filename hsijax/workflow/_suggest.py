@@ -1,4 +1,4 @@
-"""Say where to label next."""
+"""`suggest`: say where to label next."""
 
 import logging
 from dataclasses import dataclass
@@ -24,11 +24,10 @@ from hsijax.io.stored.questions import check_questions, write_questions
 from hsijax.io.stored.staging import check_outputs, staged
 from hsijax.methods import Method
 from hsijax.methods.similarity import reference, similarity
-from hsijax.workflow.naming import resolve_method
-from hsijax.workflow.pipeline import open_pipeline
-from hsijax.workflow.preparing import Steps
+from hsijax.workflow.inputs import Steps, resolve_method
+from hsijax.workflow.pipeline.base import open_pipeline
+from hsijax.workflow.pipeline.tiles import TILE
 from hsijax.workflow.progress import Progress, silent
-from hsijax.workflow.tiling import TILE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -21,17 +21,18 @@ from hsijax.io.cube import CubeSource
 from hsijax.io.mosaic import window
 from hsijax.memory import check_memory
 from hsijax.methods import Method, Model
-from hsijax.workflow.extraction import (
+from hsijax.workflow.pipeline.features import (
     SURVEY_PIXELS,
     extract,
     survey,
     survey_and_extract,
     survey_sample,
+    tile_features,
 )
-from hsijax.workflow.predicting import Predictor, score_tiles
+from hsijax.workflow.pipeline.scores import Predictor, score_tiles
+from hsijax.workflow.pipeline.sparse_features import sample_features, with_margins
+from hsijax.workflow.pipeline.tiles import TILE, Tile, tiles
 from hsijax.workflow.progress import Progress, silent
-from hsijax.workflow.sampling import sample_features, with_margins
-from hsijax.workflow.tiling import TILE, Tile, tile_features, tiles
 
 BYTES_PER_PIXEL = 5000  # the cube, its features and their intermediates
 
@@ -174,8 +175,8 @@ class Tiled(Pipeline):
     def pieces(self) -> list[Piece]:
         def piece(source: CubeSource, corner: tuple[int, int], tile: Tile) -> Piece:
             def features() -> tuple[FeatureMap, Int[np.ndarray, "rows cols"]]:
-                found = tile_features(self.method, self.stats, source, tile)
-                return found, tile.local(*np.mgrid[tile.core])
+                in_window = tile_features(self.method, self.stats, source, tile)
+                return in_window, tile.local(*np.mgrid[tile.core])
 
             spans = zip(tile.core, corner, strict=True)
             down, across = (slice(span.start + start, span.stop + start) for span, start in spans)

@@ -107,7 +107,7 @@ def test_tiled_training_asks_a_users_feature_map_only_to_take():
 
 
 def test_many_labels_all_train_through_landmarks(monkeypatch, caplog, tmp_path):
-    monkeypatch.setattr(hsijax.workflow.training, "EXACT", 100)
+    monkeypatch.setattr(hsijax.workflow._train, "EXACT", 100)
     model = hsijax.train(SCENE, "spec_elm", landmarks=20)
     assert "all 1,008 labelled pixels train, through 20 landmarks" in caplog.text
     assert sum(model.notes["training_pixels"]) == 1008
@@ -117,7 +117,7 @@ def test_many_labels_all_train_through_landmarks(monkeypatch, caplog, tmp_path):
 
 
 def test_the_notice_gives_the_landmarks_that_are_used(monkeypatch, caplog):
-    monkeypatch.setattr(hsijax.workflow.training, "EXACT", 100)
+    monkeypatch.setattr(hsijax.workflow._train, "EXACT", 100)
     hsijax.train(SCENE, "lda")
     assert "landmarks" not in caplog.text
     elm = classifiers.LandmarkKELM(landmarks=20)
@@ -126,7 +126,7 @@ def test_the_notice_gives_the_landmarks_that_are_used(monkeypatch, caplog):
 
 
 def test_labels_beyond_the_limit_are_sampled_with_a_notice(monkeypatch, caplog):
-    monkeypatch.setattr(hsijax.workflow.training, "EXACT", 100)
+    monkeypatch.setattr(hsijax.workflow._train, "EXACT", 100)
     model = hsijax.train(SCENE, "spec_elm", landmarks=20, most_labels=300)
     assert "sample of 300 of the 1,008 labelled pixels; most_labels sets its size" in caplog.text
     assert model.notes["training_pixels"] == [100, 100, 100]

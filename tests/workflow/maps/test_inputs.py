@@ -83,7 +83,7 @@ def test_undeclared_fill_is_no_data_in_the_map(model, caplog):
 
 
 def test_a_version_1_model_applies_no_scale(tmp_path, caplog):
-    folder = Path(__file__).parents[1] / "io" / "released" / "1"
+    folder = Path(__file__).parents[2] / "io" / "released" / "1"
     with rasterio.open(write_geotiff(tmp_path / "a.tif", np.load(folder / "cube.npy")), "r+") as f:
         f.scales = [1e-4] * f.count
     hsijax.load(folder / "df_elm.model").save(tmp_path / "again.model")

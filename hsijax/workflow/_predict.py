@@ -1,4 +1,4 @@
-"""A trained model, and the maps that it makes."""
+"""`predict`: a trained model, and the maps that it makes."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,10 +16,11 @@ from hsijax.io.paths import FilePath, FilePaths, existing_file, is_paths
 from hsijax.io.stored.models import is_model_file
 from hsijax.io.stored.staging import check_outputs, scratch_array
 from hsijax.reports.expectation import expectation_table
-from hsijax.workflow import batch
-from hsijax.workflow.mapping import MapOptions, open_cube, scan
-from hsijax.workflow.objects import Verdicts, judge, resolve_objects
-from hsijax.workflow.patches import join, map_tiles
+from hsijax.workflow.maps import batch
+from hsijax.workflow.maps.assemble import join, map_tiles
+from hsijax.workflow.maps.inputs import MapOptions, checked_source, open_cube
+from hsijax.workflow.maps.jobs import Job, describe_maker, share
+from hsijax.workflow.maps.objects import Verdicts, judge, resolve_objects
 from hsijax.workflow.progress import silent
 
 if TYPE_CHECKING:
@@ -45,34 +46,36 @@ class TrainedModel(SavedModel):
 
     files: tuple[Path, ...] = ()
 
-    def predict(self, cube: Any, **given: Unpack[MapOptions]) -> Ids:
+    def predict(self, cube: Any, **options: Unpack[MapOptions]) -> Ids:
         """The class id of each pixel, or 0 for no-data."""
-        source = scan(self, cube, open_cube(self, cube, given), given)
-        labels = join(map_tiles(self, source, given, ["labels"]), source.raster, given)
+        source = checked_source(self, cube, open_cube(self, cube, options), options)
+        labels = join(map_tiles(self, source, options, ["labels"]), source.raster, options)
         return self._like(cube, source, self.legend.decode(labels))
 
-    def predict_proba(self, cube: Any, **given: Unpack[MapOptions]) -> Probabilities:
+    def predict_proba(self, cube: Any, **options: Unpack[MapOptions]) -> Probabilities:
         """The probability of each class, in the order of `legend.ids`, or NaN for no-data."""
-        source, planes = self._layers(cube, "probabilities", len(self.legend.ids), given)
+        source, planes = self._layers(cube, "probabilities", len(self.legend.ids), options)
         return self._like(cube, source, np.moveaxis(planes, 0, -1))
 
-    def novelty(self, cube: Any, **given: Unpack[MapOptions]) -> Layer:
+    def novelty(self, cube: Any, **options: Unpack[MapOptions]) -> Layer:
         """How unlike every training pixel each pixel is, from 0 to 1, or NaN for no-data."""
-        source, (layer,) = self._layers(cube, "novelty", 1, given)
+        source, (layer,) = self._layers(cube, "novelty", 1, options)
         return self._like(cube, source, layer)
 
-    def verdicts(self, cube: Any, objects: FilePath | int, **given: Unpack[MapOptions]) -> Verdicts:
+    def verdicts(
+        self, cube: Any, objects: FilePath | int, **options: Unpack[MapOptions]
+    ) -> Verdicts:
         """One class for each object, with its share of the object and its confidence.
 
         `objects` is a file of polygons or an image of object numbers. Or it is the name or id of a
         background class, and then each connected piece of the other classes is an object.
         """
-        raster = open_cube(self, cube, given)
+        raster = open_cube(self, cube, options)
         outlines = resolve_objects(objects, self.legend, raster)
-        source = scan(self, cube, raster, given)
+        source = checked_source(self, cube, raster, options)
         with scratch_array(None, (len(self.legend.ids), *source.shape)) as planes:
-            patches = map_tiles(self, source, given, ["labels", "probabilities"])
-            labels = join(patches, raster, given, probabilities=planes)
+            patches = map_tiles(self, source, options, ["labels", "probabilities"])
+            labels = join(patches, raster, options, probabilities=planes)
             return judge(outlines, labels, planes, self.legend, raster)
 
     def write_map(
@@ -83,17 +86,17 @@ class TrainedModel(SavedModel):
         probabilities: FilePath | None = None,
         novelty: FilePath | None = None,
         objects: FilePath | int | None = None,
-        **given: Unpack[MapOptions],
+        **options: Unpack[MapOptions],
     ) -> UInt[np.ndarray, "rows cols"]:
         """`predict`, and write the map with its georeferencing, as `hsijax predict` does.
 
         The suffix of `output`, and of `probabilities` and `novelty` if given, chooses the format.
         With `objects`, their `verdicts` go beside the map, as NAME_objects.csv.
         """
-        from hsijax.workflow.writing import MapFiles  # which loads GDAL
+        from hsijax.workflow.maps.files import MapFiles  # which loads GDAL
 
         layers = {"probabilities": probabilities, "novelty": novelty}
-        files = MapFiles(self, cube, output, layers, objects, given)
+        files = MapFiles(self, cube, output, layers, objects, options)
         return files.write(files.patches())
 
     def write_part(
@@ -106,21 +109,21 @@ class TrainedModel(SavedModel):
         probabilities: FilePath | None = None,
         novelty: FilePath | None = None,
         objects: FilePath | int | None = None,
-        **given: Unpack[MapOptions],
+        **options: Unpack[MapOptions],
     ) -> bool:
         """One process's share of `write_map`: every `parts`-th tile from number `part`, from 1.
 
         Tiles wait in a hidden folder beside `output`, and none is mapped twice. The call that
         finds them all writes the map. The result is whether the map is there.
         """
-        from hsijax.workflow import spreading, writing  # which load GDAL
+        from hsijax.workflow.maps import files, shards  # which load GDAL
 
         if not is_paths(cube):
             raise OptionError("cube", "must be a file, for several processes to share it")
         layers = {"probabilities": probabilities, "novelty": novelty}
-        files = writing.MapFiles(self, cube, output, layers, objects, given)
-        maker = batch.describe_maker(self, {**given, "objects": objects})
-        return spreading.write_part(files, maker, part, parts)
+        map_files = files.MapFiles(self, cube, output, layers, objects, options)
+        maker = describe_maker(self, {**options, "objects": objects})
+        return shards.write_part(map_files, maker, part, parts)
 
     def write_maps(
         self,
@@ -134,7 +137,7 @@ class TrainedModel(SavedModel):
         skip_finished: bool = False,
         part: int = 1,
         parts: int = 1,
-        **given: Unpack[MapOptions],
+        **options: Unpack[MapOptions],
     ) -> list[batch.Outcome]:
         """`write_map` for each of many cubes, under its own name. A bad file stops no other.
 
@@ -149,17 +152,14 @@ class TrainedModel(SavedModel):
             part: map only every `parts`-th cube from this one on, where processes share the work.
             parts: how many shares there are.
         """
-        jobs = batch.share(
-            batch.plan(cubes, folder, format, {"probabilities": probabilities, "novelty": novelty}),
-            part,
-            parts,
-        )
-        progress = given.pop("progress", silent)
+        layers = {"probabilities": probabilities, "novelty": novelty}
+        jobs = share(batch.plan(cubes, folder, format, layers), part, parts)
+        progress = options.pop("progress", silent)
 
-        def write(job: batch.Job) -> None:
-            self.write_map(job.cube, job.output, **job.layers, objects=objects, **given)
+        def write(job: Job) -> None:
+            self.write_map(job.cube, job.output, **job.layers, objects=objects, **options)
 
-        maker = batch.describe_maker(self, {**given, "objects": objects})
+        maker = describe_maker(self, {**options, "objects": objects})
         return batch.run(jobs, write, maker, skip_finished=skip_finished, progress=progress)
 
     def table(self) -> reports.Table:
@@ -183,11 +183,11 @@ class TrainedModel(SavedModel):
         return f"<TrainedModel {self.notes.get('method')!r}: {sizes}>"
 
     def _layers(
-        self, cube: Any, kind: str, count: int, given: MapOptions
+        self, cube: Any, kind: str, count: int, options: MapOptions
     ) -> tuple[CubeSource, Float[np.ndarray, "count rows cols"]]:
-        source = scan(self, cube, open_cube(self, cube, given), given)
+        source = checked_source(self, cube, open_cube(self, cube, options), options)
         layers = np.full((count, *source.shape), np.nan, np.float32)
-        for patch in map_tiles(self, source, given, [kind]):
+        for patch in map_tiles(self, source, options, [kind]):
             layers[:, *patch.box] = getattr(patch, kind)
         return source, layers
 

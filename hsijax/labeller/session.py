@@ -23,17 +23,17 @@ from hsijax.io.stored.models import check_saveable
 from hsijax.io.stored.questions import add_points
 from hsijax.io.stored.sketches import Sketch, SketchFiles
 from hsijax.io.stored.staging import check_outputs, staged
+from hsijax.labeller.edits import ROUND, Sketchbook, check_points, next_number
+from hsijax.labeller.live_map import Box, LiveMap, Preview
 from hsijax.methods import Method
 from hsijax.reports import views
 from hsijax.reports.assessment import Assessment
-from hsijax.workflow.assessing import assess
-from hsijax.workflow.checking import sample
-from hsijax.workflow.extraction import typical_spectra
-from hsijax.workflow.pipeline import check_portable, open_pipeline
-from hsijax.workflow.previewing import Box, LiveMap, Preview
-from hsijax.workflow.sketching import ROUND, Sketchbook, check_points, next_number
-from hsijax.workflow.suggesting import suggest
-from hsijax.workflow.training import train
+from hsijax.workflow._assess import assess
+from hsijax.workflow._sample import sample
+from hsijax.workflow._suggest import suggest
+from hsijax.workflow._train import train
+from hsijax.workflow.pipeline.base import check_portable, open_pipeline
+from hsijax.workflow.pipeline.features import typical_spectra
 
 LAYERS = ("labels", "map", "doubt", "novelty", "contradictions", "saved")
 COMPARED = 200_000  # pixels of the live map and the saved one
@@ -130,8 +130,8 @@ class Labelling:
             done = {point.pixel for point in sketch.asked} | set(changed.tolist())
             if set(self._batch) <= done or not np.isin(changed, self._batch).all():
                 scene = sketch.on(self.scene)
-                found = suggest(scene, self.method, count=ROUND, seed=self.seed, tile=self.tile)
-                self._batch = (found.rows * scene.labels.shape[1] + found.cols).tolist()
+                points = suggest(scene, self.method, count=ROUND, seed=self.seed, tile=self.tile)
+                self._batch = (points.rows * scene.labels.shape[1] + points.cols).tolist()
                 self._batch_sketch, done = sketch, set()
             return next(pixel for pixel in self._batch if pixel not in done)
 
@@ -145,8 +145,8 @@ class Labelling:
             model = train(scene, self.method, seed=self.seed, tile=self.tile, name=self.name)
             model.save(self.model_file)
             ids, several = np.zeros(scene.labels.shape, np.uint32), len(scene.members) > 1
-            each = zip(scene.members, scene.corners, self.book.files.paths, strict=True)
-            for member, corner, labels_file in each:
+            members = zip(scene.members, scene.corners, self.book.files.paths, strict=True)
+            for member, corner, labels_file in members:
                 path = self.maps / labels_file.name if several else self.map_file
                 box = window(corner, member.labels.shape)
                 ids[box] = model.write_map(member, path, tile=self.tile)
@@ -164,10 +164,13 @@ class Labelling:
             if (path := self._check_file(turn)).exists():
                 raise InputError(f"{path}: exists, and may hold answers; move it away first")
             labelled = (sketch.labels >= 0).astype(np.uint8)
-            found = sample(self.map_file, count=self.count, seed=self.seed + turn, exclude=labelled)
-            pixels = (found.rows * labelled.shape[1] + found.cols).tolist()
-            each = enumerate(zip(pixels, found.strata, strict=True), next_number(sketch))
-            points = (Asked(pixel, False, turn, n, to_cell(kind, n)) for n, (pixel, kind) in each)
+            drawn = sample(self.map_file, count=self.count, seed=self.seed + turn, exclude=labelled)
+            pixels = (drawn.rows * labelled.shape[1] + drawn.cols).tolist()
+            numbered = enumerate(zip(pixels, drawn.strata, strict=True), next_number(sketch))
+            points = (
+                Asked(pixel, False, turn, n, to_cell(stratum, n))
+                for n, (pixel, stratum) in numbered
+            )
             return sketch._replace(asked=(*sketch.asked, *points))
 
         with self._thinking:
@@ -191,9 +194,9 @@ class Labelling:
             with staged(path) as draft:
                 place = self.scene.source.raster.georeference
                 add_points(draft, place, table | {"row": rows, "col": cols})
-            found = assess(self.map_file, path)
-            found.save(self.page_file)
-            return found
+            assessment = assess(self.map_file, path)
+            assessment.save(self.page_file)
+            return assessment
 
     def _save_if_stale(self) -> None:
         if not (self.saved and self.saved.is_of(self.book.sketch)):

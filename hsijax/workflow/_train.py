@@ -1,4 +1,4 @@
-"""Fit a method once, on a scene of any size."""
+"""`train`: fit a method once, on a scene of any size."""
 
 import logging
 from collections.abc import Sequence
@@ -23,14 +23,14 @@ from hsijax.methods import Method
 from hsijax.methods.contract import fit_and_validate
 from hsijax.methods.scaling_up import LANDMARKS, is_linear, most_landmarks, on_landmarks
 from hsijax.methods.similarity import reference
-from hsijax.workflow.drawing import draw
-from hsijax.workflow.model import TrainedModel
-from hsijax.workflow.naming import SplitLike, resolve_method, resolve_scene, resolve_split
-from hsijax.workflow.pipeline import check_portable, open_pipeline
-from hsijax.workflow.predicting import Predictor
-from hsijax.workflow.preparing import Steps, prepared_ranges
+from hsijax.workflow._predict import TrainedModel
+from hsijax.workflow.inputs import SplitLike, Steps, resolve_method, resolve_scene, resolve_split
+from hsijax.workflow.pipeline.base import check_portable, open_pipeline
+from hsijax.workflow.pipeline.features import prepared_ranges
+from hsijax.workflow.pipeline.scores import Predictor
+from hsijax.workflow.pipeline.tiles import TILE
 from hsijax.workflow.progress import Progress, silent
-from hsijax.workflow.tiling import TILE
+from hsijax.workflow.training_sets import draw
 
 logger = logging.getLogger(__name__)
 
@@ -103,9 +103,15 @@ def train(
                 "the method" if most_landmarks(method) else "landmarks",
             )
         method, split, limit = scaled, splits.stratified(scene.labels, total=most), "most_labels"
-    divide, _ = resolve_split("stratified" if split is None else split, scene)
+    split, _ = resolve_split("stratified" if split is None else split, scene)
     draws = draw(
-        scene, divide, 1, seed=seed, validation=validation, scored=False, linear=is_linear(method)
+        scene,
+        split,
+        1,
+        seed=seed,
+        validation=validation,
+        scored=False,
+        linear=is_linear(method),
     )
     key, pixels = draws.keys[0], select(draws.train, 0).unpadded()
     if (used := sum(pixels.counts)) < labelled.sum():

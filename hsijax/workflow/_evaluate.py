@@ -1,4 +1,4 @@
-"""Score one method on one scene over repeated splits."""
+"""`evaluate`: score one method on one scene over repeated splits."""
 
 import contextlib
 import logging
@@ -22,13 +22,11 @@ from hsijax.io import Scene
 from hsijax.io.stored import runs
 from hsijax.memory import check_memory, limit_loaded_programs
 from hsijax.methods import Method, Model
-from hsijax.workflow.drawing import draw_for_scoring
-from hsijax.workflow.naming import SplitLike, resolve_method, resolve_scene, resolve_split
-from hsijax.workflow.pipeline import Pipeline, open_pipeline
-from hsijax.workflow.preparing import Steps
+from hsijax.workflow.inputs import SplitLike, Steps, resolve_method, resolve_scene, resolve_split
+from hsijax.workflow.pipeline.base import Pipeline, open_pipeline
 from hsijax.workflow.progress import Progress, silent
-from hsijax.workflow.results import Results
-from hsijax.workflow.scoring import Scorecard
+from hsijax.workflow.results import Results, Scorecard
+from hsijax.workflow.training_sets import draw_for_scoring
 
 logger = logging.getLogger(__name__)
 
@@ -94,21 +92,21 @@ def evaluate(
         "crop it, or use train and predict, which work in tiles",
     )
     default = "per_class" if scene.test_labels is None else "maps"
-    divide, kind = resolve_split(default if split is None else split, scene)
-    if isinstance(divide, SceneSplit):
-        repeats = _turns(divide.count, repeats)
+    split, kind = resolve_split(default if split is None else split, scene)
+    if isinstance(split, SceneSplit):
+        repeats = _turns(split.count, repeats)
     limit_loaded_programs()
     inputs, seconds = runs.file_stamps(scene.files), dict[str, float]()
     pipeline = open_pipeline(method, scene, tile=None)
     with _timed(seconds, "splits"):
-        draws = draw_for_scoring(pipeline, divide, repeats, seed=seed, validation=validation)
+        draws = draw_for_scoring(pipeline, split, repeats, seed=seed, validation=validation)
     # Only now, so that the device computes features while the trials' program is being loaded.
     with _timed(seconds, "features"):
         _ = pipeline.stats
     pad = _usable_pad(pad, draws.train, method.classifier)
 
     def score(train: TrainingSet) -> Scorecard:
-        card = Scorecard(divide, train, scene.legend, draws.withheld, method.reach, score_training)
+        card = Scorecard(split, train, scene.legend, draws.withheld, method.reach, score_training)
         if pad:
             train = stack([select(train, index).padded(pad) for index in range(repeats)])
         trials = pipeline.trials(draws.keys, train, card.pixels, batch=batch, needed=card.needed)

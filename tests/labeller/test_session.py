@@ -12,9 +12,10 @@ import hsijax
 from hsijax import io
 from hsijax.errors import InputError, OptionError
 from hsijax.io.stored.sketches import SketchFiles, UnsavedError
+from hsijax.labeller import edits
+from hsijax.labeller.session import Labelling
 from hsijax.methods import preview
-from hsijax.workflow import named_method, sketching
-from hsijax.workflow.labelling import Labelling
+from hsijax.workflow import named_method
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 CUBE, IDS = SYNTHETIC.cube, SYNTHETIC.ids
@@ -27,7 +28,7 @@ def start(scene, output, method="spec_elm", tile=384):
 
 
 def book_of(path, labels=FEW):
-    return sketching.Sketchbook(SketchFiles(hsijax.Scene.from_arrays(CUBE, labels), path))
+    return edits.Sketchbook(SketchFiles(hsijax.Scene.from_arrays(CUBE, labels), path))
 
 
 def same(one, other):
@@ -38,9 +39,7 @@ def same(one, other):
 def test_a_brush_covers_the_pixels_near_its_path_even_from_outside(size):
     rows, cols = np.indices((20, 30))
     for row in (8, -1):
-        mask = sketching.under_brush(
-            np.array([[5.5, row + 0.5], [40.5, row + 0.5]]), size, (20, 30)
-        )
+        mask = edits.under_brush(np.array([[5.5, row + 0.5], [40.5, row + 0.5]]), size, (20, 30))
         np.testing.assert_array_equal(
             mask, np.hypot(rows - row, np.maximum(5 - cols, 0)) <= size / 2
         )
@@ -50,20 +49,20 @@ def test_a_polygon_covers_the_centres_that_it_holds():
     corners = np.array([[-3.2, 2.1], [25.3, 0.7], [11.1, 9.4], [17.9, 24.2]])
     centres = np.indices((20, 30))[::-1].reshape(2, -1).T + 0.5
     expected = Outline(corners).contains_points(centres).reshape(20, 30)
-    np.testing.assert_array_equal(sketching.inside_polygon(corners, (20, 30)), expected)
+    np.testing.assert_array_equal(edits.inside_polygon(corners, (20, 30)), expected)
 
 
 def test_every_change_is_on_disk_and_can_be_undone_and_redone(tmp_path):
     few = np.minimum(FEW, 9)
     book, stripe = book_of(tmp_path / "a.tif", few), np.indices(IDS.shape)[0] == 2
     changes = [
-        lambda s: sketching.add_class(s, " deep  water "),
-        lambda s: sketching.paint(s, stripe, 10),
-        lambda s: sketching.answer(s, 5, 2),
-        lambda s: sketching.answer(s, 6, 0),
-        lambda s: sketching.change_class(s, 2, "=1+1 <b>森</b>", "#010203"),
-        lambda s: sketching.merge_class(s, 5, 9),
-        lambda s: sketching.merge_class(s, 10, 0),
+        lambda s: edits.add_class(s, " deep  water "),
+        lambda s: edits.paint(s, stripe, 10),
+        lambda s: edits.answer(s, 5, 2),
+        lambda s: edits.answer(s, 6, 0),
+        lambda s: edits.change_class(s, 2, "=1+1 <b>森</b>", "#010203"),
+        lambda s: edits.merge_class(s, 5, 9),
+        lambda s: edits.merge_class(s, 10, 0),
     ]
     history = [book.sketch]
     for change in changes:
@@ -86,7 +85,7 @@ def test_every_change_is_on_disk_and_can_be_undone_and_redone(tmp_path):
 @pytest.mark.parametrize("name", ["", "  ", "class2", "?", "Unknown", "a\x1b"])
 def test_a_name_that_would_be_misread_is_refused(tmp_path, name):
     with pytest.raises(InputError, match=r"needs a name|already|cannot be told"):
-        sketching.add_class(book_of(tmp_path / "a.tif").sketch, name)
+        edits.add_class(book_of(tmp_path / "a.tif").sketch, name)
 
 
 def test_no_other_file_is_written_over(tmp_path, own_data, caplog):
@@ -99,9 +98,9 @@ def test_no_other_file_is_written_over(tmp_path, own_data, caplog):
         with pytest.raises((InputError, OptionError), match=cause):
             start(scene, tmp_path / name)
     first, second = book_of(tmp_path / "a.tif"), book_of(tmp_path / "a.tif")
-    first.edit(lambda sketch: sketching.add_class(sketch, "first"))
+    first.edit(lambda sketch: edits.add_class(sketch, "first"))
     with pytest.raises(UnsavedError, match="another program has changed"):
-        second.edit(lambda sketch: sketching.add_class(sketch, "second"))
+        second.edit(lambda sketch: edits.add_class(sketch, "second"))
     assert book_of(tmp_path / "a.tif").sketch.legend.names[-1] == "first"
     assert "goes on from here, not from the labels given" in caplog.text
     with pytest.raises(InputError, match=r"not what `hsijax label` made for cube\.tif"):
@@ -163,14 +162,14 @@ def test_a_wrong_label_shows_as_painted_and_as_contradicted(tmp_path):
 def test_the_questions_are_suggests_and_an_undone_one_comes_again(tmp_path, own_data):
     work = start(io.read_scene(tmp_path / "cube.tif", None), tmp_path / "a.tif")
     for name in "abc":
-        work.book.edit(lambda sketch, name=name: sketching.add_class(sketch, name))
+        work.book.edit(lambda sketch, name=name: edits.add_class(sketch, name))
     for _ in range(2):
         scene = io.read_scene(tmp_path / "cube.tif", tmp_path / "a.tif", few_labels=True)
         expected = hsijax.suggest(scene, "spec_elm")
         for pixel in (expected.rows * 36 + expected.cols).tolist():
             assert work.next_pixel() == pixel
             reply = [0, 2, 5, 300].index(IDS.flat[pixel])
-            work.book.edit(lambda s, pixel=pixel, i=reply: sketching.answer(s, pixel, i))
+            work.book.edit(lambda s, pixel=pixel, i=reply: edits.answer(s, pixel, i))
     work.book.undo()
     assert work.next_pixel() == pixel
 
@@ -190,10 +189,10 @@ def test_several_scenes_are_saved_and_checked_and_their_points_never_train(tmp_p
     assert scene.source.valid.flat[work.next_pixel()]
     work.draw_check()
     work.book.undo()
-    points = [point.pixel for point in sketching.check_points(work.book.sketch)]
+    points = [point.pixel for point in edits.check_points(work.book.sketch)]
     for pixel in points:
-        work.book.edit(lambda s, p=pixel: sketching.answer_check(s, p, int(truth.flat[p])))
-    work.book.edit(lambda sketch: sketching.paint(sketch, truth == 5, 5))
+        work.book.edit(lambda s, p=pixel: edits.answer_check(s, p, int(truth.flat[p])))
+    work.book.edit(lambda sketch: edits.paint(sketch, truth == 5, 5))
 
     work = start(io.read_scene(cubes, None), tmp_path / "labels")
     found, again = work.assess(), io.read_scene(cubes, str(tmp_path / "labels" / "*.tif"))
@@ -208,4 +207,4 @@ def test_several_scenes_are_saved_and_checked_and_their_points_never_train(tmp_p
     with rasterio.open(tmp_path / "labels_maps" / "s_b.tif") as file:
         np.testing.assert_array_equal(file.read(1), model.predict(tmp_path / "s_b.npy"))
     work.draw_check()
-    assert {point.round for point in sketching.check_points(work.book.sketch)} == {2}
+    assert {point.round for point in edits.check_points(work.book.sketch)} == {2}

@@ -58,7 +58,7 @@ def answer(sketch: Sketch, pixel: int, class_id: int) -> Sketch:
     mask = np.zeros(sketch.labels.shape, bool)
     mask.flat[pixel] = True
     point = Asked(pixel, not class_id, len(earlier) // ROUND + 1, next_number(sketch))
-    others = tuple(each for each in sketch.asked if each.design or each.pixel != pixel)
+    others = tuple(other for other in sketch.asked if other.design or other.pixel != pixel)
     return paint(sketch, mask, class_id)._replace(asked=(*others, point))
 
 
@@ -66,10 +66,10 @@ def answer_check(sketch: Sketch, pixel: int, class_id: int) -> Sketch:
     """Give a point of the latest check its class, or with the id 0 say that it cannot be told."""
     if class_id:
         _rank(sketch, class_id)
-    if not (found := [point for point in check_points(sketch) if point.pixel == pixel]):
+    if not (matching := [point for point in check_points(sketch) if point.pixel == pixel]):
         raise InputError("that pixel is not a point of the check")
-    answered = found[0]._replace(answer=class_id, unknown=not class_id)
-    return sketch._replace(asked=tuple(answered if p == found[0] else p for p in sketch.asked))
+    answered = matching[0]._replace(answer=class_id, unknown=not class_id)
+    return sketch._replace(asked=tuple(answered if p == matching[0] else p for p in sketch.asked))
 
 
 def check_points(sketch: Sketch) -> list[Asked]:

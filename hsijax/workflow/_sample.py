@@ -1,4 +1,4 @@
-"""Draw the random points on which a map is checked."""
+"""`sample`: draw the random points on which a map is checked."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -135,7 +135,7 @@ def _pixels_of_rank(
     classes: ClassMap, ranks: dict[Any, np.ndarray], excluded: Int[np.ndarray, " excluded"]
 ) -> Int[np.ndarray, " count"]:
     """Class by class, the flat indices of those of its pixels that come at these places."""
-    found: dict[int, list[np.ndarray]] = {k: [] for k in ranks}
+    by_class: dict[int, list[np.ndarray]] = {k: [] for k in ranks}
     passed = np.zeros(len(classes.counts) + 1, int)
     for top, strip in classes.strips():
         start, flat = top * strip.shape[1], strip.ravel()
@@ -143,6 +143,6 @@ def _pixels_of_rank(
         counts = np.roll(np.bincount(flat + 1, minlength=len(passed)), -1)
         for k, drawn in ranks.items():
             if len(here := drawn[(passed[k] <= drawn) & (drawn < passed[k] + counts[k])]):
-                found[k].append(start + np.flatnonzero(flat == k)[here - passed[k]])
+                by_class[k].append(start + np.flatnonzero(flat == k)[here - passed[k]])
         passed += counts
-    return np.concatenate([pixels for of_class in found.values() for pixels in of_class])
+    return np.concatenate([pixels for of_class in by_class.values() for pixels in of_class])

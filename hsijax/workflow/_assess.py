@@ -1,4 +1,4 @@
-"""Compare a map with reference labels, by the estimator that their design allows."""
+"""`assess`: compare a map with reference labels, by the estimator that their design allows."""
 
 import logging
 from collections.abc import Sequence
@@ -17,8 +17,8 @@ from hsijax.io.labels.reference import Labelled, Reference, labelled_pixels, ope
 from hsijax.io.stored import footprints
 from hsijax.io.stored.designs import Stratum, from_cell
 from hsijax.reports.assessment import Assessment
-from hsijax.workflow.checking import Sample
-from hsijax.workflow.pairing import Checks, Pairing
+from hsijax.workflow._sample import Sample
+from hsijax.workflow.pairs import Checks, Pairing
 
 logger = logging.getLogger(__name__)
 
@@ -57,8 +57,8 @@ def assess(
     Examples:
         >>> points, reference = hsijax.sample(ids, count=60), np.zeros_like(ids)
         >>> reference[points.rows, points.cols] = ids[points.rows, points.cols]
-        >>> found = hsijax.assess(ids, reference, design="stratified")
-        >>> found.oa, round(found.oa_interval[0])
+        >>> check = hsijax.assess(ids, reference, design="stratified")
+        >>> check.oa, round(check.oa_interval[0])
         (100.0, 94)
     """
     if design is not None and not isinstance(design, Sample):
@@ -74,16 +74,16 @@ def assess(
     )
     comparison = _Comparison(classes, references, trained)
     if isinstance(design, Sample):
-        found = comparison.on_sample(design)
+        assessment = comparison.on_sample(design)
     elif design in (None, "stratified") and (carried := _carried_design(references)):
-        found = comparison.on_file(*carried)
+        assessment = comparison.on_file(*carried)
     elif design in ("stratified", "random"):
-        found = comparison.on_points(design)
+        assessment = comparison.on_points(design)
     else:
-        found = comparison.counted(design)
-    for note in found.notes:
+        assessment = comparison.counted(design)
+    for note in assessment.notes:
         logger.warning("%s", note)
-    return found
+    return assessment
 
 
 def _carried_design(
@@ -125,13 +125,14 @@ class _Comparison(Pairing):
         (piece,), truth = reference.pieces(), self.of_items[0]
         if added := strata.count(None):
             self.notes.append(f"{added} points were added to the sample, and are left out.")
-        answered = np.flatnonzero((truth >= 0) & np.array([each is not None for each in strata]))
+        was_drawn = np.array([stratum is not None for stratum in strata])
+        answered = np.flatnonzero((truth >= 0) & was_drawn)
         # A point that lies off this map stands for ground that the map does not cover.
         places = np.full((2, len(strata)), -1)
         places[:, piece.items] = piece.rows, piece.cols
         checks = self.checks(Labelled(places[0, answered], places[1, answered], answered), truth)
         unsure = sum(point.unknown for point in reference.shapes.asked)  # type: ignore[union-attr]
-        drawn = [each for each in strata if each]
+        drawn = [stratum for stratum in strata if stratum]
         return self._stratified(checks, [strata[i] for i in answered], drawn, unsure)  # type: ignore[misc]
 
     def on_points(self, design: Any) -> Assessment:
@@ -176,11 +177,12 @@ class _Comparison(Pairing):
         self, checks: Checks, strata: Sequence[Stratum], drawn: Sequence[Stratum], unsure: int
     ) -> Assessment:
         known = sorted(set(drawn))
-        if len({(each.strata, each.area) for each in known}) > 1 or len(known) > known[0].strata:
+        samples = {(stratum.strata, stratum.area) for stratum in known}
+        if len(samples) > 1 or len(known) > known[0].strata:
             raise InputError("the reference joins samples of different maps; assess each apart")
         if len(known) < known[0].strata:
             raise InputError("all points of a class were deleted from the sample; put them back")
-        blank = sum(each.points for each in known) - len(strata) - unsure
+        blank = sum(stratum.points for stratum in known) - len(strata) - unsure
         if blank < 0:
             raise InputError("the sample has more points than were drawn; were rows copied?")
         if blank or unsure:
@@ -198,9 +200,9 @@ class _Comparison(Pairing):
             )
             ground = known[0].area
         names = dict(zip(*self.legend[:2], strict=True))
-        numbers = np.array([known.index(each) for each in strata], int)
-        sizes = np.array([each.pixels for each in known])
-        listed = [names.get(each.id, f"Class {each.id}") for each in known]
+        numbers = np.array([known.index(stratum) for stratum in strata], int)
+        sizes = np.array([stratum.pixels for stratum in known])
+        listed = [names.get(stratum.id, f"Class {stratum.id}") for stratum in known]
         return self._estimated("stratified", checks, numbers, sizes, listed, ground, blank, unsure)
 
     def _estimated(
@@ -243,22 +245,22 @@ class _Comparison(Pairing):
     def _uncertain(self, counts: np.ndarray, trained: int) -> Assessment:
         plain, blank = _census(counts.astype(float)), Estimate(*np.full((4, len(counts)), np.nan))
         figures = (Estimate(part.value, *[part.value * np.nan] * 3) for part in plain[1:4])
-        found = MapEstimates(counts * np.nan, *figures, blank)  # type: ignore[call-arg]
-        return self._result("unknown", counts, found, blank, np.nan, trained)
+        estimated = MapEstimates(counts * np.nan, *figures, blank)  # type: ignore[call-arg]
+        return self._result("unknown", counts, estimated, blank, np.nan, trained)
 
     def _result(
         self,
         design: str,
         counts: np.ndarray,
-        found: MapEstimates,
+        estimated: MapEstimates,
         share: Estimate,
         ground: float,
         *tallies: int,
     ) -> Assessment:
-        files = tuple(file for each in self.references for file in each.labels.files)
+        files = tuple(file for reference in self.references for file in reference.labels.files)
         inputs = self.classes, self.of_map[:-1], files, tuple(self.notes)
         return Assessment(
-            design, self.legend, counts, found, share, self.areas, ground, *inputs, *tallies
+            design, self.legend, counts, estimated, share, self.areas, ground, *inputs, *tallies
         )
 
 

@@ -1,4 +1,4 @@
-"""Map a cube tile by tile, and join the patches."""
+"""Map a cube tile by tile, smooth the patches, join them, and sieve out the specks."""
 
 import logging
 import math
@@ -8,19 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from hsijax.core import options
+from hsijax.core.options import integer, number
 from hsijax.errors import InputError
 from hsijax.io import SavedModel
 from hsijax.io.cube import CubeSource
 from hsijax.io.raster import Raster
 from hsijax.memory import available_memory, limit_loaded_programs
-from hsijax.workflow.finishing import sieved, smoothed, smoothing_reach
-from hsijax.workflow.mapping import MapOptions
-from hsijax.workflow.predicting import Predictor, score_tiles
+from hsijax.workflow.maps.inputs import MapOptions
+from hsijax.workflow.pipeline.scores import Predictor, score_tiles
+from hsijax.workflow.pipeline.tiles import Tile, pixel_bytes, tile_for, tiles
 from hsijax.workflow.progress import silent
-from hsijax.workflow.tiling import Tile, pixel_bytes, tile_for, tiles
 
 logger = logging.getLogger(__name__)
+
+MOST_SIEVES = 10
 
 
 class Patch(NamedTuple):
@@ -40,12 +41,12 @@ class Finish(NamedTuple):
     min_size: int
 
     @classmethod
-    def of(cls, given: MapOptions) -> "Finish":
-        limit = given.get("max_novelty")
+    def of(cls, options: MapOptions) -> "Finish":
+        limit = options.get("max_novelty")
         return cls(
-            None if limit is None else options.number("max_novelty", limit, maximum=1),
-            options.number("smooth", given.get("smooth") or 0, zero=True, maximum=100),
-            options.integer("min_size", given.get("min_size") or 0, minimum=0),
+            None if limit is None else number("max_novelty", limit, maximum=1),
+            number("smooth", options.get("smooth") or 0, zero=True, maximum=100),
+            integer("min_size", options.get("min_size") or 0, minimum=0),
         )
 
 
@@ -55,51 +56,50 @@ class Plan(NamedTuple):
 
 
 def plan_map(
-    model: SavedModel, raster: Raster, given: MapOptions, *, for_any_machine: bool = False
+    model: SavedModel, raster: Raster, options: MapOptions, *, for_any_machine: bool = False
 ) -> Plan:
     method, shape = model.method, raster.shape[:2]
     cost = pixel_bytes(
         method, model.stats, bands=len(model.sensor.used), classes=len(model.legend.ids)
     )
-    if (size := given.get("tile")) is None:
+    if (size := options.get("tile")) is None:
         memory = math.inf if for_any_machine else available_memory()
         size = tile_for(method, shape, cost, memory=memory)
-    margin = smoothing_reach(Finish.of(given).smooth)
+    margin = _smoothing_reach(Finish.of(options).smooth)
     return Plan(tiles(method, shape, size=size, margin=margin), cost)
 
 
 def map_tiles(
     model: SavedModel,
     source: CubeSource,
-    given: MapOptions,
+    options: MapOptions,
     kinds: Iterable[str],
     plan: Plan | None = None,
     skipped: Sequence[Tile] = (),
 ) -> Iterator[Patch]:
     """A patch with those `kinds` of its fields, for each tile that has data."""
-    (limit, sigma, _), kinds, classes = Finish.of(given), set(kinds), len(model.legend.ids)
+    (limit, sigma, _), kinds, classes = Finish.of(options), set(kinds), len(model.legend.ids)
     classified, novel = kinds != {"novelty"}, "novelty" in kinds or limit is not None
     if novel and model.reference is None:
         raise InputError("this model keeps no pixels to judge novelty by; train it again")
 
-    def smooth(scores: np.ndarray) -> np.ndarray:
-        with np.errstate(divide="ignore"):
-            scores[:, :, :classes] = np.log(smoothed(np.exp(scores[:, :, :classes]), sigma))
-        return scores
-
     limit_loaded_programs()
-    plan = plan or plan_map(model, source.raster, given)
+    plan = plan or plan_map(model, source.raster, options)
     predictor = Predictor(
         model.method, model.model if classified else None, model.reference if novel else None
     )
-    for tile, scores in score_tiles(
+    margin = _smoothing_reach(sigma)
+    for tile, wide in score_tiles(
         *(predictor, model.stats, source, source.valid, plan.tiles),
         pixel_bytes=plan.pixel_bytes,
-        progress=given.get("progress", silent),
+        progress=options.get("progress", silent),
         skipped=skipped,
-        margin=smoothing_reach(sigma),
-        finish=smooth if sigma and classified else None,
+        margin=margin,
     ):
+        if sigma and classified:
+            with np.errstate(divide="ignore"):
+                wide[:, :, :classes] = np.log(_smoothed(np.exp(wide[:, :, :classes]), sigma))
+        scores = wide[tile.core_in(tile.grown(margin))]
         patch = Patch(tile.core, novelty=scores[None, :, :, -1] if novel else None)
         if "labels" in kinds:
             kept = source.valid[tile.core] & (limit is None or scores[:, :, -1] <= limit)
@@ -110,14 +110,31 @@ def map_tiles(
         yield patch
 
 
+def _smoothing_reach(sigma: float) -> int:
+    return math.ceil(3 * sigma)
+
+
+def _smoothed(
+    probabilities: Float[np.ndarray, "rows cols classes"], sigma: float
+) -> Float[np.ndarray, "rows cols classes"]:
+    """Gaussian means of the pixels that are not NaN. Nothing lies beyond the border."""
+    from scipy.ndimage import gaussian_filter
+
+    window = {"mode": "constant", "radius": _smoothing_reach(sigma), "axes": (0, 1)}
+    sums = gaussian_filter(np.nan_to_num(probabilities), sigma, **window)
+    return sums / np.where(
+        np.isnan(probabilities[:, :, :1]), np.nan, sums.sum(axis=2, keepdims=True)
+    )
+
+
 def join(
     patches: Iterable[Patch],
     raster: Raster,
-    given: MapOptions,
+    options: MapOptions,
     **layers: Any,
 ) -> Int[np.ndarray, "rows cols"]:
     """Classes from 0, or -1 for none. It fills the `layers`, which are named as a patch's."""
-    limit, _, least = Finish.of(given)
+    limit, _, least = Finish.of(options)
     labels, too_novel = np.full(raster.shape[:2], -1, np.int16), 0
     for patch in patches:
         for kind, layer in layers.items():
@@ -127,4 +144,19 @@ def join(
             too_novel += int(np.count_nonzero(patch.novelty > limit))
     if limit is not None:
         logger.warning("%s: %s pixels are too novel to classify", raster.path, f"{too_novel:,}")
-    return sieved(labels, least) if least else labels
+    return _sieved(labels, least) if least else labels
+
+
+def _sieved(labels: Int[np.ndarray, "rows cols"], size: int) -> Int[np.ndarray, "rows cols"]:
+    """Give each patch of under `size` pixels the class of its largest neighbour.
+
+    Patches join along sides. One that only no-data, -1, surrounds stays.
+    """
+    from rasterio.features import sieve
+
+    size = min(size, labels.size - 1)
+    for _ in range(MOST_SIEVES * (size > 1)):  # one pass leaves specks that only specks surround
+        before, labels = labels, sieve(labels, size, mask=labels >= 0, connectivity=4)
+        if np.array_equal(before, labels):
+            break
+    return labels

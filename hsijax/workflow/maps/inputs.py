@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from hsijax.core import options
+from hsijax.core.options import number
 from hsijax.errors import InputError, OptionError
 from hsijax.io import SavedModel, Scene, Sensor, formats
 from hsijax.io.cube import CubeSource, scan_cube
@@ -19,7 +19,7 @@ from hsijax.io.formats.in_memory import cube_raster
 from hsijax.io.paths import is_paths
 from hsijax.io.raster import Gains, Raster
 from hsijax.io.references import References, corrected
-from hsijax.workflow.preparing import prepared_ranges
+from hsijax.workflow.pipeline.features import prepared_ranges
 from hsijax.workflow.progress import Progress
 
 logger = logging.getLogger(__name__)
@@ -65,19 +65,19 @@ class MapOptions(TypedDict, total=False):
     progress: Progress
 
 
-def open_cube(model: SavedModel, cube: Any, given: MapOptions) -> Raster:
-    for key in given.keys() - MapOptions.__annotations__.keys():
+def open_cube(model: SavedModel, cube: Any, options: MapOptions) -> Raster:
+    for key in options.keys() - MapOptions.__annotations__.keys():
         raise OptionError(key, f"no such option; there are {', '.join(MapOptions.__annotations__)}")
     is_path = is_paths(cube)
     if isinstance(cube, Scene) and len(cube.members) > 1:
         raise OptionError("cube", "joins several scenes; map each of its `members`")
     for key, fits in (("cube_variable", is_path), ("wavelengths", not is_path)):
-        if given.get(key) is not None and (not fits or isinstance(cube, Scene)):
+        if options.get(key) is not None and (not fits or isinstance(cube, Scene)):
             raise OptionError(key, f"is for {'a file' if key[0] == 'c' else 'an array'} only")
-    band_axis, wavelengths = given.get("band_axis"), given.get("wavelengths")
+    band_axis, wavelengths = options.get("band_axis"), options.get("wavelengths")
     bands = model.sensor.bands if wavelengths is None else len(wavelengths)
     if is_path:
-        file, variable = formats.open_file(cube), given.get("cube_variable")
+        file, variable = formats.open_file(cube), options.get("cube_variable")
         raster = formats.as_cube(file, variable=variable, band_axis=band_axis, bands=bands)
     elif isinstance(cube, Scene):
         raster = cube.source.raster
@@ -92,14 +92,14 @@ def open_cube(model: SavedModel, cube: Any, given: MapOptions) -> Raster:
         )
         return raster.without_metadata()
     wants_counts = "corrected" not in model.notes and (knows_counts or model.trained_as <= 2)
-    return _with_references(model, raster, given, wants_counts=wants_counts)
+    return _with_references(model, raster, options, wants_counts=wants_counts)
 
 
 def _with_references(
-    model: SavedModel, raster: Raster, given: MapOptions, *, wants_counts: bool
+    model: SavedModel, raster: Raster, options: MapOptions, *, wants_counts: bool
 ) -> Raster:
     """As in training, unless others are given. A model that learnt from counts gets counts."""
-    asked = {key: value for key in References._fields if (value := given.get(key)) is not None}
+    asked = {key: value for key in References._fields if (value := options.get(key)) is not None}
     has_own = bool(raster.files) and "white" in references_of(raster.path)
     raw = raster.correction.raw if raster.correction else raster
     if not asked and wants_counts and has_own and raw:
@@ -111,13 +111,14 @@ def _with_references(
         for key in (learnt := model.notes.get("corrected", {})).keys() - asked.keys():
             logger.warning("%s: %s is as in training", raster.path, key)
             asked[key] = learnt[key]
-    return corrected(raster, References(**asked), _nodata(model, raster, given))  # type: ignore[arg-type]
+    return corrected(raster, References(**asked), _nodata(model, raster, options))  # type: ignore[arg-type]
 
 
-def scan(model: SavedModel, cube: Any, raster: Raster, given: MapOptions) -> CubeSource:
-    sensor, force, nodata = model.sensor, given.get("force", False), given.get("nodata")
-    if (scale := given.get("scale")) is not None:
-        gains = (options.number("scale", scale),) * raster.shape[2]
+def checked_source(model: SavedModel, cube: Any, raster: Raster, options: MapOptions) -> CubeSource:
+    """Read the cube through once, and refuse it if its bands or values are unlike the model's."""
+    sensor, force, nodata = model.sensor, options.get("force", False), options.get("nodata")
+    if (scale := options.get("scale")) is not None:
+        gains = (number("scale", scale),) * raster.shape[2]
         raster = replace(raster, scaling=Gains(gains, (0.0,) * len(gains)))
         sensor = Sensor(*sensor)  # that of an old model would drop the scale
     if nodata is None and isinstance(cube, Scene):
@@ -127,7 +128,7 @@ def scan(model: SavedModel, cube: Any, raster: Raster, given: MapOptions) -> Cub
         logger.warning("%s: %g is taken for no-data, as in training", raster.path, raster.nodata)
     if model.notes.get("dark_is_data"):
         raster = replace(raster, dark_is_data=True)
-    if given.get("resample"):
+    if options.get("resample"):
         raster = resampled_cube(scan_cube(raster, nodata=nodata), sensor, model.widths, force=force)
     source = sensor.scan(raster, nodata=nodata, force=force, names=model.band_names)
     if "corrected" in model.notes and not raster.correction:
@@ -141,10 +142,10 @@ def scan(model: SavedModel, cube: Any, raster: Raster, given: MapOptions) -> Cub
     return source
 
 
-def _nodata(model: SavedModel, raster: Raster, given: MapOptions) -> NoData:
+def _nodata(model: SavedModel, raster: Raster, options: MapOptions) -> NoData:
     """Among raw counts."""
     learnt = model.notes.get("nodata") if raster.nodata is None else None
-    return learnt if given.get("nodata") is None else given["nodata"]
+    return learnt if options.get("nodata") is None else options["nodata"]
 
 
 def _check_reflectance(source: CubeSource, *, force: bool) -> None:

@@ -13,11 +13,10 @@ from hsijax.io.paths import FilePath
 from hsijax.io.stored import maps
 from hsijax.io.stored.footprints import grid_key
 from hsijax.io.stored.staging import check_outputs, scratch_array, staged, writing
-from hsijax.workflow.batch import objects_file
-from hsijax.workflow.mapping import MapOptions, open_cube, scan
-from hsijax.workflow.objects import judge, resolve_objects
-from hsijax.workflow.patches import Patch, Plan, join, map_tiles
-from hsijax.workflow.tiling import Tile
+from hsijax.workflow.maps.assemble import Patch, Plan, join, map_tiles
+from hsijax.workflow.maps.inputs import MapOptions, checked_source, open_cube
+from hsijax.workflow.maps.objects import judge, objects_file, resolve_objects
+from hsijax.workflow.pipeline.tiles import Tile
 
 
 class MapFiles:
@@ -30,23 +29,23 @@ class MapFiles:
         output: FilePath,
         layers: dict[str, FilePath | None],
         objects: FilePath | int | None,
-        given: MapOptions,
+        options: MapOptions,
     ) -> None:
-        self.model, self.cube, self.given = model, cube, given
+        self.model, self.cube, self.options = model, cube, options
         self.output = Path(output).expanduser()
         self.layers = {kind: Path(path).expanduser() for kind, path in layers.items() if path}
-        self.raster = raster = open_cube(model, cube, given)
+        self.raster = raster = open_cube(model, cube, options)
         self.outlines = None if objects is None else resolve_objects(objects, model.legend, raster)
         self.kinds = sorted({*self.layers, *["probabilities"] * (objects is not None)})
         sources = model, cube, raster, self.outlines
-        inputs = [file for each in sources for file in getattr(each, "files", ())]
+        inputs = [file for source in sources for file in getattr(source, "files", ())]
         maps.check_maps(self.output, [*self.layers.values()], raster.georeference, inputs=inputs)
         check_outputs([objects_file(self.output)] * (objects is not None), inputs=inputs)
 
     def patches(self, plan: Plan | None = None, skipped: Sequence[Tile] = ()) -> Iterator[Patch]:
         """Check the cube now, and map its tiles as they are asked for."""
-        source = scan(self.model, self.cube, self.raster, self.given)
-        return map_tiles(self.model, source, self.given, ["labels", *self.kinds], plan, skipped)
+        source = checked_source(self.model, self.cube, self.raster, self.options)
+        return map_tiles(self.model, source, self.options, ["labels", *self.kinds], plan, skipped)
 
     def write(self, patches: Iterable[Patch]) -> UInt[np.ndarray, "rows cols"]:
         """All files are staged before the work starts, and appear only after all of it."""
@@ -62,7 +61,7 @@ class MapFiles:
                 folder = drafts.get(kind, drafts["map"]).parent
                 shape = (len(names[kind]), *raster.shape[:2])
                 planes[kind] = stack.enter_context(scratch_array(folder, shape))
-            labels = join(patches, raster, self.given, **planes)
+            labels = join(patches, raster, self.options, **planes)
             for kind, path in self.layers.items():
                 with writing(path):
                     layer = planes[kind][:, maps.row_order(path, raster)]
@@ -72,6 +71,6 @@ class MapFiles:
                 footprint = self.model.footprints.get(grid_key(raster))
                 maps.write_map(drafts["map"], shown, legend, place, footprint)
             if self.outlines is not None:
-                found = judge(self.outlines, labels, planes["probabilities"], legend, raster)
-                found.save(objects_file(drafts["map"]))
+                verdicts = judge(self.outlines, labels, planes["probabilities"], legend, raster)
+                verdicts.save(objects_file(drafts["map"]))
         return legend.decode(labels)

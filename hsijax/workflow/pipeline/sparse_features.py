@@ -19,8 +19,9 @@ from hsijax.fusion import Stacked
 from hsijax.io import Scene
 from hsijax.io.mosaic import Corners, lay_out, window
 from hsijax.methods import Method
+from hsijax.workflow.pipeline.features import tile_features
+from hsijax.workflow.pipeline.tiles import tiles
 from hsijax.workflow.progress import Progress
-from hsijax.workflow.tiling import tile_features, tiles
 
 BLOCK = 512
 

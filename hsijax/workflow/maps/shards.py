@@ -15,22 +15,22 @@ import numpy as np
 
 from hsijax.errors import InputError
 from hsijax.io.stored.staging import staged, waiting_room
-from hsijax.workflow import batch
-from hsijax.workflow.patches import Patch, plan_map
-from hsijax.workflow.writing import MapFiles
+from hsijax.workflow.maps.assemble import Patch, plan_map
+from hsijax.workflow.maps.files import MapFiles
+from hsijax.workflow.maps.jobs import Job, Record, share
 
 logger = logging.getLogger(__name__)
 
 
 def write_part(files: MapFiles, maker: str, part: int, parts: int) -> bool:
     """Map what is missing of one share of the tiles. The result is whether the map is whole."""
-    record = batch.Record(batch.Job(files.cube, files.output, files.layers), maker)
-    plan = plan_map(files.model, files.raster, files.given, for_any_machine=True)
+    record = Record(Job(files.cube, files.output, files.layers), maker)
+    plan = plan_map(files.model, files.raster, files.options, for_any_machine=True)
     folder = waiting_room(files.output)
     # A tile of another model, cube or option has another name, and so is never joined.
     run = hashlib.sha256(repr((record.origin, files.kinds, plan.tiles)).encode()).hexdigest()[:16]
     stored = {folder / f"{run}-{index}.npz": tile for index, tile in enumerate(plan.tiles)}
-    mine = batch.share(list(stored), part, parts)
+    mine = share(list(stored), part, parts)
     if record.is_current():
         return True
     if due := [path for path in mine if not path.exists()]:

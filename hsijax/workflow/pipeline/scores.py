@@ -1,6 +1,6 @@
 """Score pixels on all cores: those of one feature map, or of a scene tile by tile."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -16,8 +16,9 @@ from hsijax.io.cube import CubeSource
 from hsijax.memory import available_memory
 from hsijax.methods import Method, Model
 from hsijax.methods.similarity import Reference, novelty
+from hsijax.workflow.pipeline.features import tile_features
+from hsijax.workflow.pipeline.tiles import MEMORY_SHARE, TILE_BYTES, Tile
 from hsijax.workflow.progress import Progress
-from hsijax.workflow.tiling import MEMORY_SHARE, TILE_BYTES, Tile, tile_features
 
 LEAST_SHARE = 4096  # pixels for one core
 MOST_CORES = 8  # as each holds its own blocks in memory
@@ -62,11 +63,11 @@ def score_tiles(
     pixel_bytes: float | None = None,
     skipped: Sequence[Tile] = (),
     margin: int = 0,
-    finish: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> Iterator[tuple[Tile, Float[np.ndarray, "rows cols values"]]]:
     """Yield the scores of each tile in the `plan` that has `wanted` pixels. Its others get NaN.
 
-    `finish` gets those of a tile and of a `margin` around it, and returns the same shape.
+    The scores cover the tile's core, grown by a `margin`.
+
     Extracting features keeps few cores busy, so each core takes a whole tile where memory allows.
     Without `pixel_bytes` that is not known, and the cores share one tile's pixels.
     """
@@ -96,11 +97,7 @@ def score_tiles(
         scored = tile.grown(margin).core
         block = np.full((*wanted[scored].shape, scores.shape[1]), np.nan, scores.dtype)
         block[wanted[scored]] = scores[: np.count_nonzero(wanted[scored])]
-        down, across = (
-            slice(core.start - wide.start, core.stop - wide.start)
-            for core, wide in zip(tile.core, scored, strict=True)
-        )
-        yield tile, (finish(block) if finish else block)[down, across]
+        yield tile, block
 
 
 def _cores() -> int:

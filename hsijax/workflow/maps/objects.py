@@ -91,11 +91,15 @@ class Verdicts:
         return self.table()._repr_html_()
 
 
-def resolve_objects(given: Any, legend: Legend, cube: Raster) -> Outlines | int:
-    """The outlines in a file, or the background class, from 0, that `given` names."""
-    text = str(given)
+def objects_file(output: Path) -> Path:
+    return output.with_name(f"{output.stem}_objects.csv")
+
+
+def resolve_objects(objects: Any, legend: Legend, cube: Raster) -> Outlines | int:
+    """The outlines in a file, or the background class, from 0, that `objects` names."""
+    text = str(objects)
     for k, (i, name) in enumerate(zip(legend.ids, legend.names, strict=True)):
-        if not isinstance(given, Path) and text.casefold() in (str(i), name.casefold()):
+        if not isinstance(objects, Path) and text.casefold() in (str(i), name.casefold()):
             return k
     if not Path(text).expanduser().exists():
         problem = f"{text!r} is no file, and none of the classes {', '.join(legend.names)}"
@@ -104,14 +108,16 @@ def resolve_objects(given: Any, legend: Legend, cube: Raster) -> Outlines | int:
     with reading(file.path):
         if not isinstance(shapes := file.content, Shapes):
             return _numbered(read_label_raster(shapes, cube).ids)._replace(files=shapes.files)
-        found = [
+        covers = [
             [*pixels, np.full(len(pixels[0]), index)]
             for index, parts in enumerate(in_pixels(file.drawn_on(shapes, cube), cube, None))
             for _, pixels in covered(parts, cube.shape[:2])
         ]
-    if not found:
+    if not covers:
         raise InputError(f"{file.path}: no object lies on the cube {cube.path}")
-    return Outlines(np.arange(len(shapes.parts)) + 1, np.hstack(found), shapes.fields, shapes.files)
+    return Outlines(
+        np.arange(len(shapes.parts)) + 1, np.hstack(covers), shapes.fields, shapes.files
+    )
 
 
 def _numbered(image: Int[np.ndarray, "rows cols"]) -> Outlines:

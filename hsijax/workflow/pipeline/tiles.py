@@ -10,10 +10,8 @@ from jaxtyping import Int
 
 from hsijax.core import options
 from hsijax.core.modules import all_parts
-from hsijax.features import LBP, FeatureMap
-from hsijax.io.cube import CubeSource
+from hsijax.features import LBP
 from hsijax.methods import Method
-from hsijax.workflow.extraction import extract
 
 TILE = 384
 SMALLEST_TILE, LARGEST_TILE = 128, 1024
@@ -34,6 +32,14 @@ class Tile(NamedTuple):
             for core, window in zip(self.core, self.window, strict=True)
         )
         return Tile((down, across), self.window)
+
+    def core_in(self, wider: "Tile") -> tuple[slice, slice]:
+        """Where this core lies in a wider one."""
+        down, across = (
+            slice(core.start - wide.start, core.stop - wide.start)
+            for core, wide in zip(self.core, wider.core, strict=True)
+        )
+        return down, across
 
     def local(self, rows: np.ndarray, cols: np.ndarray) -> Int[np.ndarray, "..."]:
         """Scene positions as flat indices into the window."""
@@ -84,7 +90,3 @@ def pixel_bytes(method: Method, stats: Any, *, bands: int, classes: int) -> floa
     stored = sum(x.size * x.dtype.itemsize for x in arrays if np.ndim(x) == 3) / 12**2
     # Intermediates add half to the features. The cube as read and the scores have copies.
     return 1.5 * stored + 4 * bands + 16 * classes
-
-
-def tile_features(method: Method, stats: Any, source: CubeSource, tile: Tile) -> FeatureMap:
-    return extract(method.feature, stats, source.read(*tile.window, reach=method.reach))

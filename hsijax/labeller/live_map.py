@@ -14,7 +14,7 @@ from hsijax.evaluation.compiled import Program, map_compiled, trace_floats, work
 from hsijax.io.stored.staging import writing
 from hsijax.methods import preview
 from hsijax.methods.preview import DIMS, LiveModel
-from hsijax.workflow.pipeline import Pipeline
+from hsijax.workflow.pipeline.base import Pipeline
 
 TYPICAL, ROWS, CLASS_STEP, BLOCK = 1024, 4096, 32, 16384
 CELL = 16  # the side of the squares over which the rows and the landmarks are spread
@@ -51,18 +51,18 @@ class Preview:
         if missing := [i for i in needed if i not in self._offsets]:
             self._prepare(missing.pop(0))
         ready, shape = 1 - len(missing) / max(len(needed), 1), labels[box].shape
-        found = LiveMap(np.full(shape, -1), np.zeros(shape), np.zeros(shape), ready)
+        live = LiveMap(np.full(shape, -1), np.zeros(shape), np.zeros(shape), ready)
         if not labelled or set(labelled) & set(missing):
-            return found
+            return live
         x, known = np.zeros((*shape, DIMS), np.float16), np.zeros(shape, bool)
         for i in shown.keys() - missing:
             in_box, in_piece = shown[i]
             x[in_box], known[in_box] = self._stored(i)[in_piece], True
         if (known := known & self.pipeline.scene.source.valid[box]).any():
             columns = _in_blocks(self._fitted(labels, labelled), x[known])
-            for layer, column in zip(found, columns, strict=False):
+            for layer, column in zip(live, columns, strict=False):
                 layer[known] = column  # type: ignore[index]
-        return found
+        return live
 
     def close(self) -> None:
         self._file.close()
@@ -105,8 +105,8 @@ def _in_blocks(model: LiveModel, x: Float[np.ndarray, "pixels dims"]) -> list[np
     """Blocks of one shape, so that no view needs another program."""
     blocks = np.pad(x, ((0, -len(x) % BLOCK), (0, 0))).reshape(-1, BLOCK, DIMS)
     calls = ((model, block.astype(np.float32)) for block in blocks)
-    found = list(map_compiled(_glance, calls, workers=worker_count(jax.local_devices()[0])))
-    return [np.concatenate(column)[: len(x)] for column in zip(*found, strict=True)]
+    by_block = list(map_compiled(_glance, calls, workers=worker_count(jax.local_devices()[0])))
+    return [np.concatenate(column)[: len(x)] for column in zip(*by_block, strict=True)]
 
 
 def _overlap(box: Box, piece: Box) -> tuple[Box, Box] | None:
