@@ -10,6 +10,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from natsort import natsorted
+
 from hsijax.errors import HsijaxError, InputError
 
 FilePath = str | os.PathLike[str]
@@ -66,16 +68,12 @@ def expand(given: FilePaths) -> list[Path]:
         if not is_pattern(item):
             paths.append(Path(item).expanduser())
         elif found := glob.glob(str(Path(item).expanduser()), recursive=True):  # noqa: PTH207
-            paths += sorted(map(Path, found), key=natural_order)
+            paths += map(Path, natsorted(found))
         else:
             raise InputError(f"{item}: no such file, and none matches it as a pattern")
     if not paths:
         raise InputError("the list of files is empty")
     return list(dict.fromkeys(paths))
-
-
-def natural_order(path: Path) -> list[Any]:
-    return [int(piece) if i % 2 else piece for i, piece in enumerate(re.split(r"(\d+)", str(path)))]
 
 
 def siblings(path: Path, stem: str, suffixes: tuple[str, ...]) -> list[Path]:

@@ -1,9 +1,12 @@
 """Text files, in whatever encoding they were saved."""
 
-import codecs
 import contextlib
+import csv
+import io
+import json
 import logging
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -11,57 +14,57 @@ from hsijax.errors import OptionError
 
 logger = logging.getLogger(__name__)
 
-# A file that starts with one has said what its encoding is.
-BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+_GUESSES = ("cp1252", "latin-1")
 
 
-def encoding_of(raw: bytes) -> tuple[str, bool]:
-    """The encoding, and whether it is a guess."""
-    for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
-        if raw.startswith("\ufeff".encode(name)):
-            return name, False
-    if raw[:200].count(0) > len(raw[:200]) / 4:  # UTF-16 with no mark
-        return f"utf-16-{'le' if raw[1:200:2].count(0) > raw[:200:2].count(0) else 'be'}", False
-    for name in ("utf-8", "cp1252"):
-        with contextlib.suppress(UnicodeDecodeError):
-            raw.decode(name)
-            return name, name != "utf-8"
-    return "latin-1", True
+def encoding_of(raw: bytes, preferred: str | None = None) -> str:
+    """Only a byte order mark overrules the `preferred` one."""
+    from bs4.dammit import EncodingDetector, UnicodeDammit  # here, as it is slow to load
+
+    # The first that fits. Statistics would misread a short table that has few accents.
+    candidates = json.detect_encoding(raw), EncodingDetector.find_declared_encoding(raw), *_GUESSES
+    read = UnicodeDammit(raw or b" ", user_encodings=list(filter(None, candidates)))
+    return read.detector.sniffed_encoding or preferred or str(read.original_encoding)
 
 
-def decode(raw: bytes) -> tuple[str, bool]:
-    """The text with plain newlines, and whether its encoding was a guess."""
-    encoding, guessed = encoding_of(raw)
-    return _plain(raw.decode(encoding, errors="replace")), guessed
+def decode(raw: bytes, encoding: str | None = None) -> str:
+    """The text, with plain newlines."""
+    text = raw.decode(encoding_of(raw, encoding), "strict" if encoding else "replace")
+    return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "")
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
-    if encoding is not None and not path.read_bytes().startswith(BYTE_ORDER_MARKS):
-        try:
-            return _plain(path.read_bytes().decode(encoding))
-        except (LookupError, UnicodeError) as error:
-            raise OptionError("encoding", f"cannot read {path} ({error})") from None
-    text, guessed = decode(path.read_bytes())
-    if guessed:
+    raw = path.read_bytes()
+    if encoding is None and encoding_of(raw) in _GUESSES:
         logger.warning(
             "%s: is not Unicode, and is read as Windows-1252; dataset.encoding sets another", path
         )
-    return text
+    try:
+        return decode(raw, encoding)
+    except (LookupError, UnicodeError) as error:
+        raise OptionError("encoding", f"cannot read {path} ({error})") from None
 
 
 def first_text(path: Path) -> str:
     """Enough of a file to recognise it by."""
     with path.open("rb") as file:
-        return decode(file.read(8192))[0].lstrip()
+        return decode(file.read(8192)).lstrip()
+
+
+def split_rows(text: str, separators: str) -> Iterator[tuple[str, list[list[str]]]]:
+    """A table's cells under each separator. Only what they hold can tell which one is meant."""
+    for separator in separators:
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        with contextlib.suppress(csv.Error):
+            yield separator, list(reader)
 
 
 def parse_xml(raw: bytes) -> ElementTree.Element:
     """The root, with tags in lower case and without namespaces. Nothing outside it is read."""
-    text = decode(raw)[0]
-    declared = re.match(r"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", text)
-    if declared and not declared[1].lower().startswith("utf"):
-        text = raw.decode(declared[1], errors="replace")
-    root = ElementTree.fromstring(text.lstrip())
+    try:
+        root = ElementTree.fromstring(raw)
+    except (ElementTree.ParseError, ValueError):  # it is in Shift JIS, or not in what it declares
+        root = ElementTree.fromstring(decode(raw).lstrip())
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2].lower()
     return root
@@ -69,10 +72,6 @@ def parse_xml(raw: bytes) -> ElementTree.Element:
 
 def read_xml(path: Path) -> ElementTree.Element:
     return parse_xml(path.read_bytes())
-
-
-def _plain(text: str) -> str:
-    return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "")
 
 
 def as_text(cell: str) -> str:

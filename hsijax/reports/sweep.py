@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 import yaml
+from natsort import natsorted
 
 from hsijax.errors import HsijaxError, InputError
 from hsijax.io import Legend
-from hsijax.io.paths import natural_order, reading
+from hsijax.io.paths import reading
 from hsijax.io.stored import runs
 from hsijax.reports.run_table import run_table, scene_name, spread
 
@@ -86,7 +87,7 @@ def gather(root: Path) -> tuple[list[Run], list[Failure]]:
     marks = (path for name in (runs.RESULTS, runs.FAILURE, ".hydra") for path in root.rglob(name))
     finished, failures = {}, []
     folders = {path.parent for path in marks if ".earlier" not in path.relative_to(root).parts}
-    for folder in sorted(folders, key=natural_order):
+    for folder in natsorted(folders, key=str):
         try:
             finished[folder] = _read(folder)
         except HsijaxError as error:

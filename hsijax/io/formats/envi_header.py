@@ -14,7 +14,7 @@ _KEY = re.compile(r"^([^=\n{}]+)=[ \t]*(\s*\{)?", re.MULTILINE)
 
 def read_header(path: Path) -> dict[str, str]:
     """The non-empty fields, by lower-case key. Lists keep their braces."""
-    text = _COMMENT.sub("", decode(path.read_bytes())[0])
+    text = _COMMENT.sub("", decode(path.read_bytes()))
     if not text.lstrip().upper().startswith("ENVI"):
         raise InputError(f"{path}: is not an ENVI header, which starts with the word ENVI")
     fields: dict[str, str] = {}

@@ -6,6 +6,8 @@ import logging
 import os
 from pathlib import Path
 
+from natsort import natsorted
+
 from hsijax.errors import InputError
 from hsijax.io.formats import band_files, captures
 from hsijax.io.formats.recognition import Opened as Opened
@@ -13,7 +15,7 @@ from hsijax.io.formats.recognition import UnknownFormatError, open_one
 from hsijax.io.formats.variables import ArrayFile
 from hsijax.io.formats.views import is_cube
 from hsijax.io.formats.zarr import is_zarr
-from hsijax.io.paths import FilePaths, existing_file, expand, is_matched, natural_order, reading
+from hsijax.io.paths import FilePaths, existing_file, expand, is_matched, reading
 from hsijax.io.raster import Raster
 
 logger = logging.getLogger(__name__)
@@ -134,7 +136,7 @@ def _images_in(folder: Path) -> dict[Path, Opened]:
         or captures.scan_folder(entry) != entry
     )
     found = {}
-    for path in distinct_images(captures.without_references(sorted(paths, key=natural_order))):
+    for path in distinct_images(captures.without_references(natsorted(paths, key=str))):
         if not path.name.startswith(".") and path.suffix.lower() not in _SIDECARS:
             try:
                 found[path] = open_file(path)

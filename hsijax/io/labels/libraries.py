@@ -1,7 +1,6 @@
 """Spectral libraries: ENVI's, and tables with a spectrum in each row or in each column."""
 
 import csv
-import io
 import logging
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,7 +17,7 @@ from hsijax.io.labels import points, vectors
 from hsijax.io.labels.legend import LabelMap, LabelOptions
 from hsijax.io.labels.shapes import from_table, simple_name
 from hsijax.io.paths import reading, siblings
-from hsijax.io.text import first_text, read_text
+from hsijax.io.text import first_text, read_text, split_rows
 from hsijax.io.wavelengths import with_unit
 
 logger = logging.getLogger(__name__)
@@ -75,12 +74,7 @@ def _tables(
     if first_text(path).startswith("PK"):
         yield [row for row in vectors.sheet_rows(path, options.variable) if "".join(row).strip()]
         return
-    text = read_text(path, options.encoding)
-    for delimiter in separators:
-        try:
-            rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            continue
+    for _, rows in split_rows(read_text(path, options.encoding), separators):
         if max(map(len, rows), default=0) > 1:
             yield [[cell.strip() for cell in row] for row in rows if "".join(row).strip()]
 

@@ -62,9 +62,9 @@ def _check_source(path: Path) -> None:
 
 
 def _is_local(path: Path, start: bytes, whole: Callable[[], bytes]) -> bool:
-    text = decode(start)[0].lstrip(" \t\n\x1e")
+    text = decode(start).lstrip(" \t\n\x1e")
     if text.startswith("{"):
-        _check_json(path, decode(whole())[0])
+        _check_json(path, decode(whole()))
         return True
     return start.startswith(_BINARY) or bool(_TEXT.match(text))
 
@@ -99,7 +99,7 @@ def _in_archive(path: Path) -> str | None:
         for name in names:
             with archive.open(name) as member:
                 start = member.read(8192)
-            if offline.check_start(path, decode(start)[0]):
+            if offline.check_start(path, decode(start)):
                 raise offline.refusal(path, "holds a VRT")
             is_local = _is_local(path, start, functools.partial(archive.read, name))
             if (

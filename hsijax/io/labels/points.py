@@ -1,8 +1,6 @@
 """Points in a table, as spreadsheets really save them."""
 
 import contextlib
-import csv
-import io
 import logging
 import re
 from collections.abc import Sequence
@@ -23,6 +21,7 @@ from hsijax.io.labels.shapes import (
     is_questions,
     simple_name,
 )
+from hsijax.io.text import split_rows
 
 logger = logging.getLogger(__name__)
 
@@ -77,11 +76,7 @@ def _columns(header: list[str], patterns: Sequence[str]) -> list[int]:
 
 
 def find_in_text(text: str) -> Sheet | None:
-    for delimiter in ",;\t| ":
-        try:
-            rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            continue
+    for delimiter, rows in split_rows(text, ",;\t| "):
         if sheet := find_sheet(rows):
             return sheet._replace(delimiter=delimiter)
     return None

@@ -75,7 +75,7 @@ def landsat_metadata(folder: Path) -> list[Path]:
 
 
 def _landsat(metadata: Path) -> list[Band]:
-    text = decode(metadata.read_bytes())[0]
+    text = decode(metadata.read_bytes())
     # A level 2 file goes on to describe its level 1 source, under the same keys.
     if is_level_2 := "LEVEL2_SURFACE_REFLECTANCE" in text:
         text = text.partition("LEVEL1_PROCESSING_RECORD")[0]

@@ -18,7 +18,7 @@ from hsijax.io.labels.shapes import simple_name
 from hsijax.io.raster import Georeference
 from hsijax.io.scene import Scene
 from hsijax.io.stored.staging import locked, staged
-from hsijax.io.text import BYTE_ORDER_MARKS, as_text, decode, encoding_of
+from hsijax.io.text import as_text, decode, encoding_of
 
 COLUMNS = ("point", "class", "guess", "row", "col", "x", "y", "round", "crs", "design")
 
@@ -30,7 +30,7 @@ def holds_questions(path: Path) -> bool:
     if path.suffix.lower() == ".gpkg":
         layers = list(vectors.describe_layers(path).values())
         return len(layers) == 1 and _has_guesses(layers[0]["fields"])
-    sheet = points.find_in_text(decode(path.read_bytes())[0])
+    sheet = points.find_in_text(decode(path.read_bytes()))
     return sheet is not None and _has_guesses(sheet.header)
 
 
@@ -105,7 +105,7 @@ def add_points(
 def _numbers_in(path: Path) -> set[str]:
     if path.suffix.lower() == ".gpkg":
         return set(map(str, vectors.whole_numbers(path, "point")))
-    sheet = points.find_in_text(decode(path.read_bytes())[0])
+    sheet = points.find_in_text(decode(path.read_bytes()))
     assert sheet is not None
     places = [i for i, name in enumerate(sheet.header) if simple_name(name) == "point"]
     return {cell.strip() for row in sheet.rows for i in places for cell in row[i : i + 1]}
@@ -116,10 +116,10 @@ def _add_rows(path: Path, table: dict[str, Any], encoding: str | None) -> None:
     if not path.exists():  # with a mark, by which Excel knows UTF-8
         header = ",".join(name for name in COLUMNS if name in table)
         path.write_text(f"{header}\r\n", "utf-8-sig", newline="")
-    if (raw := path.read_bytes()).startswith(BYTE_ORDER_MARKS) or encoding is None:
-        encoding = encoding_of(raw)[0]
+    raw = path.read_bytes()
+    encoding = encoding_of(raw, encoding)
     old, added = raw.decode(encoding, "replace"), io.StringIO()
-    sheet, newline = points.find_in_text(decode(raw)[0]), re.search(r"\r\n?|\n", old)
+    sheet, newline = points.find_in_text(decode(raw)), re.search(r"\r\n?|\n", old)
     assert sheet is not None
     ending = newline[0] if newline else "\r\n"
     commas = re.search(r"\d,\d", old) and sheet.delimiter != ","

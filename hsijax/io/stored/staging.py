@@ -53,19 +53,17 @@ def waiting_room(output: Path) -> Path:
 @contextlib.contextmanager
 def locked(path: Path) -> Iterator[None]:
     """Refuse to change a file that another run is changing."""
+    from filelock import SoftFileLock  # which also works on a cluster's file system
+
     lock = path.with_name(f".{path.name}.lock")
     with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            lock.mkdir()
-        except FileExistsError:
-            raise InputError(
-                f"{path}: another run is writing it; if none is, delete {lock}"
-            ) from None
-    try:
+            held = SoftFileLock(lock).acquire(blocking=False)
+        except (TimeoutError, IsADirectoryError):  # earlier releases lock with a folder
+            problem = f"another run is writing it; if none is, delete {lock}"
+            raise InputError(f"{path}: {problem}") from None
+    with held:
         yield
-    finally:
-        lock.rmdir()
 
 
 def _verify(file: Path) -> None:
