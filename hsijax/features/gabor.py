@@ -6,7 +6,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.core import concrete_or_error
 from jaxtyping import Array, Complex, Float, Num, Real
 
 from hsijax.bands import LPE, Reduction
@@ -66,9 +65,8 @@ def _side(wavelength: Any, bandwidth: Any, aspect: Any, size: int | None) -> int
     if size is not None:
         return options.odd("size", size)
     try:  # under `grad` alone, the values are known
-        wavelength, bandwidth, aspect = (
-            float(concrete_or_error(None, number)) for number in numbers
-        )
+        with jax.ensure_compile_time_eval():
+            wavelength, bandwidth, aspect = map(float, jax.lax.stop_gradient(numbers))
     except jax.errors.ConcretizationTypeError:
         problem = "must be given, as a traced wavelength, bandwidth or aspect cannot set it"
         raise OptionError("size", problem) from None
