@@ -3,12 +3,12 @@
 import abc
 from typing import Any
 
-import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Real
 
 from hsijax.core import checks
 from hsijax.core.arrays import as_float, einsum
+from hsijax.core.modules import Part
 from hsijax.core.shapes import checked
 
 Cube = Real[Array, "rows cols bands"]
@@ -16,7 +16,7 @@ Valid = Bool[Array, "rows cols"] | None
 """The pixels that count in statistics. `None` means all of them."""
 
 
-class Reduction(eqx.Module):
+class Reduction(Part):
     """Turns a cube into a few images, the same way in every scene or tile."""
 
     @abc.abstractmethod
@@ -26,6 +26,9 @@ class Reduction(eqx.Module):
     @abc.abstractmethod
     def apply(self, stats: Any, cube: Cube) -> Float[Array, "rows cols images"]:
         """Reduce the cube."""
+
+    surveys_on_host = False
+    """Whether `survey` calls host code, such as a segmentation, and so cannot be jitted."""
 
 
 @checked

@@ -1,7 +1,7 @@
 """Principal components within each superpixel (Jiang et al. 2018; Barburiceanu et al. 2019)."""
 
 import functools
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -137,8 +137,8 @@ class SuperPCA(Reduction):
     count: int = fixed(10)
     superpixels: int = fixed(100)
 
-    surveys_on_host: ClassVar[bool] = True
-    scene_bound: ClassVar[str] = (
+    surveys_on_host = True
+    scene_bound = (
         "SuperPCA's axes belong to the superpixels of one scene; set reduction=pca instead"
     )
 

@@ -4,11 +4,10 @@ import abc
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import equinox as eqx
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hsijax.core import TrainingSet
-from hsijax.core.modules import gather
+from hsijax.core.modules import Part, gather
 from hsijax.features import FeatureMap
 
 
@@ -28,11 +27,11 @@ class Fit(NamedTuple):
     solved: Bool[Array, ""]
 
 
-class Classifier(eqx.Module):
+class Classifier(Part):
     """Learns class scores, higher for likelier classes, from training pixels.
 
-    A subclass defines `fit` and `predict`, and `reach` only if it reads neighbouring pixels. The
-    defaults of the other methods are right for every classifier, and replacing one only saves work.
+    A subclass defines `fit` and `predict`. Where they apply, it declares `reach`, `runs_on_host`,
+    `takes_padding` and `remedy`. The other members only save work.
     """
 
     @abc.abstractmethod
@@ -45,10 +44,29 @@ class Classifier(eqx.Module):
     ) -> Float[Array, "pixels classes"]:
         """Score `pixels`. Scores are NaN where a solver did not reach its answer."""
 
+    # Declared where it applies.
+
     @property
     def reach(self) -> int:
         """How far from a pixel the classifier reads features: by default, as far as its parts."""
         return max(gather(self, "reach"), default=0)
+
+    @property
+    def runs_on_host(self) -> bool:
+        """Whether `fit` or `predict` calls host code, and so cannot be jitted."""
+        return any(gather(self, "runs_on_host"))
+
+    @property
+    def takes_padding(self) -> bool:
+        """Whether `fit` leaves out the empty places of a `PaddedTrainingSet`."""
+        return False
+
+    @property
+    def remedy(self) -> str:
+        """What to change when a solver fails."""
+        return next(iter(gather(self, "remedy")), "check that the features are finite")
+
+    # Only for speed. The defaults are right for every classifier.
 
     def fit_each(
         self, key: PRNGKeyArray, parts: Sequence[FeatureMap], train: TrainingSet
@@ -76,18 +94,3 @@ class Classifier(eqx.Module):
     def splits_share_work(self) -> bool:
         """Whether most of the work is common to all splits, so that one large `vmap` is best."""
         return any(gather(self, "splits_share_work"))
-
-    @property
-    def takes_padding(self) -> bool:
-        """Whether `fit` leaves out the empty places of a `PaddedTrainingSet`."""
-        return False
-
-    @property
-    def runs_on_host(self) -> bool:
-        """Whether `fit` or `predict` calls host code, and so cannot be jitted."""
-        return any(gather(self, "runs_on_host"))
-
-    @property
-    def remedy(self) -> str:
-        """What to change when a solver fails."""
-        return next(iter(gather(self, "remedy")), "check that the features are finite")

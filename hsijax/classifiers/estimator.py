@@ -1,6 +1,6 @@
 """Any scikit-learn classifier, on hsijax's features and splits. It runs on the host."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,7 +33,7 @@ class Estimator(Classifier):
     estimator: Any
     folds: int = 5
 
-    unsaveable: ClassVar[str] = (
+    unsaveable = (
         "a scikit-learn classifier can only be pickled, and model files hold no pickle; "
         "in Python, hsijax.train(scene, method).predict(cube) maps with it"
     )

@@ -2,7 +2,7 @@
 
 import functools
 import sys
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -68,7 +68,7 @@ def _positions(pixels: Int[Array, "*shape"], cols: int) -> tuple[Float[Array, "*
 class NearestPixel(Classifier):
     """Scores 1 for the class of the nearest training pixel, and 0 for the others."""
 
-    scene_bound: ClassVar[str] = "nearest_pixel knows only where the training pixels lie"
+    scene_bound = "nearest_pixel knows only where the training pixels lie"
 
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
         sound, hidden = train.check(features.shape), train.held_out_together()

@@ -19,6 +19,16 @@ Member = TypeVar("Member")
 IMPORTED = time.time() - time.process_time()
 
 
+class Part(eqx.Module):
+    """What any feature, reduction, kernel or classifier may declare, each as a sentence."""
+
+    # With annotations, these would take a place among a subclass's fields.
+    scene_bound = ""
+    """Why it works on one scene only. `train` and tiles then refuse it."""
+    unsaveable = ""
+    """Why it cannot be stored, for the error of `save`."""
+
+
 def continuous(default: Any = dataclasses.MISSING, **more: Any) -> Any:
     """A field of real numbers, which `jit` traces and `grad` differentiates."""
     return eqx.field(default=default, converter=as_leaves, **more)

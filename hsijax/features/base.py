@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int, Real
 from hsijax.bands.base import Cube, Valid
 from hsijax.core import checks, options
 from hsijax.core.arrays import as_float
-from hsijax.core.modules import gather
+from hsijax.core.modules import Part, gather
 from hsijax.errors import InputError
 from hsijax.features.scaling import Scaling, check_scaling, min_max, rescale
 
@@ -67,12 +67,11 @@ class Dense(FeatureMap):
         return vectors if self.scaling is None else rescale(self.scaling, vectors)
 
 
-class Feature(eqx.Module):
-    """Describes each pixel of a cube by a vector."""
+class Feature(Part):
+    """Describes each pixel of a cube by a vector.
 
-    def survey(self, cube: Cube, valid: Valid = None) -> Any:
-        """Estimate, without labels and from `valid` pixels only, what `extract` needs."""
-        return None
+    A subclass defines `extract` and `reach`, and declares `survey` and `surveys_on_host` if needed.
+    """
 
     @abc.abstractmethod
     def extract(self, stats: Any, cube: Cube) -> FeatureMap:
@@ -82,6 +81,12 @@ class Feature(eqx.Module):
     @abc.abstractmethod
     def reach(self) -> int:
         """The largest chessboard distance at which one pixel affects another's vector."""
+
+    # Declared where it applies.
+
+    def survey(self, cube: Cube, valid: Valid = None) -> Any:
+        """Estimate, without labels and from `valid` pixels only, what `extract` needs."""
+        return None
 
     @property
     def surveys_on_host(self) -> bool:

@@ -5,14 +5,13 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 from jaxtyping import Array, Bool, Float, Int
 
 from hsijax.core import checks
 from hsijax.core.arrays import map_blocks, matmul
 from hsijax.core.loops import any_of_batch
-from hsijax.core.modules import gather
+from hsijax.core.modules import Part, gather
 from hsijax.core.shapes import checked
 from hsijax.features import FeatureMap
 
@@ -46,10 +45,11 @@ class Grams(NamedTuple):
         return jax.tree.map(lambda values: values[chosen], self.candidates)
 
 
-class SceneKernel(eqx.Module):
+class SceneKernel(Part):
     """A kernel between pixels of a scene.
 
-    A subclass defines `grams` and `expand`, and `reach` only if it reads neighbouring pixels.
+    A subclass defines `grams` and `expand`. Where they apply, it declares `reach` and
+    `padded_grams`. The other members only save work.
     """
 
     @abc.abstractmethod
@@ -67,19 +67,12 @@ class SceneKernel(eqx.Module):
     ) -> Float[Array, "pixels outputs"]:
         """f(x) = sum_i weights_i k(x_i, x) at `pixels`, which may lie in another scene."""
 
+    # Declared where it applies.
+
     @property
     def reach(self) -> int:
         """How far from a pixel the kernel looks: by default, as far as its parts."""
         return max(gather(self, "reach"), default=0)
-
-    def grams_in_scene(
-        self, features: FeatureMap, pixels: Int[Array, " n"]
-    ) -> tuple[Grams, Expansion]:
-        """`grams`, and `expand` in this same scene, given a candidate's index, weights, pixels."""
-        grams = self.grams(features, pixels)
-        return grams, lambda index, weights, at: self.expand(
-            grams.params(index), grams.support, weights, features, at
-        )
 
     def padded_grams(
         self, features: FeatureMap, pixels: Int[Array, " n"], present: Bool[Array, " n"]
@@ -94,6 +87,17 @@ class SceneKernel(eqx.Module):
     def takes_padding(self) -> bool:
         """Whether the kernel has a `padded_grams` of its own."""
         return type(self).padded_grams is not SceneKernel.padded_grams
+
+    # Only for speed. The defaults are right for every kernel.
+
+    def grams_in_scene(
+        self, features: FeatureMap, pixels: Int[Array, " n"]
+    ) -> tuple[Grams, Expansion]:
+        """`grams`, and `expand` in this same scene, given a candidate's index, weights, pixels."""
+        grams = self.grams(features, pixels)
+        return grams, lambda index, weights, at: self.expand(
+            grams.params(index), grams.support, weights, features, at
+        )
 
     @property
     def splits_share_work(self) -> bool:
@@ -114,12 +118,6 @@ class Kernel(SceneKernel):
     ) -> Float[Array, "n m"]:
         """k(x_i, y_j) for one setting."""
 
-    def against(
-        self, params: Params, x: Float[Array, "n dims"], typical: Float[Array, "_ dims"]
-    ) -> Columns:
-        """The function y -> k(x, y), for many blocks of y like `typical`."""
-        return functools.partial(self, params, x)
-
     def grams(self, features: FeatureMap, pixels: Int[Array, " n"]) -> Grams:
         x = features.take(pixels)
         return candidate_grams(self, self.candidates(x), x)
@@ -136,6 +134,14 @@ class Kernel(SceneKernel):
         return weighted_sums(
             pixel_columns(self, params, support, features, pixels), weights, pixels
         )
+
+    # Only for speed.
+
+    def against(
+        self, params: Params, x: Float[Array, "n dims"], typical: Float[Array, "_ dims"]
+    ) -> Columns:
+        """The function y -> k(x, y), for many blocks of y like `typical`."""
+        return functools.partial(self, params, x)
 
 
 def pixel_columns(
