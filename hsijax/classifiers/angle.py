@@ -27,6 +27,8 @@ class SpectralAngle(Classifier):
 
     folds: int = fixed(5)
 
+    takes_padding = True
+
     def __check_init__(self) -> None:
         options.integer("folds", self.folds, minimum=2)
 
@@ -51,10 +53,6 @@ class SpectralAngle(Classifier):
     ) -> Float[Array, "pixels classes"]:
         checks.pixels(pixels, features.shape)
         return map_blocks(lambda block: _scores(state, features.take(block)), pixels)
-
-    @property
-    def takes_padding(self) -> bool:
-        return True
 
 
 def _scores(state: Directions, x: Float[Array, "n dims"]) -> Float[Array, "n classes"]:

@@ -36,6 +36,8 @@ class Discriminant(Classifier):
 
     folds: int = fixed(5)
 
+    takes_padding = True
+
     def __check_init__(self) -> None:
         options.integer("folds", self.folds, minimum=2)
 
@@ -63,10 +65,6 @@ class Discriminant(Classifier):
     ) -> Float[Array, "pixels classes"]:
         checks.pixels(pixels, features.shape)
         return map_blocks(lambda block: _scores(state, features.take(block)), pixels)
-
-    @property
-    def takes_padding(self) -> bool:
-        return True
 
 
 def _solve(x: Float[Array, "n dims"], one_hot: Float[Array, "n classes"]) -> DiscriminantState:

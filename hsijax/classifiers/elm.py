@@ -54,6 +54,8 @@ class ELM(Classifier):
     hidden: int = fixed()
     rho: tuple[float, ...] = continuous()
 
+    takes_padding = True
+
     def __init__(self, hidden: int = 1000, rho: options.Grid = RHO) -> None:
         self.hidden = options.integer("hidden", hidden)
         self.rho = options.grid("rho", rho)
@@ -76,7 +78,3 @@ class ELM(Classifier):
 
         checks.pixels(pixels, features.shape)
         return map_blocks(scores, pixels)
-
-    @property
-    def takes_padding(self) -> bool:
-        return True

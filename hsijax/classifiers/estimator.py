@@ -37,6 +37,7 @@ class Estimator(Classifier):
         "a scikit-learn classifier can only be pickled, and model files hold no pickle; "
         "in Python, hsijax.train(scene, method).predict(cube) maps with it"
     )
+    runs_on_host = True
 
     def __check_init__(self) -> None:
         options.integer("folds", self.folds, minimum=2)
@@ -66,10 +67,6 @@ class Estimator(Classifier):
         return jnp.asarray(
             np.vstack([_scores(state, np.asarray(features.take(b))) for b in blocks])
         )
-
-    @property
-    def runs_on_host(self) -> bool:
-        return True
 
     def _fitted(self, x: Float[np.ndarray, "n dims"], y: Int[np.ndarray, " n"], seed: int) -> Any:
         from sklearn.base import clone

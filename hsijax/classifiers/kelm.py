@@ -256,6 +256,8 @@ class KELM(KernelMachine):
     rho: tuple[float, ...] = continuous()
     folds: int | None = fixed()
 
+    remedy = "lower rho, and check that the features are finite"
+
     def __init__(
         self, kernel: SceneKernel = RBF(), rho: options.Grid = RHO, folds: int | None = None
     ) -> None:
@@ -277,7 +279,3 @@ class KELM(KernelMachine):
         self, state: KELMState, sums: Float[Array, "pixels classes"]
     ) -> Float[Array, "pixels classes"]:
         return sums
-
-    @property
-    def remedy(self) -> str:
-        return "lower rho, and check that the features are finite"

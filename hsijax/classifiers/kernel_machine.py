@@ -20,6 +20,8 @@ class KernelMachine(Classifier):
 
     kernel: SceneKernel
 
+    takes_padding = True
+
     @abc.abstractmethod
     def _solve(
         self, key: PRNGKeyArray, grams: Float[Array, "candidates n n"], train: TrainingSet
@@ -72,10 +74,6 @@ class KernelMachine(Classifier):
         setting, fit = self._solve(key, grams.matrices, train.with_copies(features))
         scores = self._scores(fit.state, expand(setting, fit.state.weights, pixels))
         return _complete(grams, setting, fit), scores
-
-    @property
-    def takes_padding(self) -> bool:
-        return True
 
     def _grams(self, features: FeatureMap, train: TrainingSet) -> Grams:
         train.check(features.shape)

@@ -69,6 +69,7 @@ class NearestPixel(Classifier):
     """Scores 1 for the class of the nearest training pixel, and 0 for the others."""
 
     scene_bound = "nearest_pixel knows only where the training pixels lie"
+    takes_padding = True
 
     def fit(self, key: PRNGKeyArray, features: FeatureMap, train: TrainingSet) -> Fit:
         sound, hidden = train.check(features.shape), train.held_out_together()
@@ -85,10 +86,6 @@ class NearestPixel(Classifier):
         sound = state.check(features.shape) & checks.pixels(pixels, features.shape)
         found = nearest_neighbour(state, pixels, cols=features.shape[1])
         return checks.or_nan(sound, jax.nn.one_hot(found.label, state.num_classes))
-
-    @property
-    def takes_padding(self) -> bool:
-        return True
 
     @property
     def reach(self) -> int:

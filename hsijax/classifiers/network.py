@@ -65,6 +65,9 @@ class Network(Classifier):
     optimiser: optax.GradientTransformation | None = eqx.field(default=None, static=True)
     folds: int = fixed(2)
 
+    takes_padding = True
+    remedy = "lower the learning rate, and scale the features"
+
     def __check_init__(self) -> None:
         if not callable(self.build) or hasattr(self.build, "layers"):
             raise OptionError("build", "must make a network, as in build(dims, classes, key=key)")
@@ -122,14 +125,6 @@ class Network(Classifier):
     @property
     def reach(self) -> int:
         return self.patch // 2
-
-    @property
-    def takes_padding(self) -> bool:
-        return True
-
-    @property
-    def remedy(self) -> str:
-        return "lower the learning rate, and scale the features"
 
     def _built(self, dims: int, classes: int, key: PRNGKeyArray) -> tuple[Any, eqx.nn.State]:
         return eqx.nn.make_with_state(self.build)(dims, classes, key=key)

@@ -177,6 +177,8 @@ class NRS(Representation):
 
     lam: tuple[float, ...] = continuous()
 
+    remedy = "raise lam, and check that the features are finite"
+
     def __init__(self, lam: options.Grid = (0.3, 1.0, 3.0)) -> None:
         self.lam = options.grid("lam", lam)
 
@@ -189,7 +191,3 @@ class NRS(Representation):
         usable: Bool[Array, "#pixels classes largest"],
     ) -> Residuals:
         return nrs_residuals(atoms, y, lam=lam, usable=usable)
-
-    @property
-    def remedy(self) -> str:
-        return "raise lam, and check that the features are finite"

@@ -43,6 +43,8 @@ class Representation(Classifier):
 
     lam: eqx.AbstractVar[tuple[float, ...]]
 
+    takes_padding = True
+
     @abc.abstractmethod
     def residuals(
         self,
@@ -85,10 +87,6 @@ class Representation(Classifier):
 
         checks.pixels(pixels, features.shape)
         return map_blocks(block, pixels, size=BLOCK)
-
-    @property
-    def takes_padding(self) -> bool:
-        return True
 
     def _scores(
         self, atoms: Array, y: Array, lam: Array, usable: Array

@@ -209,6 +209,8 @@ class SRC(Representation):
     lam: tuple[float, ...] = continuous()
     max_atoms: int = fixed()
 
+    remedy = "raise lam or max_atoms, and check that the features are finite"
+
     def __init__(self, lam: options.Grid = (0.01, 0.1), max_atoms: int = 128) -> None:
         self.lam = options.grid("lam", lam)
         self.max_atoms = options.integer("max_atoms", max_atoms)
@@ -222,7 +224,3 @@ class SRC(Representation):
         usable: Bool[Array, "#pixels classes largest"],
     ) -> Residuals:
         return src_residuals(atoms, y, lam=lam, usable=usable, max_atoms=self.max_atoms)
-
-    @property
-    def remedy(self) -> str:
-        return "raise lam or max_atoms, and check that the features are finite"

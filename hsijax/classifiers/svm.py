@@ -146,6 +146,8 @@ class SVM(KernelMachine):
     cost: tuple[float, ...] = continuous()
     folds: int = fixed()
 
+    remedy = "lower the cost, and check that the features are finite"
+
     def __init__(
         self, kernel: SceneKernel = RBF(WIDTHS), cost: options.Grid = COST, folds: int = 5
     ) -> None:
@@ -189,7 +191,3 @@ class SVM(KernelMachine):
     ) -> Float[Array, "pixels classes"]:
         classes = math.isqrt(2 * len(state.biases)) + 1
         return pair_margins(sums + state.biases[None, :], classes=classes)
-
-    @property
-    def remedy(self) -> str:
-        return "lower the cost, and check that the features are finite"

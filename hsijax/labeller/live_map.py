@@ -15,6 +15,7 @@ from hsijax.io.stored.staging import writing
 from hsijax.methods import preview
 from hsijax.methods.preview import DIMS, LiveModel
 from hsijax.workflow.pipeline.base import Pipeline
+from hsijax.workflow.pipeline.tiles import in_box
 
 TYPICAL, ROWS, CLASS_STEP, BLOCK = 1024, 4096, 32, 16384
 CELL = 16  # the side of the squares over which the rows and the landmarks are spread
@@ -56,8 +57,8 @@ class Preview:
             return live
         x, known = np.zeros((*shape, DIMS), np.float16), np.zeros(shape, bool)
         for i in shown.keys() - missing:
-            in_box, in_piece = shown[i]
-            x[in_box], known[in_box] = self._stored(i)[in_piece], True
+            in_view, in_piece = shown[i]
+            x[in_view], known[in_view] = self._stored(i)[in_piece], True
         if (known := known & self.pipeline.scene.source.valid[box]).any():
             columns = _in_blocks(self._fitted(labels, labelled), x[known])
             for layer, column in zip(live, columns, strict=False):
@@ -91,8 +92,7 @@ class Preview:
         targets[: len(rows)] = labels[rows, cols]
         for i in pieces:
             down, across = self.pieces[i].box
-            inside = (down.start <= rows) & (rows < down.stop)
-            inside &= (across.start <= cols) & (cols < across.stop)
+            inside = in_box((rows, cols), (down, across))
             places = rows[inside] - down.start, cols[inside] - across.start
             x[np.flatnonzero(inside)] = self._stored(i)[places]
         model = _fit(x, targets, int(targets.max() // CLASS_STEP + 1) * CLASS_STEP)
@@ -111,16 +111,16 @@ def _in_blocks(model: LiveModel, x: Float[np.ndarray, "pixels dims"]) -> list[np
 
 def _overlap(box: Box, piece: Box) -> tuple[Box, Box] | None:
     """Where the pixels that they share lie in the box, and in the piece."""
-    in_box, in_piece = [], []
+    in_view, in_piece = [], []
     for span, other in zip(box, piece, strict=True):
         places = np.arange(span.start, span.stop, span.step)
         first, last = np.searchsorted(places, (other.start, other.stop))
         if first == last:
             return None
-        in_box.append(slice(first, last))
+        in_view.append(slice(first, last))
         start, end = places[[first, last - 1]] - other.start
         in_piece.append(slice(start, end + 1, span.step))
-    return (in_box[0], in_box[1]), (in_piece[0], in_piece[1])
+    return (in_view[0], in_view[1]), (in_piece[0], in_piece[1])
 
 
 def _spread_out(labels: Int[np.ndarray, "rows cols"]) -> Int[np.ndarray, "2 labelled"]:

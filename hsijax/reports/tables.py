@@ -55,6 +55,16 @@ class Table:
         return render("table", table=self)
 
 
+class ShownAsTable:
+    """A result that shows as its `table`, in a terminal and in a notebook."""
+
+    def __repr__(self: Any) -> str:
+        return repr(self.table())
+
+    def _repr_html_(self: Any) -> str:
+        return self.table()._repr_html_()
+
+
 def printable(text: str) -> str:
     """Spell out control characters, so that a user's text cannot steer the terminal."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

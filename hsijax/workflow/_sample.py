@@ -21,12 +21,13 @@ from hsijax.io.paths import FilePath
 from hsijax.io.raster import Georeference
 from hsijax.io.stored.designs import Stratum, to_cell
 from hsijax.io.stored.questions import add_points, check_format
+from hsijax.reports.tables import ShownAsTable
 
 LIKELY_ACCURACY = 0.8
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Sample:
+class Sample(ShownAsTable):
     """A stratified random sample of a map's pixels, in random order. It shows as a table.
 
     Attributes:
@@ -80,12 +81,6 @@ class Sample:
         table = {"point": numbers, "row": self.rows, "col": self.cols}
         table["design"] = list(map(to_cell, self.strata, numbers))
         add_points(path, self.place, table)
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
 
 
 def sample(

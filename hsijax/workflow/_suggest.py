@@ -24,6 +24,7 @@ from hsijax.io.stored.questions import check_questions, write_questions
 from hsijax.io.stored.staging import check_outputs, staged
 from hsijax.methods import Method
 from hsijax.methods.similarity import reference, similarity
+from hsijax.reports.tables import ShownAsTable
 from hsijax.workflow.inputs import Steps, resolve_method
 from hsijax.workflow.pipeline.base import open_pipeline
 from hsijax.workflow.pipeline.tiles import TILE
@@ -40,7 +41,7 @@ MOST_POINTS = 200
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Suggestions:
+class Suggestions(ShownAsTable):
     """The pixels to label next, best first. It shows as a table.
 
     Attributes:
@@ -96,12 +97,6 @@ class Suggestions:
             self.plot().savefig(draft, dpi="figure")
             write_questions(path, self.scene, table | {"round": [self.round] * len(self.rows)})
         return sheet
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
 
     def _names(self) -> list[str]:
         """As the user would type them, which for a class with no name is its id."""

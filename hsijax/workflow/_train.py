@@ -150,10 +150,15 @@ def train(
         notes["preprocess"] = preprocess
     if imaged.library:
         notes["library"], notes["held_out"]["library"] = scene.name, list(scene.legend.ids)
-    first, legend = imaged.sources[0], scene.legend
+    first = imaged.sources[0]
     return TrainedModel(
-        *(method, pipeline.stats, model, legend, Sensor.of(first)),
-        *(notes | _reading_notes(imaged), imaged.files),
+        method,
+        pipeline.stats,
+        model,
+        scene.legend,
+        Sensor.of(first),
+        notes | _reading_notes(imaged),
+        imaged.files,
         ranges=imaged.source.ranges,
         prepared_ranges=prepared_ranges(method, pipeline.stats, imaged.sources),
         reference=known,

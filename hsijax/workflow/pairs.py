@@ -8,7 +8,6 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from hsijax.errors import InputError, OptionError
-from hsijax.io import Legend
 from hsijax.io.areas import hectares_at
 from hsijax.io.class_maps import ClassMap
 from hsijax.io.labels.legend import make_legend
@@ -104,9 +103,8 @@ class Pairing:
             )
 
     def _note_unmatched(self, named: set[int]) -> None:
-        legend: Legend = self.legend
-        mapped = [legend.names[k] for k in self.of_map[:-1]]
-        strays = [legend.names[k] for k in sorted(named - set(self.of_map.tolist()))]
+        mapped = [self.legend.names[k] for k in self.of_map[:-1]]
+        strays = [self.legend.names[k] for k in sorted(named - set(self.of_map.tolist()))]
         if strays and len(strays) == len(named):
             raise InputError(
                 f"no class of the reference ({', '.join(strays[:12])}) is one of the map's "

@@ -20,6 +20,7 @@ from hsijax.io import Legend, Scene, Sensor
 from hsijax.io.paths import FilePath
 from hsijax.io.stored import runs
 from hsijax.io.stored.staging import staged
+from hsijax.reports.tables import ShownAsTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +29,7 @@ PerSplit = Float[np.ndarray, " splits"]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Results:
+class Results(ShownAsTable):
     """Accuracy on the test pixels of each split. It shows as a table, in a terminal or a notebook.
 
     Attributes:
@@ -130,12 +131,6 @@ class Results:
                     plot().savefig(draft, dpi="figure")
         seconds = self.record["seconds"] | {"write": round(time.perf_counter() - start, 3)}
         runs.write_results(folder, self.record | {"seconds": seconds})
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
 
 
 def _values(figure: dict[str, Any]) -> PerSplit:

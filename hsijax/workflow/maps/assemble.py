@@ -16,7 +16,7 @@ from hsijax.io.raster import Raster
 from hsijax.memory import available_memory, limit_loaded_programs
 from hsijax.workflow.maps.inputs import MapOptions
 from hsijax.workflow.pipeline.scores import Predictor, score_tiles
-from hsijax.workflow.pipeline.tiles import Tile, pixel_bytes, tile_for, tiles
+from hsijax.workflow.pipeline.tiles import Tile, pixel_bytes, shifted, tile_for, tiles
 from hsijax.workflow.progress import silent
 
 logger = logging.getLogger(__name__)
@@ -82,7 +82,6 @@ def map_tiles(
     classified, novel = kinds != {"novelty"}, "novelty" in kinds or limit is not None
     if novel and model.reference is None:
         raise InputError("this model keeps no pixels to judge novelty by; train it again")
-
     limit_loaded_programs()
     plan = plan or plan_map(model, source.raster, options)
     predictor = Predictor(
@@ -90,7 +89,11 @@ def map_tiles(
     )
     margin = _smoothing_reach(sigma)
     for tile, wide in score_tiles(
-        *(predictor, model.stats, source, source.valid, plan.tiles),
+        predictor,
+        model.stats,
+        source,
+        source.valid,
+        plan.tiles,
         pixel_bytes=plan.pixel_bytes,
         progress=options.get("progress", silent),
         skipped=skipped,
@@ -99,7 +102,7 @@ def map_tiles(
         if sigma and classified:
             with np.errstate(divide="ignore"):
                 wide[:, :, :classes] = np.log(_smoothed(np.exp(wide[:, :, :classes]), sigma))
-        scores = wide[tile.core_in(tile.grown(margin))]
+        scores = wide[shifted(tile.core, (-span.start for span in tile.grown(margin).core))]
         patch = Patch(tile.core, novelty=scores[None, :, :, -1] if novel else None)
         if "labels" in kinds:
             kept = source.valid[tile.core] & (limit is None or scores[:, :, -1] <= limit)
@@ -128,10 +131,7 @@ def _smoothed(
 
 
 def join(
-    patches: Iterable[Patch],
-    raster: Raster,
-    options: MapOptions,
-    **layers: Any,
+    patches: Iterable[Patch], raster: Raster, options: MapOptions, **layers: Any
 ) -> Int[np.ndarray, "rows cols"]:
     """Classes from 0, or -1 for none. It fills the `layers`, which are named as a patch's."""
     limit, _, least = Finish.of(options)

@@ -16,6 +16,7 @@ from hsijax.io import SavedModel
 from hsijax.io.formats import ArrayFile, open_file
 from hsijax.io.formats.captures import references_of
 from hsijax.io.paths import FilePaths, expand, is_paths
+from hsijax.io.stored.runs import file_stamps
 from hsijax.io.stored.staging import staged
 
 Item = TypeVar("Item")
@@ -91,5 +92,4 @@ def _cube_files(cube: FilePaths) -> list[Path]:
 
 
 def _stamps(files: Sequence[Path]) -> dict[str, list[int]]:
-    statuses = {str(file.resolve()): file.stat() for file in files if file.is_file()}
-    return {name: [status.st_size, status.st_mtime_ns] for name, status in statuses.items()}
+    return file_stamps(file.resolve() for file in files if file.is_file())

@@ -20,7 +20,7 @@ from hsijax.io.labels.shapes import Shapes
 from hsijax.io.paths import FilePath, reading
 from hsijax.io.raster import Raster
 from hsijax.io.stored.staging import staged
-from hsijax.reports.tables import to_csv
+from hsijax.reports.tables import ShownAsTable, to_csv
 
 
 class Outlines(NamedTuple):
@@ -33,7 +33,7 @@ class Outlines(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Verdicts:
+class Verdicts(ShownAsTable):
     """One class for each object. It shows as a table. One with no mapped pixel has 0 and NaN.
 
     Attributes:
@@ -83,12 +83,6 @@ class Verdicts:
         """Write the table as CSV."""
         with staged(Path(path).expanduser()) as draft:
             draft.write_text(to_csv(self.table()), "utf-8-sig", newline="")
-
-    def __repr__(self) -> str:
-        return repr(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
 
 
 def objects_file(output: Path) -> Path:

@@ -31,7 +31,7 @@ from hsijax.workflow.pipeline.features import (
 )
 from hsijax.workflow.pipeline.scores import Predictor, score_tiles
 from hsijax.workflow.pipeline.sparse_features import sample_features, with_margins
-from hsijax.workflow.pipeline.tiles import TILE, Tile, tiles
+from hsijax.workflow.pipeline.tiles import TILE, Tile, shifted, tiles
 from hsijax.workflow.progress import Progress, silent
 
 BYTES_PER_PIXEL = 5000  # the cube, its features and their intermediates
@@ -178,9 +178,7 @@ class Tiled(Pipeline):
                 in_window = tile_features(self.method, self.stats, source, tile)
                 return in_window, tile.local(*np.mgrid[tile.core])
 
-            spans = zip(tile.core, corner, strict=True)
-            down, across = (slice(span.start + start, span.stop + start) for span, start in spans)
-            return Piece((down, across), features)
+            return Piece(shifted(tile.core, corner), features)
 
         return [
             piece(member.source, corner, tile)

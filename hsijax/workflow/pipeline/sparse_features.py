@@ -20,7 +20,7 @@ from hsijax.io import Scene
 from hsijax.io.mosaic import Corners, lay_out, window
 from hsijax.methods import Method
 from hsijax.workflow.pipeline.features import tile_features
-from hsijax.workflow.pipeline.tiles import tiles
+from hsijax.workflow.pipeline.tiles import in_box, tiles
 from hsijax.workflow.progress import Progress
 
 BLOCK = 512
@@ -104,13 +104,13 @@ def sample_features(
     jobs = []
     for member, corner in zip(scene.members, corners, strict=True):
         shape = member.source.shape
-        rows = np.flatnonzero(_inside(places, window(corner, tuple(np.add(shape, 2 * margin)))))
+        rows = np.flatnonzero(in_box(places, window(corner, tuple(np.add(shape, 2 * margin)))))
         local: Any = [
             mirror(at[rows] - start - margin, length)
             for at, start, length in zip(places, corner, shape, strict=True)
         ]
         for tile in tiles(method, shape, size=size):
-            if (inside := _inside(local, tile.core)).any():
+            if (inside := in_box(local, tile.core)).any():
                 in_tile = tile.local(*(at[inside] for at in local))
                 jobs.append((member.source, tile, rows[inside], in_tile))
     column: Any = None
@@ -156,8 +156,3 @@ def _column(features: FeatureMap, pixels: Int[Any, " n"]) -> FeatureMap:
         )
 
     return column(features)
-
-
-def _inside(places: Any, box: tuple[slice, slice]) -> np.ndarray:
-    (rows, cols), (down, across) = places, box
-    return (down.start <= rows) & (rows < down.stop) & (across.start <= cols) & (cols < across.stop)

@@ -1,12 +1,13 @@
 """Cut a scene into tiles, each with a halo as wide as the method's reach."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from hsijax.core import options
 from hsijax.core.modules import all_parts
@@ -32,14 +33,6 @@ class Tile(NamedTuple):
             for core, window in zip(self.core, self.window, strict=True)
         )
         return Tile((down, across), self.window)
-
-    def core_in(self, wider: "Tile") -> tuple[slice, slice]:
-        """Where this core lies in a wider one."""
-        down, across = (
-            slice(core.start - wide.start, core.stop - wide.start)
-            for core, wide in zip(self.core, wider.core, strict=True)
-        )
-        return down, across
 
     def local(self, rows: np.ndarray, cols: np.ndarray) -> Int[np.ndarray, "..."]:
         """Scene positions as flat indices into the window."""
@@ -90,3 +83,14 @@ def pixel_bytes(method: Method, stats: Any, *, bands: int, classes: int) -> floa
     stored = sum(x.size * x.dtype.itemsize for x in arrays if np.ndim(x) == 3) / 12**2
     # Intermediates add half to the features. The cube as read and the scores have copies.
     return 1.5 * stored + 4 * bands + 16 * classes
+
+
+def shifted(box: tuple[slice, slice], by: Iterable[int]) -> tuple[slice, slice]:
+    down, across = (slice(span.start + n, span.stop + n) for span, n in zip(box, by, strict=True))
+    return down, across
+
+
+def in_box(places: Any, box: tuple[slice, slice]) -> Bool[np.ndarray, " places"]:
+    """Which of the `places`, given as rows and columns, lie in the box."""
+    (rows, cols), (down, across) = places, box
+    return (down.start <= rows) & (rows < down.stop) & (across.start <= cols) & (cols < across.stop)
