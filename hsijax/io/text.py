@@ -21,9 +21,13 @@ def encoding_of(raw: bytes, preferred: str | None = None) -> str:
     """Only a byte order mark overrules the `preferred` one."""
     from bs4.dammit import EncodingDetector, UnicodeDammit  # here, as it is slow to load
 
-    # The first that fits. Statistics would misread a short table that has few accents.
-    candidates = json.detect_encoding(raw), EncodingDetector.find_declared_encoding(raw), *_GUESSES
-    read = UnicodeDammit(raw or b" ", user_encodings=list(filter(None, candidates)))
+    # The first that fits is taken. Statistics would misread a short table with few accents.
+    stated = EncodingDetector.find_declared_encoding(raw) or json.detect_encoding(raw)
+    read = UnicodeDammit(
+        raw or b" ",
+        user_encodings=[stated, "utf-8", *_GUESSES],
+        exclude_encodings=["utf-16"],  # which XML may declare although it is saved as UTF-8
+    )
     return read.detector.sniffed_encoding or preferred or str(read.original_encoding)
 
 

@@ -15,6 +15,7 @@ from scenes import CRS, SYNTHETIC, TRANSFORM, write_geotiff
 import hsijax
 from hsijax.errors import InputError
 from hsijax.io import read_scene
+from hsijax.io.stored.staging import locked
 from hsijax.workflow import Suggestions
 
 
@@ -81,6 +82,24 @@ def test_of_two_runs_at_once_only_one_appends(name):
     Path(f".{name}.lock").mkdir()
     with pytest.raises(InputError, match="another run"):
         asking(name).save(name)
+
+
+def test_a_lock_is_refused_while_it_is_held_and_leaves_nothing_behind():
+    asking().save("a.csv")
+    with locked(Path("a.csv").resolve()), pytest.raises(InputError, match="another run"):
+        asking("a.csv").save("a.csv")
+    asking("a.csv").save("a.csv")
+    assert asking("a.csv").numbers == [3]
+    assert not list(Path().glob(".*"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-be", "utf-16-le", "utf-8"])
+@pytest.mark.parametrize("mark", ["\ufeff", ""])
+def test_rows_are_added_in_the_files_own_encoding(encoding, mark):
+    text = f"{mark}point,class,guess,row,col\r\n1,森林,,5,5\r\n"
+    Path("a.csv").write_bytes(text.encode(encoding))
+    asking("a.csv", guess=1).save("a.csv")
+    assert Path("a.csv").read_bytes() == f"{text}2,,森林,3,7\r\n".encode(encoding)
 
 
 def test_points_off_a_crop_keep_their_numbers():
