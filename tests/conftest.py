@@ -1,4 +1,5 @@
 import copy
+import gc
 import os
 from pathlib import Path
 
@@ -9,16 +10,31 @@ from scenes import SYNTHETIC, write_geotiff
 
 jaxtyping.install_import_hook("hsijax", "shapes.check")
 
-# Tests are small, so compiling is most of their time.
+# Tests are small, so compiling is most of their time. The processes that they start inherit this.
+os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
 jax.config.update("jax_disable_most_optimizations", True)
 if jax.__version_info__ < (0, 11):  # XLA aborts on a flag that a later release has dropped
     os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(100_000)  # tracing makes millions of objects that live long
 
 
-@pytest.fixture(autouse=True)
-def _private_cache(tmp_path_factory, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp() / "cache"))
+@pytest.fixture(autouse=True, scope="session")
+def _one_cache_for_the_run(tmp_path_factory, worker_id):
+    """It starts empty, and all workers and the commands that they start share their programs."""
+    own = tmp_path_factory.getbasetemp()
+    cache = (own if worker_id == "master" else own.parent) / "cache"
+    os.environ["XDG_CACHE_HOME"] = str(cache)
+    jax.config.update("jax_compilation_cache_dir", str(cache / "hsijax" / "compiled"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+
+
+@pytest.fixture
+def optimised():
+    """Compile as users do, which pays on a real scene."""
+    jax.config.update("jax_disable_most_optimizations", False)
+    yield
+    jax.config.update("jax_disable_most_optimizations", True)
 
 
 @pytest.fixture(autouse=True)

@@ -34,6 +34,19 @@ def synthetic(rows=30, cols=36, bands=8, seed=0):
 SYNTHETIC = synthetic()
 
 
+def assert_keeps_to_its_reach(model):
+    """A wild pixel in the synthetic cube changes nothing beyond the model's reach."""
+    far = np.maximum(*np.mgrid[:30, :36]) > model.method.reach
+    assert far.mean() > 0.5
+    clean = model.predict_proba(SYNTHETIC.cube)
+    for value in (-9999, 1e7):
+        wild = SYNTHETIC.cube.copy()
+        wild[0, 0] = value
+        np.testing.assert_allclose(
+            model.predict_proba(wild, nodata="none")[far], clean[far], atol=2e-3
+        )
+
+
 def write_geotiff(path, image, transform=TRANSFORM, crs=CRS, **profile):
     rows, cols, bands = image.shape
     size = {"height": rows, "width": cols, "count": bands, "dtype": image.dtype}

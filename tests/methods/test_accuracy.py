@@ -8,8 +8,9 @@ import hsijax
 from hsijax.evaluation import splits
 from hsijax.io import read_results
 
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("optimised")]
 
-@pytest.mark.slow
+
 def test_the_main_job_beats_the_paper_and_draws_its_map(hsijax_command, tmp_path):
     printed = hsijax_command("experiment=li2015", "hydra.run.dir=run")
     results = read_results("run")
@@ -21,7 +22,6 @@ def test_the_main_job_beats_the_paper_and_draws_its_map(hsijax_command, tmp_path
 
 
 @pytest.mark.parametrize(("method", "floor"), [("spec_elm", 96), ("riu2_svm", 80)])
-@pytest.mark.slow
 def test_salinas_a_keeps_its_ids(hsijax_command, real_file, method, floor):
     real_file("scenes/SalinasA_gt.mat")
     hsijax_command(
@@ -33,7 +33,6 @@ def test_salinas_a_keeps_its_ids(hsijax_command, real_file, method, floor):
 
 
 @pytest.mark.parametrize(("keys", "floor"), [(["split.n=5"], 83), (["split=clustered"], 50)])
-@pytest.mark.slow
 def test_auto_keeps_its_accuracy(hsijax_command, keys, floor):
     hsijax_command("method=auto", *keys, "figures=false", "hydra.run.dir=run")
     assert read_results("run")["oa"]["mean"] > floor
@@ -41,7 +40,6 @@ def test_auto_keeps_its_accuracy(hsijax_command, keys, floor):
 
 @pytest.mark.parametrize("method", ["df_elm", "df_svm"])
 @pytest.mark.parametrize("name", ["indian_pines", "berlin_hymap", "rachel_carson"])
-@pytest.mark.slow
 def test_a_pool_that_is_trained_on_polygons_loses_no_class(name, method, real_file):
     if name == "indian_pines":
         scene = hsijax.io.load_scene(name)
@@ -49,12 +47,13 @@ def test_a_pool_that_is_trained_on_polygons_loses_no_class(name, method, real_fi
         files = (real_file(f"scenes/polygons/{name}{end}.npz") for end in ("", "_labels"))
         scene = hsijax.io.read_scene(*files)
     half = splits.regions(scene.labels, regions=1000, n=100)
-    results = hsijax.evaluate(scene, method, split=half, repeats=1, score_training=True)
+    results = hsijax.evaluate(
+        scene, method, split=half, repeats=1, score_training=True, figures=False
+    )
     trained, mapped = results.train[0], results.predicted[0]
     assert min(np.mean(mapped[trained == i] == i) for i in scene.legend.ids) > 0.15
 
 
-@pytest.mark.slow
 def test_float32_gives_the_labels_of_float64_on_clustered_splits():
     single = hsijax.io.load_scene("indian_pines")
     ids, options = single.legend.decode(single.labels), {"split": "clustered", "figures": False}

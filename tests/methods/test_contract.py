@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import yaml
 from hydra.utils import instantiate
-from scenes import SYNTHETIC
+from scenes import SYNTHETIC, assert_keeps_to_its_reach
 
 import hsijax
 from hsijax import classifiers, methods
@@ -54,7 +54,7 @@ def with_true_and_shuffled_test_labels(method, key):
 
 
 @pytest.mark.parametrize("name", EACH)
-def test_learns_ignores_test_labels_and_saves(name, tmp_path):
+def test_learns_ignores_test_labels_saves_and_keeps_to_its_reach(name, tmp_path):
     accuracies = []
     for key in DRAW_KEYS:
         true, shuffled = with_true_and_shuffled_test_labels(lambda _: small(name), key)
@@ -91,6 +91,8 @@ def assert_trains_to_the_same_map_and_saves(name, results, tmp_path):
     model = hsijax.train(results.scene, small(name), split="maps")
     ids, tested = model.predict(CUBE), results.test[0] > 0
     np.testing.assert_array_equal(ids[tested], results.predicted[0][tested])
+    if name != "auto":  # which reaches across this scene, so test_locality.py has a smaller one
+        assert_keeps_to_its_reach(model)
     if name in ON_HOST:
         with pytest.raises(InputError, match="cannot be saved: a scikit-learn classifier"):
             model.save(tmp_path / "model")

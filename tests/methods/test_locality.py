@@ -5,7 +5,7 @@ import inspect
 import equinox as eqx
 import numpy as np
 import pytest
-from scenes import IDS, synthetic
+from scenes import IDS, assert_keeps_to_its_reach, synthetic
 
 import hsijax
 from hsijax import methods
@@ -15,7 +15,6 @@ SMALL = {"patch": 5, "wavelength": 3.0, "window": 5, "filter_window": 3, "iterat
 SMALL |= {"steps": 40}
 SMALL |= {"lbp_bands": 2, "gabor_bands": 2, "components": 2, "points": 4, "reduction": "pca"}
 SMALL |= {"rounds": (2, 2, 3), "spread": 5}
-NAMES = [name for name in methods.__all__ if name.islower() and name != "nearest_pixel"]
 QUICK = {"spec_elm", "gabor_elm"}
 CUBE, _, TRUTH, FIELDS = synthetic()
 
@@ -30,18 +29,10 @@ def train(name, cube):
     return hsijax.train(scene, method, split=splits.per_class(scene.labels, n=10))
 
 
-@pytest.mark.parametrize("name", each(NAMES))
+# test_contract.py asks this of the others, and of these where it can. Here they run on PCA.
+@pytest.mark.parametrize("name", each(["gabor_elm", "auto", "riu2_svm", "mrelbp_svm"]))
 def test_a_wild_pixel_changes_nothing_beyond_its_reach(name):
-    model = train(name, CUBE)
-    far = np.maximum(*np.mgrid[:30, :36]) > model.method.reach
-    assert far.mean() > 0.5
-    clean = model.predict_proba(CUBE)
-    for value in (-9999, 1e7):
-        wild = CUBE.copy()
-        wild[0, 0] = value
-        np.testing.assert_allclose(
-            model.predict_proba(wild, nodata="none")[far], clean[far], atol=2e-3
-        )
+    assert_keeps_to_its_reach(train(name, CUBE))
 
 
 @pytest.mark.parametrize("name", each(["spec_elm", "df_elm", "auto", "bilateral_kelm"]))
