@@ -13,8 +13,12 @@ jaxtyping.install_import_hook("hsijax", "shapes.check")
 # Tests are small, so compiling is most of their time. The processes that they start inherit this.
 os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
 jax.config.update("jax_disable_most_optimizations", True)
-if jax.__version_info__ < (0, 11):  # XLA aborts on a flag that a later release has dropped
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+# XLA aborts on a flag that it has dropped, so each has the first release that may lack it.
+FLAGS = {
+    "--xla_cpu_use_fusion_emitters=false": (0, 11),
+    "--xla_cpu_parallel_codegen_split_count=1": (0, 13),
+}
+os.environ.setdefault("XLA_FLAGS", " ".join(f for f in FLAGS if jax.__version_info__ < FLAGS[f]))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 gc.set_threshold(100_000)  # tracing makes millions of objects that live long
 

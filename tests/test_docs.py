@@ -225,6 +225,7 @@ def test_an_editor_sees_the_options_of_every_named_method():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("optimised")
 def test_the_walk_from_polygons_to_an_assessed_map(real_file, hsijax_command):
     cube, ids, truth = (
         next(iter(np.load(real_file(f"scenes/polygons/north_carolina{end}.npz")).values()))
@@ -290,6 +291,7 @@ def test_the_assessment_from_python():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("optimised")
 def test_from_an_own_network_to_a_latex_table(hsijax_command, own_data, monkeypatch):
     (code, _), (script,) = blocks("docs/research.md"), blocks("docs/research.md", "sh")
     assert len(code.splitlines()) + len(script.splitlines()) <= 40
