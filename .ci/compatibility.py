@@ -8,6 +8,7 @@ import sys
 import tarfile
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -78,9 +79,10 @@ def breakages(old: Interface, new: Interface) -> Iterator[str]:
 
 
 def main() -> int:
-    current, problems = interface(ROOT), []
-    for commit in RELEASES:
-        released = released_interface(commit)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        checkout, releases = pool.submit(interface, ROOT), pool.map(released_interface, RELEASES)
+    current, problems = checkout.result(), []
+    for commit, released in zip(RELEASES, releases, strict=True):
         altered = git("diff", "--name-only", "--no-renames", "--diff-filter=a", commit, SAMPLES)
         found = [*breakages(released, current), *(f"{name} changed" for name in altered.split())]
         problems += found
