@@ -33,8 +33,7 @@ def encoding_of(raw: bytes, preferred: str | None = None) -> str:
 
 def decode(raw: bytes, encoding: str | None = None) -> str:
     """The text, with plain newlines."""
-    text = raw.decode(encoding_of(raw, encoding), "strict" if encoding else "replace")
-    return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "")
+    return _plain(raw.decode(encoding_of(raw, encoding), "strict" if encoding else "replace"))
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
@@ -50,9 +49,10 @@ def read_text(path: Path, encoding: str | None = None) -> str:
 
 
 def first_text(path: Path) -> str:
-    """Enough of a file to recognise it by."""
+    """Enough of a file to recognise it by. Only its ASCII is sure to be right."""
     with path.open("rb") as file:
-        return decode(file.read(8192)).lstrip()
+        start = file.read(8192)
+    return _plain(start.decode(json.detect_encoding(start), "replace")).lstrip()
 
 
 def split_rows(text: str, separators: str) -> Iterator[tuple[str, list[list[str]]]]:
@@ -76,6 +76,10 @@ def parse_xml(raw: bytes) -> ElementTree.Element:
 
 def read_xml(path: Path) -> ElementTree.Element:
     return parse_xml(path.read_bytes())
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "")
 
 
 def as_text(cell: str) -> str:
