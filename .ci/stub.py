@@ -16,15 +16,21 @@ HEAD = """# Written by .ci/stub.py from the source. Edit that, and run the scrip
 
 from collections.abc import Sequence
 
+from optax import GradientTransformation
+
+from hsijax.classifiers.class_weight import ClassWeightLike
+from hsijax.classifiers.nrs import Penalty
 from hsijax.kernels import Kernel, SceneKernel
 from hsijax.methods.contract import Method, Model
 from hsijax.methods.tuning import Tuned
 from hsijax.methods.tuning import tune as tune
 """
+ALIASES = {"class_weight": "ClassWeightLike", "penalty": "Penalty | None"}
 
 
 def option(parameter: inspect.Parameter) -> str:
     annotation = re.sub(r"\b\w+\.(?=\w)", "", inspect.formatannotation(parameter.annotation))
+    annotation = ALIASES.get(parameter.name, annotation)
     default = "..." if isinstance(parameter.default, eqx.Module) else repr(parameter.default)
     default = re.sub(r"np\.float64\((.*?)\)", r"\1", default)
     return f"{parameter.name}: {annotation} = {default}".replace("'", '"')

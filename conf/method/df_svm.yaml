@@ -7,3 +7,4 @@ defaults:
 
 _target_: hsijax.methods.df_svm
 weights: null  # of spectra, LBP and Gabor in the pool; null is equal
+platt: newton  # or lbfgs, adam, or the _target_ of any optax optimiser

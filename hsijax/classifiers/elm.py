@@ -11,8 +11,22 @@ from hsijax.classifiers.kelm import RHO, choose_kelm
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import map_blocks, matmul
 from hsijax.core.modules import continuous, fixed
+from hsijax.core.shapes import checked
 from hsijax.errors import InputError
 from hsijax.features import FeatureMap
+
+
+@checked(may_be_empty="x")
+def elm_hidden(
+    x: Float[Array, "n dims"], weights: Float[Array, "dims hidden"], biases: Float[Array, " hidden"]
+) -> Float[Array, "n hidden"]:
+    """H_ij = sigmoid(w_j.x_i + b_j), the hidden layer's outputs (Li et al. 2015, eq. 13).
+
+    Examples:
+        >>> elm_hidden(np.ones((1, 1)), np.ones((1, 1)), -np.ones(1)).tolist()
+        [[0.5]]
+    """
+    return jax.nn.sigmoid(matmul(x, weights) + biases[None, :])
 
 
 class HiddenLayer(NamedTuple):
@@ -36,11 +50,11 @@ def random_layer(
 
 
 def hidden_outputs(layer: HiddenLayer, x: Float[Array, "n dims"]) -> Float[Array, "n hidden"]:
-    """h(x) = sigmoid(w.x + b) / sqrt(hidden); the divisor keeps rho's meaning for any width."""
+    """`elm_hidden` over sqrt(hidden), which keeps rho's meaning for any width."""
     if x.shape[1:] != layer.centre.shape:
         raise InputError(f"the model has {len(layer.centre)} dimensions, the features {x.shape[1]}")
-    inputs = matmul(x - layer.centre[None, :], layer.weights) + layer.biases[None, :]
-    return jax.nn.sigmoid(inputs) / len(layer.biases) ** 0.5
+    outputs = elm_hidden(x - layer.centre[None, :], layer.weights, layer.biases)
+    return outputs / len(layer.biases) ** 0.5
 
 
 class ELMState(NamedTuple):

@@ -2,32 +2,31 @@
 
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers.base import Fit
-from hsijax.classifiers.kernel_machine import KernelMachine
-from hsijax.core import TrainingSet, checks, options
-from hsijax.core.arrays import einsum, least_loss, matmul, select
-from hsijax.core.derivatives import differentiated_as
-from hsijax.core.linalg import (
-    conjugate_gradients,
-    eigh,
-    inverse_root,
-    regularised,
-    solve_positive,
-    symmetric,
+from hsijax.classifiers.class_weight import (
+    ClassWeight,
+    ClassWeightLike,
+    as_class_weight,
+    pixel_weights,
 )
-from hsijax.core.loops import anywhere_in_batch
+from hsijax.classifiers.kernel_machine import KernelMachine
+from hsijax.classifiers.solvers.cholesky import Together, solve_holding_out
+from hsijax.core import TrainingSet, checks, options
+from hsijax.core.arrays import least_loss, matmul, select
+from hsijax.core.derivatives import differentiated_as
+from hsijax.core.linalg import inverse_root
 from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
 from hsijax.kernels import RBF, SceneKernel
 from hsijax.kernels.base import Params
 
 RHO = (1.0, 1e1, 1e2, 1e3, 1e4, 1e5)
-REFINEMENTS = 4  # steps of conjugate gradients, at most
 SAME_ROW = 1e-4  # of the kernel's largest value
 
 
@@ -39,8 +38,30 @@ class KELMSolution(NamedTuple):
     solved: Bool[Array, "*batch"]
 
 
-Together = Bool[Array, "n n"] | None
 Choice = tuple[KELMSolution, Int[Array, ""], Int[Array, ""]]
+
+
+@checked
+def kelm_targets(one_hot: Bool[Array, "n classes"]) -> Float[Array, "n classes"]:
+    """T = +1 for a pixel's own class, and -1 for the others (Li et al. 2015, section III-B).
+
+    Examples:
+        >>> kelm_targets(np.array([[False, True]])).tolist()
+        [[-1.0, 1.0]]
+    """
+    return jnp.where(one_hot, 1.0, -1.0)
+
+
+@checked
+def regularised(gram: Float[Array, "n n"], rho: ArrayLike) -> Float[Array, "n n"]:
+    """K + diag(1 / rho), for one rho or one for each pixel (Li et al. 2015, eq. 17).
+
+    Examples:
+        >>> regularised(np.ones((2, 2)), np.array([1.0, 4.0])).tolist()
+        [[2.0, 1.0], [1.0, 1.25]]
+    """
+    rho = checks.one_or_each("rho", rho, len(gram)).astype(jnp.result_type(gram))
+    return gram + jnp.eye(len(gram), dtype=rho.dtype) / rho[:, None]
 
 
 @checked
@@ -51,19 +72,21 @@ def kelm_solve(
     rho: ArrayLike,
     together: Bool[Array, "n n"] | None = None,
 ) -> KELMSolution:
-    """Solve (K + I / rho) weights = targets by Cholesky factorisation (Li et al. 2015, eq. 17).
+    """weights = (K + diag(1 / rho))^-1 targets (Li et al. 2015, eq. 17).
 
-    Held-out scores are exact, for leave-one-out or for the groups that `together` marks. With
-    B = (K + I / rho)^-1, those of the group g are targets[g] - B[g, g]^-1 weights[g].
+    `rho` is one value, or one for each pixel, whose squared error it weights. Held-out scores are
+    exact, for leave-one-out or for the groups that `together` marks. `gram` must be positive
+    semi-definite. Slightly negative eigenvalues are taken for rounding, and others give NaN.
 
     Examples:
-        >>> solution = kelm_solve(np.eye(2), np.array([[1.0], [-1.0]]), rho=3.0)
-        >>> np.allclose(solution.weights, [[0.75], [-0.75]])
+        >>> solution = kelm_solve(np.eye(2), np.array([[1.0], [-1.0]]), rho=np.array([3.0, 1.0]))
+        >>> np.allclose(solution.weights, [[0.75], [-0.5]])
         True
     """
-    rho = jnp.asarray(checks.scalar("rho", rho), jnp.result_type(gram))
-    root = inverse_root(jax.lax.stop_gradient(regularised(gram, rho)))
-    return _solve(root, gram, targets, rho, together)
+    system = regularised(gram, rho)
+    ridge = jnp.min(jnp.diagonal(system - gram))
+    weights, errors = solve_holding_out(system, targets, together, floor=ridge)
+    return KELMSolution(weights, targets - errors, jnp.all(jnp.isfinite(errors)))
 
 
 @checked
@@ -71,83 +94,18 @@ def kelm_path(
     gram: Float[Array, "n n"],
     targets: Float[Array, "n classes"],
     *,
-    rho: Float[Array, " rhos"],
+    rho: Float[Array, "rhos *pixels"],
     together: Bool[Array, "n n"] | None = None,
 ) -> KELMSolution:
-    """`kelm_solve` for each rho.
+    """weights_r = (K + diag(1 / rho_r))^-1 targets (Li et al. 2015, eq. 17), by `kelm_solve`.
 
-    `gram` must be positive semi-definite. Where the factorisation fails, its negative eigenvalues
-    are taken for rounding, and cleared.
+    Examples:
+        >>> path = kelm_path(np.eye(1), np.ones((1, 1)), rho=np.array([1.0, 3.0]))
+        >>> np.allclose(path.weights.ravel(), [0.5, 0.75])
+        True
     """
     rho = jnp.asarray(checks.positive("rho", rho))
-    return jax.lax.map(lambda one: _solve(_root(gram, one), gram, targets, one, together), rho)
-
-
-def _root(gram: Float[Array, "n n"], rho: Float[Array, ""]) -> Float[Array, "n n"]:
-    """W with W W^T = (K + I / rho)^-1."""
-    gram, rho = jax.lax.stop_gradient((gram, rho))
-    root = inverse_root(regularised(gram, rho))
-    failed = jnp.isnan(root[-1, -1])
-
-    # Only a last resort: in float32 the eigenvalues are off by more than the smallest ridge.
-    def by_eigenvalues() -> Float[Array, "n n"]:
-        values, vectors = eigh(gram)
-        gains = jax.lax.rsqrt(jnp.maximum(values, 0) + 1 / rho)
-        return jnp.where(failed, vectors * gains[None, :], root)
-
-    return jax.lax.cond(anywhere_in_batch(failed), by_eigenvalues, lambda: root)
-
-
-def _plain_solve(
-    _: KELMSolution, root: Array, gram: Array, targets: Array, rho: Array, together: Together
-) -> KELMSolution:
-    """The equations as they stand, with d(A^-1) = -A^-1 dA A^-1, for the derivative."""
-    inverse, system = matmul(root, root.T), symmetric(regularised(gram, rho))
-    inverse -= matmul(inverse, matmul(system - jax.lax.stop_gradient(system), inverse))
-    blocks = jnp.diagonal(inverse) if together is None else inverse
-    return _with_held_out(matmul(inverse, targets), targets, blocks, together)
-
-
-@differentiated_as(_plain_solve)
-def _solve(
-    root: Float[Array, "n n"],
-    gram: Float[Array, "n n"],
-    targets: Float[Array, "n classes"],
-    rho: Float[Array, "..."],
-    together: Together,
-) -> KELMSolution:
-    def times_inverse(right: Float[Array, "n classes"]) -> Float[Array, "n classes"]:
-        return matmul(root, einsum("nk,nc->kc", root, right))
-
-    # Held-out scores take the unrefined weights, whose rounding matches that of the inverse.
-    blocks = jnp.sum(root**2, axis=1) if together is None else matmul(root, root.T)
-    solution = _with_held_out(times_inverse(targets), targets, blocks, together)
-    # A wide kernel is mostly a constant. Apart from it, the residual keeps the digits that count.
-    level = jnp.mean(gram)
-    variation = symmetric(gram - level)
-
-    def times_system(weights: Float[Array, "n classes"]) -> Float[Array, "n classes"]:
-        fitted = matmul(variation, weights) + level * jnp.sum(weights, axis=0, keepdims=True)
-        return fitted + weights / rho
-
-    # The factor can be off by more than the ridge, and then plain refinement would diverge.
-    before = targets - times_system(solution.weights)
-    refined = solution.weights + conjugate_gradients(
-        times_system, times_inverse, before, steps=REFINEMENTS
-    )
-    better = jnp.sum((targets - times_system(refined)) ** 2) < jnp.sum(before**2)
-    return solution._replace(weights=jnp.where(better, refined, solution.weights))
-
-
-def _with_held_out(
-    weights: Array, targets: Array, inverse: Array, together: Together
-) -> KELMSolution:
-    """For leave-one-out, `inverse` is only the diagonal."""
-    if together is None:
-        errors = weights / inverse[:, None]
-    else:
-        errors = solve_positive(jnp.where(together, inverse, 0), weights)
-    return KELMSolution(weights, targets - errors, jnp.all(jnp.isfinite(errors)))
+    return jax.lax.map(lambda one: kelm_solve(gram, targets, rho=one, together=together), rho)
 
 
 @checked
@@ -160,7 +118,8 @@ def kelm_variance(
 ) -> Float[Array, " pixels"]:
     """k(x, x) - k_x^T (K + I / rho)^-1 k_x, which needs no label.
 
-    It is the variance of the Gaussian process with the noise 1 / rho, whose mean is the kernel ELM.
+    It is the variance of the Gaussian process with the noise 1 / rho, whose mean is the kernel ELM
+    (Seeger et al. 2003).
 
     Args:
         gram: K, between the training pixels.
@@ -173,68 +132,77 @@ def kelm_variance(
         >>> np.allclose(kelm_variance(np.eye(1), cross, np.ones(2), rho=3.0), [0.25, 1])
         True
     """
-    root = inverse_root(regularised(gram, checks.scalar("rho", rho)))
+    root = inverse_root(regularised(gram, rho))
     return prior - jnp.sum(matmul(cross, root) ** 2, axis=1)
 
 
 class System(NamedTuple):
-    """A training set's equations, in which each row stands for `root_counts` squared pixels.
+    """A training set's equations, in which each row has the total weight of its pixels.
 
     Copies of a pixel join the row of their original, so that leaving it out leaves them all out.
     Their own rows, like the empty places of a padded set, are like no other and have no target.
+    `rows` holds each pixel's row.
     """
 
     grams: Float[Array, "candidates n n"]
     targets: Float[Array, "n classes"]
+    weights: Float[Array, " n"]
     together: Together
     rows: Int[Array, " n"]
-    root_counts: Float[Array, "n 1"]
+
+    def solve(self, gram: Float[Array, "n n"], rho: Float[Array, ""]) -> KELMSolution:
+        by_row = rho * jnp.where(self.weights == 0, 1, self.weights)
+        return kelm_solve(gram, self.targets, rho=by_row, together=self.together)
 
     def by_pixel(self, solution: KELMSolution) -> KELMSolution:
-        held_out = solution.held_out / jnp.maximum(self.root_counts, 1)
-        return KELMSolution(
-            solution.weights * self.root_counts, held_out[self.rows], solution.solved
-        )
+        # An edited equation may couple an empty row to the others.
+        weights = jnp.where(self.weights[:, None] == 0, 0, solution.weights)
+        return KELMSolution(weights, solution.held_out[self.rows], solution.solved)
 
 
-def kelm_system(grams: Float[Array, "candidates n n"], train: TrainingSet) -> System:
-    rows, present = jnp.arange(len(train.labels)), jnp.any(train.one_hot, axis=1, keepdims=True)
+def kelm_system(
+    grams: Float[Array, "candidates n n"], train: TrainingSet, class_weight: ClassWeight | None
+) -> System:
+    rows, of_pixels = jnp.arange(len(train.labels)), pixel_weights(class_weight, train, grams.dtype)
     if train.originals is not None:
         # Equal vectors are not equal to a kernel that looks around them.
         gaps = jnp.max(jnp.abs(grams[:, train.originals] - grams), axis=(0, 2))
         rows = jnp.where(gaps <= SAME_ROW * jnp.max(grams), train.originals, rows)
-    signs = (jnp.where(train.one_hot, 1, -1) * present).astype(grams.dtype)
-    sums = jax.ops.segment_sum(signs, rows, len(rows))
-    roots = jnp.sqrt(jax.ops.segment_sum(present.astype(grams.dtype), rows, len(rows)))
-    grams = grams * (roots * roots.T)[None] + jnp.diag(roots[:, 0] == 0)[None]
+    targets = jnp.asarray(kelm_targets(train.one_hot), grams.dtype)
+    sums = jax.ops.segment_sum(of_pixels[:, None] * targets, rows, len(rows))
+    weights = jax.ops.segment_sum(of_pixels, rows, len(rows))
+    used = weights != 0
+    grams = grams * jnp.outer(used, used)[None] + jnp.diag(~used)[None]
     together = None if train.folds is None else train.held_out_together()
-    return System(grams, sums / jnp.maximum(roots, 1), together, rows, roots)
+    return System(grams, sums / jnp.where(used, weights, 1)[:, None], weights, together, rows)
 
 
 def choose_kelm(
-    grams: Float[Array, "candidates n n"], train: TrainingSet, *, rho: Float[Array, " rhos"]
+    grams: Float[Array, "candidates n n"],
+    train: TrainingSet,
+    *,
+    rho: Float[Array, " rhos"],
+    class_weight: ClassWeight | None = None,
 ) -> Choice:
     """The solution with the least held-out squared error, and the indices of its Gram and rho."""
-    system = kelm_system(grams, train)
-    solution, setting, penalty = _choose(system.grams, system.targets, rho, system.together)
+    system = kelm_system(grams, train, class_weight)
+    solution, setting, penalty = _choose(system, rho)
     return system.by_pixel(solution), setting, penalty
 
 
-def _winner(choice: Choice, grams: Array, targets: Array, rho: Array, together: Together) -> Choice:
+def _winner(choice: Choice, system: System, rho: Float[Array, " rhos"]) -> Choice:
     _, setting, penalty = choice
-    path = kelm_path(grams[setting], targets, rho=rho[penalty][None], together=together)
-    return select(path, 0), setting, penalty
+    return system.solve(system.grams[setting], rho[penalty]), setting, penalty
 
 
 @differentiated_as(_winner)
-def _choose(
-    grams: Float[Array, "candidates n n"],
-    targets: Float[Array, "n classes"],
-    rho: Float[Array, " rhos"],
-    together: Together,
-) -> Choice:
-    paths = jax.lax.map(lambda gram: kelm_path(gram, targets, rho=rho, together=together), grams)
-    errors = jnp.sum((paths.held_out - targets[None, None]) ** 2, axis=(2, 3))
+def _choose(system: System, rho: Float[Array, " rhos"]) -> Choice:
+    def path(gram: Float[Array, "n n"]) -> KELMSolution:
+        return jax.lax.map(lambda one: system.solve(gram, one), rho)
+
+    paths = jax.lax.map(path, system.grams)
+    squared = jnp.sum((paths.held_out - system.targets[None, None]) ** 2, axis=3)
+    errors = jnp.sum(squared * system.weights[None, None], axis=2)
     setting, penalty = jnp.divmod(least_loss(errors.ravel()), len(rho))
     return select(paths, (setting, penalty)), setting, penalty
 
@@ -248,22 +216,33 @@ class KELMState(NamedTuple):
 class KELM(KernelMachine):
     """Kernel ridge regression on targets of +1 and -1, with no bias.
 
-    f(x) = k(x, X) (K + I / rho)^-1 T (Li et al. 2015, eq. 17). `fit` runs `kelm_path`, which is
-    `kelm_solve` for each rho, on each setting of the kernel. It keeps the pair whose held-out
-    squared error is least, by exact leave-one-out or on `folds` random folds.
+    f(x) = k(x, X) (K + I / rho)^-1 T (Li et al. 2015, eq. 17). `fit` runs `kelm_solve` for each rho
+    and each setting of the kernel. It keeps the pair whose held-out squared error is least, by
+    exact leave-one-out or on `folds` random folds.
+
+    `class_weight` multiplies rho for each class's pixels. It is "balanced", for n / (classes *
+    count), a weight for each class in order, or a mapping from some classes to their weights. Its
+    keys are a scene's ids or names in `evaluate` and `train`, and count from 0 in a bare `fit`.
     """
 
     rho: tuple[float, ...] = continuous()
     folds: int | None = fixed()
+    class_weight: ClassWeight | None = eqx.field(default=None, kw_only=True)
 
     remedy = "lower rho, and check that the features are finite"
 
     def __init__(
-        self, kernel: SceneKernel = RBF(), rho: options.Grid = RHO, folds: int | None = None
+        self,
+        kernel: SceneKernel = RBF(),
+        rho: options.Grid = RHO,
+        folds: int | None = None,
+        *,
+        class_weight: ClassWeightLike = None,
     ) -> None:
         self.kernel = options.instance("kernel", kernel, SceneKernel)
         self.rho = options.grid("rho", rho)
         self.folds = None if folds is None else options.integer("folds", folds, minimum=2)
+        self.class_weight = as_class_weight(class_weight)
 
     def _solve(
         self, key: PRNGKeyArray, grams: Float[Array, "candidates n n"], train: TrainingSet
@@ -271,7 +250,9 @@ class KELM(KernelMachine):
         if self.folds is not None:
             train = train.with_folds(key, self.folds)
         rho = jnp.asarray(self.rho, grams.dtype)
-        solution, setting, penalty = choose_kelm(grams, train, rho=rho)
+        solution, setting, penalty = choose_kelm(
+            grams, train, rho=rho, class_weight=self.class_weight
+        )
         state = KELMState({}, None, solution.weights)
         return setting, Fit(state, solution.held_out, {"rho": rho[penalty]}, solution.solved)
 

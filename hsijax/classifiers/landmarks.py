@@ -9,11 +9,12 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers.base import Fit
-from hsijax.classifiers.kelm import KELM, RHO, KELMState
+from hsijax.classifiers.class_weight import ClassWeightLike, pixel_weights
+from hsijax.classifiers.kelm import KELM, RHO, KELMState, kelm_targets, regularised
 from hsijax.classifiers.kernel_machine import masked_grams
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import einsum, least_loss, matmul, select
-from hsijax.core.linalg import inverse_root, regularised, solve_positive
+from hsijax.core.linalg import inverse_root, solve_positive
 from hsijax.core.meshes import scan
 from hsijax.core.modules import fixed
 from hsijax.core.shapes import checked
@@ -27,12 +28,28 @@ BLOCK = 1024
 Basis = Callable[[Int[Array, " block"]], Float[Array, "block m"]]
 
 
+@checked
+def landmark_solve(
+    scatter: Float[Array, "m m"], moments: Float[Array, "m classes"], *, rho: ArrayLike
+) -> Float[Array, "m classes"]:
+    """w = (Z^T Z + I / rho)^-1 Z^T T, the kernel ELM on landmarks (Deng, Ong and Zheng 2016).
+
+    Z is the training pixels' kernel with the landmarks, times their `landmark_whitening`. Only its
+    `scatter` Z^T Z and its `moments` Z^T T are needed, and they can be summed block by block.
+
+    Examples:
+        >>> np.allclose(landmark_solve(np.array([[3.0]]), np.array([[2.0]]), rho=1.0), 0.5)
+        True
+    """
+    return solve_positive(regularised(scatter, checks.scalar("rho", rho)), moments)
+
+
 class LandmarkKELM(KELM):
     """Kernel ELM that learns from every training pixel, through the kernel at `landmarks` of them.
 
-    It minimises |K_nm w - T|^2 + w^T (K_mm + jitter I) w / rho. Pixels go through in blocks, so
-    time is linear in their number, and only their scores are held. Held-out scores are exact for
-    these landmarks.
+    It minimises |K_nm w - T|^2 + w^T (K_mm + jitter I) w / rho, by `landmark_solve`. Pixels go
+    through in blocks, so time is linear in their number, and only their scores are held. Held-out
+    scores are exact for these landmarks.
     """
 
     landmarks: int = fixed()
@@ -44,8 +61,9 @@ class LandmarkKELM(KELM):
         folds: int | None = None,
         *,
         landmarks: int = 768,
+        class_weight: ClassWeightLike = None,
     ) -> None:
-        super().__init__(kernel, rho, folds)
+        super().__init__(kernel, rho, folds, class_weight=class_weight)
         self.landmarks = options.integer("landmarks", landmarks)
         if kernel.reach:
             raise OptionError("kernel", "must be one between single pixels, to use landmarks")
@@ -59,6 +77,7 @@ class LandmarkKELM(KELM):
         present = None if train.present is None else train.present[places]
         grams = masked_grams(self.kernel, features, jnp.asarray(train.pixels)[places], present)
         rho = jnp.asarray(self.rho, grams.matrices.dtype)
+        shares = pixel_weights(self.class_weight, train, rho.dtype)
 
         def solve(index: Int[Array, ""]) -> tuple[Array, ...]:
             whiten = landmark_whitening(grams.matrices[index], present)
@@ -68,7 +87,7 @@ class LandmarkKELM(KELM):
                     grams.params(index), grams.support, whiten, features, pixels
                 )
 
-            weights, held_out, errors = _ridge_path(basis, train, rho)
+            weights, held_out, errors = _ridge_path(basis, train, shares, rho)
             best = least_loss(errors)
             return matmul(whiten, weights[best]), held_out[:, best], rho[best], errors[best]
 
@@ -112,37 +131,45 @@ def landmark_variance(
         cross: between each pixel and those.
         prior: k(x, x).
         rho: as in `kelm_solve`.
+
+    Examples:
+        >>> one = np.ones((1, 1))
+        >>> round(float(landmark_variance(one, one, one, np.ones(1), rho=3.0)[0]), 2)
+        0.25
     """
     whiten = landmark_whitening(jnp.asarray(gram))
     known, z = matmul(trained, whiten), matmul(cross, whiten)
-    scatter = checks.scalar("rho", rho) * einsum("nm,nk->mk", known, known)
-    remaining = matmul(z, inverse_root(jnp.eye(len(gram), dtype=z.dtype) + scatter))
-    return prior - jnp.sum(z**2, axis=1) + jnp.sum(remaining**2, axis=1)
+    rho = checks.scalar("rho", rho)
+    remaining = matmul(z, inverse_root(regularised(einsum("nm,nk->mk", known, known), rho)))
+    return prior - jnp.sum(z**2, axis=1) + jnp.sum(remaining**2, axis=1) / rho
 
 
 def _ridge_path(
-    basis: Basis, train: TrainingSet, rho: Float[Array, " rhos"]
+    basis: Basis, train: TrainingSet, shares: Float[Array, " n"], rho: Float[Array, " rhos"]
 ) -> tuple[Float[Array, "rhos m classes"], Float[Array, "n rhos classes"], Float[Array, " rhos"]]:
-    """Ridge regression for each rho: its weights, held-out scores, and their squared error."""
+    """Ridge regression for each rho: its weights, held-out scores, and their squared error.
+
+    Each pixel counts by its share.
+    """
     n = len(train.labels)
     folds = jnp.ones((1, n), bool) if train.folds is None else jnp.asarray(train.folds)
     present = jnp.asarray(train.labels) >= 0
-    targets = jnp.where(train.one_hot, 1, -1).astype(rho.dtype) * present[:, None]
-    # A pixel is left out with its copies, which needs their number and the sum of their targets.
+    targets = jnp.asarray(kelm_targets(train.one_hot), rho.dtype)
+    # A pixel is left out with its copies, which needs the sums of their shares and targets.
     originals = jnp.arange(n) if train.originals is None else train.originals
-    copies = jnp.column_stack([present.astype(rho.dtype), targets])
+    copies = jnp.column_stack([shares, shares[:, None] * targets])
     copies = jax.ops.segment_sum(copies, originals, n)[originals]
     # In the order of the folds, most blocks hold only one.
     order, size = jnp.argsort(jnp.argmax(folds, axis=0)), min(BLOCK, n)
-    pixels, block_targets, inside, copies = jax.tree.map(
+    pixels, block_targets, block_shares, inside, copies = jax.tree.map(
         lambda values: _in_blocks(values[order], size),
-        (jnp.asarray(train.pixels), targets, folds.T & present[:, None], copies),
+        (jnp.asarray(train.pixels), targets, shares, folds.T & present[:, None], copies),
     )
-    scatter, moments = _fold_sums(basis, (pixels, block_targets, inside))
+    scatter, moments = _fold_sums(basis, (pixels, block_targets, block_shares, inside))
 
     def solve(kept: Bool[Array, " folds"], rho: Array, right: Array | None = None) -> Array:
         system, total = (jnp.sum(s, axis=0, where=kept[:, None, None]) for s in (scatter, moments))
-        return solve_positive(regularised(system, rho), total if right is None else right)
+        return landmark_solve(system, total if right is None else right, rho=rho)
 
     def path(kept: Bool[Array, " folds"], right: Array | None = None) -> Array:
         return jax.lax.map(lambda penalty: solve(kept, penalty, right), rho)
@@ -165,10 +192,8 @@ def _ridge_path(
 
     held_out = jax.lax.map(validate, (pixels, copies, inside))
     held_out = jax.lax.collapse(held_out, 0, 2)[jnp.argsort(order)]
-    errors = jnp.sum(
-        (held_out - targets[:, None, :]) ** 2, axis=(0, 2), where=present[:, None, None]
-    )
-    return weights, held_out, errors
+    squared = shares[:, None, None] * (held_out - targets[:, None, :]) ** 2
+    return weights, held_out, jnp.sum(squared, axis=(0, 2), where=present[:, None, None])
 
 
 def _in_blocks(values: Array, size: int) -> Array:
@@ -178,21 +203,22 @@ def _in_blocks(values: Array, size: int) -> Array:
     return padded.reshape(-1, size, *values.shape[1:])
 
 
-def _fold_sums(basis: Basis, blocks: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-    """X^T X and X^T T of each fold."""
+def _fold_sums(basis: Basis, blocks: tuple[Array, ...]) -> tuple[Array, Array]:
+    """X^T S X and X^T S T of each fold, where S has the pixels' shares on its diagonal."""
 
-    def of_block(block: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-        x, targets = basis(block[0]), block[1]
+    def of_block(block: tuple[Array, ...]) -> tuple[Array, Array]:
+        pixels, targets, shares, folds = block
+        x = basis(pixels)
 
         def products(inside: Bool[Array, " block"]) -> tuple[Array, Array]:
-            masked = jnp.where(inside[:, None], x, 0)
+            masked = jnp.where(inside[:, None], shares[:, None] * x, 0)
             return einsum("bm,bk->mk", masked, x), einsum("bm,bc->mc", masked, targets)
 
         def nothing(_: Array) -> tuple[Array, Array]:
             return tuple(jnp.zeros((x.shape[1], right.shape[1]), x.dtype) for right in (x, targets))  # type: ignore[return-value]
 
         return jax.lax.map(
-            lambda in_fold: jax.lax.cond(jnp.any(in_fold), products, nothing, in_fold), block[2].T
+            lambda in_fold: jax.lax.cond(jnp.any(in_fold), products, nothing, in_fold), folds.T
         )
 
     def add(sums: Any, block: Any) -> tuple[Any, None]:

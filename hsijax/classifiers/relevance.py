@@ -7,13 +7,13 @@ import optax
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers.base import Classifier, Fit
-from hsijax.classifiers.kelm import KELM, kelm_solve, kelm_system
+from hsijax.classifiers.kelm import KELM, kelm_system
 from hsijax.classifiers.temperature import held_out_loss
 from hsijax.core import TrainingSet, options
 from hsijax.core.derivatives import refuse_gradient
 from hsijax.core.descent import descend
 from hsijax.core.modules import continuous, fixed
-from hsijax.features import FeatureMap, Weighted
+from hsijax.features import Dense, FeatureMap, Weighted
 from hsijax.kernels import median_distance, rbf
 
 FIRST_RHO, LARGEST_RHO = 1e2, 1e4  # beyond which a float32 Cholesky factorisation may fail
@@ -77,16 +77,12 @@ class ARD(Classifier):
 
         def loss(logs: tuple[Array, Array, Array]) -> Float[Array, ""]:
             u, width, rho = logs
-            z = x * jnp.exp(u - width)[None, :]
-            system = kelm_system(rbf(z, z, sigma=distance)[None], train)
+            z = Weighted(Dense(x[None]), jnp.exp(u)).take(jnp.arange(len(x)))
+            system = kelm_system(rbf(z, z, sigma=distance * jnp.exp(width))[None], train, None)
             rho = jnp.minimum(FIRST_RHO * jnp.exp(rho), LARGEST_RHO)
-            solution = kelm_solve(
-                system.grams[0], system.targets, rho=rho, together=system.together
-            )
+            held_out = system.by_pixel(system.solve(system.grams[0], rho)).held_out
             prior = shrinkage * jnp.sum(u**2) + smoothness * jnp.sum(jnp.diff(u) ** 2)
-            return held_out_loss(system.by_pixel(solution).held_out, train.one_hot) + prior / (
-                2 * n
-            )
+            return held_out_loss(held_out, train.one_hot) + prior / (2 * n)
 
         start = jnp.zeros_like(x[0]), jnp.zeros_like(distance), jnp.zeros_like(distance)
         return jnp.exp(descend(loss, start, optax.adam(rate), steps=self.steps)[0][0])

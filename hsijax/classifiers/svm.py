@@ -5,15 +5,22 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from hsijax.classifiers.base import Fit
+from hsijax.classifiers.class_weight import (
+    ClassWeight,
+    ClassWeightLike,
+    as_class_weight,
+    pixel_weights,
+)
 from hsijax.classifiers.kernel_machine import KernelMachine
-from hsijax.classifiers.smo import SVMSolution, smo_grid
-from hsijax.classifiers.temperature import held_out_loss
+from hsijax.classifiers.smo import SVMSolution, smo_grid, svm_decisions
+from hsijax.classifiers.temperature import cross_entropy, fit_sharpness
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import einsum
 from hsijax.core.derivatives import smallest
@@ -36,12 +43,18 @@ def svm_path(
     *,
     costs: Float[Array, " costs"],
     subsets: Bool[Array, "subsets n"] | None = None,
+    weights: Float[Array, " n"] | None = None,
 ) -> SVMSolution:
-    """Solve every pair of classes for ascending `costs`, each from the solution before it.
+    """Maximise y.w - w^T K w / 2 by `smo` (Li et al. 2015, eq. 8), for every pair of classes.
 
-    Each of `subsets` marks the pixels of one fit; by default there is one fit, on all pixels.
-    The result has the leading axes (costs, subsets, pairs). A positive decision is a vote for the
-    pair's first class.
+    `costs` must ascend, as each starts from the solution before it. `weights` multiply them for
+    each pixel. Each of `subsets` marks the pixels of one fit; by default there is one fit, on all
+    pixels. The result has the leading axes (costs, subsets, pairs). A positive decision is a vote
+    for the pair's first class.
+
+    Examples:
+        >>> svm_path(np.eye(15), train, costs=np.array([1.0, 10.0])).weights.shape
+        (2, 1, 3, 15)
     """
     n, grid = len(gram), checks.on_host(costs)
     if train.labels.shape != (n,):
@@ -49,12 +62,13 @@ def svm_path(
     sound = checks.require(
         (grid[0] > 0) & (grid[1:] >= grid[:-1]).all(), "costs: must ascend from above 0"
     )
-    costs = checks.or_nan(sound, costs)
+    weights = jnp.ones(n, costs.dtype) if weights is None else checks.positive("weights", weights)
+    by_pixel = jnp.outer(checks.or_nan(sound, costs), weights)
     used = jnp.ones((1, n), bool) if subsets is None else subsets
     order, solutions = [], []
     for pairs, members, signs in _buckets(train):
         order.extend(pairs)
-        solutions.append(_solve_bucket(gram, members, signs, used, costs))
+        solutions.append(_solve_bucket(gram, members, signs, used, by_pixel))
     return jax.tree.map(
         lambda *parts: jnp.concatenate(parts, axis=2)[:, :, np.argsort(order)], *solutions
     )
@@ -64,7 +78,16 @@ def svm_path(
 def pair_margins(
     decisions: Float[Array, "pixels pairs"], *, classes: int
 ) -> Float[Array, "pixels classes"]:
-    """Each class's worst margin against another. It is positive if the class wins every vote."""
+    """score_k = min_j f_kj(x), each class's worst margin against another.
+
+    It is positive if the class wins every vote.
+
+    Source: hsijax's own score for the one-against-one SVMs of Li et al. (2015).
+
+    Examples:
+        >>> pair_margins(np.array([[2.0, 1.0, -3.0]]), classes=3).tolist()
+        [[1.0, -3.0, -1.0]]
+    """
     return smallest(_by_class(decisions, classes), 2)
 
 
@@ -72,9 +95,15 @@ def pair_margins(
 def pair_votes(
     decisions: Float[Array, "pixels pairs"], *, classes: int
 ) -> Int[Array, "pixels classes"]:
-    """How many pairs each class wins. Its argmax is the label that LIBSVM gives.
+    """votes_k = sum_j [f_kj(x) > 0], the pairs that each class wins.
 
     A pixel with a traced decision that is NaN gets -1 for every class.
+
+    Source: LIBSVM, whose label is the argmax of these.
+
+    Examples:
+        >>> pair_votes(np.array([[2.0, 1.0, -3.0]]), classes=3).tolist()
+        [[2, 0, 1]]
     """
     known = checks.require(
         ~checks.namespace(decisions).isnan(decisions).any(axis=1), "decisions: holds NaN"
@@ -115,13 +144,13 @@ def _solve_bucket(
     members: Int[np.ndarray, "pairs size"],
     signs: Float[np.ndarray, "pairs size"],
     used: Bool[Array, "subsets n"],
-    costs: Float[Array, " costs"],
+    costs: Float[Array, "costs n"],
 ) -> SVMSolution:
     grams = jax.vmap(lambda rows: jnp.asarray(gram)[rows][:, rows])(jnp.asarray(members))
     targets = jnp.where(jnp.asarray(used)[:, members], signs[None], 0).astype(gram.dtype)
 
     def solve(start: Array, cost: Array) -> tuple[Array, SVMSolution]:
-        solution = smo_grid(grams, targets, cost=cost, start=start)
+        solution = smo_grid(grams, targets, cost=cost[members], start=start)
         return solution.weights, solution
 
     path = scan(solve, jnp.zeros_like(targets), costs)[1]
@@ -141,19 +170,30 @@ class SVM(KernelMachine):
     """One-against-one SVMs. A class's score is its worst margin against any other class.
 
     The kernel's setting and `cost` are chosen on `folds` stratified folds.
+
+    `class_weight` multiplies C for each class's pixels. It is "balanced", for n / (classes *
+    count), a weight for each class in order, or a mapping from some classes to their weights. Its
+    keys are a scene's ids or names in `evaluate` and `train`, and count from 0 in a bare `fit`.
     """
 
     cost: tuple[float, ...] = continuous()
     folds: int = fixed()
+    class_weight: ClassWeight | None = eqx.field(default=None, kw_only=True)
 
     remedy = "lower the cost, and check that the features are finite"
 
     def __init__(
-        self, kernel: SceneKernel = RBF(WIDTHS), cost: options.Grid = COST, folds: int = 5
+        self,
+        kernel: SceneKernel = RBF(WIDTHS),
+        cost: options.Grid = COST,
+        folds: int = 5,
+        *,
+        class_weight: ClassWeightLike = None,
     ) -> None:
         self.kernel = options.instance("kernel", kernel, SceneKernel)
         self.cost = options.grid("cost", cost)
         self.folds = options.integer("folds", folds, minimum=2)
+        self.class_weight = as_class_weight(class_weight)
 
     def _solve(
         self, key: PRNGKeyArray, grams: Float[Array, "candidates n n"], train: TrainingSet
@@ -163,14 +203,20 @@ class SVM(KernelMachine):
         # The fit on all pixels is solved along with the folds.
         subsets = jnp.concatenate([~folds, jnp.ones_like(folds[:1])])
         costs = jnp.sort(jnp.asarray(self.cost, grams.dtype))
+        weights = pixel_weights(self.class_weight, train, grams.dtype)
+
+        def held_out(sums: Float[Array, "folds n pairs"], biases: Array) -> tuple[Array, Array]:
+            decisions = jax.vmap(svm_decisions)(sums, biases)
+            unseen = jnp.sum(jnp.where(folds[:, :, None], decisions, 0), axis=0)
+            scores = pair_margins(unseen, classes=train.num_classes)
+            logits = fit_sharpness(scores, train.one_hot) * scores
+            return scores, cross_entropy(logits, train.one_hot, weights=weights)
 
         def validate(gram: Float[Array, "n n"]) -> tuple[SVMSolution, Array, Array]:
-            path = svm_path(gram, train, costs=costs, subsets=subsets)
-            decisions = einsum("cfpn,nm->cfpm", path.weights[:, :-1], gram)
-            decisions += path.bias[:, :-1, :, None]
-            unseen = jnp.sum(jnp.where(folds[None, :, None, :], decisions, 0), axis=1)
-            scores = jax.vmap(lambda d: pair_margins(d.T, classes=train.num_classes))(unseen)
-            losses = jax.vmap(lambda at_cost: held_out_loss(at_cost, train.one_hot))(scores)
+            usable = jnp.where(weights == 0, 1, weights)  # an empty place is in no pair
+            path = svm_path(gram, train, costs=costs, subsets=subsets, weights=usable)
+            sums = einsum("cfpn,nm->cfmp", path.weights[:, :-1], gram)
+            scores, losses = jax.vmap(held_out)(sums, path.bias[:, :-1])
             losses = jnp.where(jnp.all(path.converged, axis=(1, 2)), losses, jnp.inf)
             return jax.tree.map(lambda part: part[:, -1], path), scores, losses
 
@@ -184,10 +230,10 @@ class SVM(KernelMachine):
     ) -> Float[Array, "pixels pairs"]:
         """The decision function of each pair of classes."""
         sums = self.kernel.expand(state.params, state.support, state.weights, features, pixels)
-        return sums + state.biases[None, :]
+        return svm_decisions(sums, state.biases)
 
     def _scores(
         self, state: SVMState, sums: Float[Array, "pixels pairs"]
     ) -> Float[Array, "pixels classes"]:
         classes = math.isqrt(2 * len(state.biases)) + 1
-        return pair_margins(sums + state.biases[None, :], classes=classes)
+        return pair_margins(svm_decisions(sums, state.biases), classes=classes)

@@ -19,9 +19,15 @@ MIDDLE, SPAN = 4, 8  # of log2 of the sharpness, in units of the scores' range
 def fit_sharpness(
     scores: Float[Array, "n classes"], one_hot: Bool[Array, "n classes"]
 ) -> Float[Array, ""]:
-    """The factor s with which softmax(s * scores) best predicts the labels of held-out scores.
+    """The s that minimises -sum_ik t_ik log softmax(s * scores_i)_k, for held-out scores.
 
     Targets are smoothed as Platt's are, so that a perfect validation does not claim certainty.
+
+    Source: temperature scaling, with targets after Platt (1999).
+
+    Examples:
+        >>> round(float(fit_sharpness(np.eye(2), np.eye(2, dtype=bool))), 1)  # log 5, for t = 5 / 6
+        1.6
     """
     return _bisect(*_labelled(scores, one_hot))
 
@@ -68,18 +74,29 @@ def _best_level(
 def held_out_loss(
     scores: Float[Array, "n classes"], one_hot: Bool[Array, "n classes"]
 ) -> Float[Array, ""]:
-    """The cross-entropy of held-out scores at their best sharpness, or infinity if any is NaN.
+    """-sum_ik t_ik log softmax(s * scores_i)_k / n at `fit_sharpness`, or infinity for any NaN.
 
     It ranks settings that accuracy, on a few hundred pixels, leaves tied.
+
+    Source: the cross-entropy, with targets after Platt (1999).
+
+    Examples:
+        >>> round(float(held_out_loss(np.eye(2), np.eye(2, dtype=bool))), 2)
+        0.45
     """
     return cross_entropy(fit_sharpness(scores, one_hot) * scores, one_hot)
 
 
 def cross_entropy(
-    logits: Float[Array, "n classes"], one_hot: Bool[Array, "n classes"]
+    logits: Float[Array, "n classes"],
+    one_hot: Bool[Array, "n classes"],
+    *,
+    weights: Float[Array, " n"] | None = None,
 ) -> Float[Array, ""]:
     """The mean cross-entropy against smoothed targets, or infinity if any logit is NaN."""
     logits, targets, n = _labelled(logits, one_hot)
+    if weights is not None:
+        targets, n = weights[:, None] * targets, jnp.sum(weights)
     loss = -jnp.sum(targets * jax.nn.log_softmax(logits)) / n
     return jnp.where(jnp.isnan(loss), jnp.inf, loss)
 

@@ -3,6 +3,7 @@
 import functools
 import operator
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -19,9 +20,13 @@ from hsijax.core.shapes import checked
 from hsijax.errors import InputError
 
 Result = TypeVar("Result")
+Columns = Callable[[Float[Array, "m dims"]], Float[Array, "n m"]]
 
 # GPUs otherwise multiply float32 in TF32, and TPUs in bfloat16.
 PRECISION = jax.lax.Precision.HIGHEST
+
+# An array, and the function that gives its squared distances to others.
+_prepared: ContextVar[tuple[Any, Any]] = ContextVar("prepared", default=(None, None))
 
 
 def as_float(x: ArrayLike) -> Float[Array, "..."]:
@@ -33,7 +38,16 @@ def as_float(x: ArrayLike) -> Float[Array, "..."]:
 
 
 def matmul(a: Num[Array, "..."], b: Num[Array, "..."]) -> Num[Array, "..."]:
-    """`a @ b` in full precision on every platform. Integers are multiplied as float32."""
+    """(a b)_ik = sum_j a_ij b_jk, in full precision on every platform.
+
+    Integers are multiplied as float32.
+
+    Source: `jax.numpy.matmul`, at its highest precision.
+
+    Examples:
+        >>> matmul(np.array([[1, 2]]), np.array([[3], [4]])).tolist()
+        [[11.0]]
+    """
     if not (a.ndim and b.ndim) or a.shape[-1] != b.shape[-min(b.ndim, 2)]:
         raise InputError(f"matrices of shapes {a.shape} and {b.shape} cannot be multiplied")
     a, b = (x if jnp.issubdtype(x.dtype, jnp.inexact) else as_float(x) for x in (a, b))
@@ -56,18 +70,40 @@ def squared_distances(x: Float[Array, "n dims"], y: Float[Array, "m dims"]) -> F
 
     The centre is the mean of x. So give a model's vectors as x, and no y then affects another.
 
+    Source: the expansion |x|^2 - 2 x.y + |y|^2.
+
     Examples:
         >>> squared_distances(np.zeros((1, 2)), np.array([[3.0, 4.0]])).tolist()
         [[25.0]]
     """
-    return distances_from(x, centre=jnp.mean(x, axis=0))(y)
+    prepared, distances = _prepared.get()
+    return distances(y) if x is prepared else _distances_from(x, jnp.mean(x, axis=0))(y)
 
 
-def distances_from(
-    x: Float[Array, "n dims"], *, centre: Float[Array, " dims"], scale: ArrayLike = 1.0
-) -> Callable[[Float[Array, "m dims"]], Float[Array, "n m"]]:
-    """The function y -> scale |x_i - y_j|^2, with the work on x done once."""
+def with_prepared_distances(
+    function: Callable[[Array, Array], Array],
+    x: Float[Array, "n dims"],
+    *,
+    centre: Float[Array, " dims"],
+) -> Columns:
+    """The function y -> function(x, y), for many blocks of y.
 
+    Wherever `function` asks for `squared_distances` from this very x, the work on x is done
+    already, about that `centre`. Nothing else about it is assumed, so it may be any kernel.
+    """
+    distances = _distances_from(x, centre)
+
+    def columns(y: Float[Array, "m dims"]) -> Float[Array, "n m"]:
+        token = _prepared.set((x, distances))
+        try:
+            return function(x, y)
+        finally:
+            _prepared.reset(token)
+
+    return columns
+
+
+def _distances_from(x: Float[Array, "n dims"], centre: Float[Array, " dims"]) -> Columns:
     def centred(v: Array) -> tuple[Array, Array, Array]:
         if v.shape[1:] != centre.shape:
             sizes = f"{v.shape[1]} and {len(centre)}"
@@ -76,9 +112,9 @@ def distances_from(
         norms = jnp.sum(v * v, axis=1, keepdims=True)
         return v, norms, jnp.ones_like(norms)
 
-    # The norms and the scale ride in the product, which saves a pass over its large result.
+    # The norms ride in the product, which saves a pass over its large result.
     x, x_norms, ones = centred(x)
-    left = jnp.asarray(scale, x.dtype) * jnp.concatenate([-2 * x, ones, x_norms], axis=1)
+    left = jnp.concatenate([-2 * x, ones, x_norms], axis=1)
     return lambda y: jnp.maximum(einsum("nd,md->nm", left, jnp.concatenate(centred(y), axis=1)), 0)
 
 
@@ -130,10 +166,17 @@ def _flip_negative(bits: Int[Array, "*shape"]) -> Int[Array, "*shape"]:
 
 @checked(may_be_empty="values where")
 def median(values: Float[Array, "*shape"], *, where: Bool[Array, "*#shape"]) -> Float[Array, ""]:
-    """The lower median of the `values` selected by `where`, or 0 if none is.
+    """Of the n `values` in `where`, the one that has (n - 1) // 2 below it, or 0 if n is 0.
 
     Bisecting the floats' bits finds it exactly, ten times sooner than XLA sorts on a CPU. Its
     derivative is that of the middle value.
+
+    Source: `numpy.quantile(values, 0.5, method="lower")`.
+
+    Examples:
+        >>> values = np.array([9.0, 1.0, 5.0, 0.0])
+        >>> float(median(values, where=values > 0))
+        5.0
     """
     where = jnp.broadcast_to(where, values.shape)
     return checks.or_nan(~jnp.any(where & jnp.isnan(values)), median_of_numbers(values, where))
@@ -182,10 +225,16 @@ def map_blocks(
     size: int = 1024,
     axis: int = 0,
 ) -> Result:
-    """Apply a row-wise `function` to at most `size` items at a time, and join the results.
+    """f(items), for a row-wise `function` f that gets at most `size` items at a time.
 
     Results have their items along `axis`. The last block is filled with repeats, so `function`
     is compiled once.
+
+    Source: `jax.lax.map`, with blocks of one shape.
+
+    Examples:
+        >>> map_blocks(lambda block: 2 * block, np.arange(5), size=2).tolist()
+        [0, 2, 4, 6, 8]
     """
     total, size = len(items), options.integer("size", size)
     if total <= size:

@@ -126,6 +126,14 @@ def scalar(name: str, value: ArrayLike, *, zero: bool = False) -> Any:
     return positive(name, value, zero=zero)
 
 
+def one_or_each(name: str, value: ArrayLike, count: int) -> Any:
+    """One positive number, or one for each of `count` pixels."""
+    if np.size(value) != 1 and np.shape(value) != (count,):
+        problem = f"must be one number, or one for each of {count} pixels"
+        raise OptionError(name, f"{problem}; got shape {np.shape(value)}")
+    return jnp.ravel(jnp.asarray(positive(name, value)))
+
+
 def whole(name: str, values: Any) -> Int[Any, "..."]:
     """Whole numbers of any type, as signed integers. Traced fractions become very negative."""
     kind, narrow = values.dtype.kind, values.dtype.itemsize < 4

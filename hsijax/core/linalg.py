@@ -10,7 +10,6 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import cho_solve, solve_triangular
-from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from hsijax.core.arrays import matmul
@@ -31,11 +30,6 @@ def eigh(matrix: Float[Array, "n n"]) -> tuple[Float[Array, " n"], Float[Array, 
 @looped_on_cpu
 def _cholesky_solve(matrix: Float[Array, "n n"], right: Float[Array, "n k"]) -> Float[Array, "n k"]:
     return cho_solve((jnp.linalg.cholesky(matrix), True), right)
-
-
-def regularised(gram: Float[Array, "n n"], rho: ArrayLike) -> Float[Array, "n n"]:
-    """K + I / rho."""
-    return gram + jnp.eye(len(gram), dtype=jnp.result_type(gram)) / rho
 
 
 @looped_on_cpu

@@ -4,7 +4,7 @@ import functools
 import inspect
 import types
 import typing
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar, overload
 
 import jax.numpy as jnp
@@ -44,7 +44,7 @@ def checked(function: Any = None, /, *, may_be_empty: str = "") -> Any:
     nothing to a compiled program.
 
     Args:
-        function: whose arguments are arrays, or named tuples of arrays.
+        function: whose arguments are arrays, or named tuples or sequences of arrays.
         may_be_empty: the arguments, separated by spaces, whose first axis may have no items.
     """
     if function is None:
@@ -74,6 +74,9 @@ def _convert(
         return value._make(
             _convert(f"{name}.{key}", field, kind, None, arrays) for key, field, kind in fields
         )
+    if typing.get_origin(annotation) is Sequence and any(_contracts(*typing.get_args(annotation))):
+        (kind,) = typing.get_args(annotation)
+        return [_convert(f"{name}[{i}]", item, kind, first, arrays) for i, item in enumerate(value)]
     contract = next(_contracts(annotation), None)
     if contract is None or (value is None and type(None) in typing.get_args(annotation)):
         return value

@@ -173,6 +173,8 @@ class PaddedTrainingSet(TrainingSet):
 def training_set(labels: Int[np.ndarray, "*grid"]) -> TrainingSet:
     """Train on every labelled pixel of a map with classes 0..C-1, and -1 for unlabelled.
 
+    Source: hsijax's own.
+
     Examples:
         >>> found = training_set(np.array([[1, -1, 0], [0, -1, -1]]))
         >>> found.pixels.tolist(), found.counts
@@ -196,12 +198,19 @@ def padded_training_set(
 ) -> PaddedTrainingSet:
     """A training set from pixels and labels in any order, which may be traced.
 
+    Source: hsijax's own.
+
     Args:
         pixels: flat indices.
         labels: the class of each, or -1 for an empty place.
         classes: how many classes there are. A class may have no pixel.
         largest: the most pixels that one class may have, by default all. The work of the SVM, NRS
             and SRC grows with it.
+
+    Examples:
+        >>> pixels, labels = np.array([7, 8, 9]), np.array([1, -1, 0])
+        >>> padded_training_set(pixels, labels, classes=2).labels.tolist()
+        [0, 1, -1]
     """
     n, classes = len(labels), options.integer("classes", classes, minimum=2)
     largest = n if largest is None else min(options.integer("largest", largest), n)

@@ -1,7 +1,7 @@
 """Spectral and spatial features."""
 
 from hsijax.features.base import Dense, Feature, FeatureMap, MinMax
-from hsijax.features.bilateral import Bilateral, bilateral_filter, range_sigmas
+from hsijax.features.bilateral import Bilateral, bilateral_filter, bilateral_weights, range_sigmas
 from hsijax.features.diffusion import Conductance, ScaleSpace, conductance, diffuse
 from hsijax.features.gabor import Gabor, gabor_bank, gabor_magnitudes
 from hsijax.features.lbp import LBP, code_bins, lbp_codes
@@ -47,6 +47,7 @@ __all__ = [
     "Weighted",
     "WindowMeans",
     "bilateral_filter",
+    "bilateral_weights",
     "centre_levels",
     "code_bins",
     "conductance",

@@ -24,6 +24,23 @@ LAG = 3
 
 
 @checked
+def bilateral_weights(
+    spectral: Float[Array, "*shape"], spatial: ArrayLike, *, sigma_r: ArrayLike, sigma_d: ArrayLike
+) -> Float[Array, "*shape"]:
+    """w = exp(-spectral / 2 sigma_r^2 - spatial / 2 sigma_d^2) (Shang et al. 2019, eq. 10).
+
+    `spectral` and `spatial` are a neighbour's squared distances from the pixel, in value and in
+    place. The paper lacks the minus signs.
+
+    Examples:
+        >>> round(float(bilateral_weights(np.array(1.0), 9.0, sigma_r=1.0, sigma_d=3.0)), 3)
+        0.368
+    """
+    sigma_r, sigma_d = checks.positive("sigma_r", sigma_r), checks.scalar("sigma_d", sigma_d)
+    return jnp.exp(-spectral * (0.5 / jnp.square(sigma_r)) - spatial * (0.5 / jnp.square(sigma_d)))
+
+
+@checked
 def bilateral_filter(
     cube: Cube,
     *,
@@ -32,16 +49,21 @@ def bilateral_filter(
     size: int = 9,
     subsets: Int[Array, " bands"] | None = None,
 ) -> Float[Array, "rows cols bands"]:
-    """Average each window with weights exp(-|s - s'|^2 / 2 sigma_r^2 - |p - p'|^2 / 2 sigma_d^2).
+    """s(p) = sum_q w(p, q) s(q) / sum_q w(p, q), over the window of p (Shang et al. 2019, eq. 9).
 
-    These are Shang's equations 9 and 10, of which the second lacks its minus signs.
+    w is `bilateral_weights`.
 
     Args:
-        cube: the image, with spectra s at positions p.
+        cube: the image, with spectra s.
         sigma_r: one value, or one for each band, of which a subset uses that of its first band.
         sigma_d: in pixels.
         size: the window's side.
         subsets: each band's subset, ascending from 0. Subsets are filtered separately.
+
+    Examples:
+        >>> step = np.array([[[0.0], [0.0], [9.0], [9.0]]])
+        >>> np.allclose(bilateral_filter(step, sigma_r=1.0, size=3), step)  # the edge stays
+        True
     """
     cube = as_float(cube)
     bands, half = cube.shape[2], options.odd("size", size) // 2
@@ -51,24 +73,24 @@ def bilateral_filter(
     sound = True if subsets is None else _ascending(subsets)
     rows, cols, _ = cube.shape
     subsets = jnp.zeros(bands, int) if subsets is None else jnp.asarray(subsets)
-    sharpness = jnp.broadcast_to(0.5 / jnp.square(sigma_r), bands).astype(cube.dtype)
-    sharpness = checks.or_nan(sound, sharpness[jnp.searchsorted(subsets, subsets)])
+    by_band = jnp.broadcast_to(jnp.asarray(sigma_r, cube.dtype), bands)
+    sigma_r = checks.or_nan(sound, by_band[jnp.searchsorted(subsets, subsets)])[:, None]
+    sigma_d = jnp.asarray(sigma_d, cube.dtype).squeeze()
     padded, corners = pad(cube, half), np.indices((size, size), np.int32).reshape(2, -1).T
     squared = jnp.asarray(np.sum((corners - half) ** 2, axis=1), cube.dtype)
-    closeness = -squared / (2 * jnp.square(jnp.asarray(sigma_d, cube.dtype).squeeze()))
 
     # A row at a time, so that its sums stay in cache.
     @jax.checkpoint
     def filter_row(row: Int[Array, ""]) -> Float[Array, "cols bands"]:
         def add(sums: tuple[Array, Array], neighbour: Any) -> tuple[Any, None]:
-            (down, across), near = neighbour
+            (down, across), spatial = neighbour
             other = jax.lax.dynamic_slice_in_dim(padded[row + down], across, cols).T
             apart = jax.ops.segment_sum((other - cube[row].T) ** 2, subsets, bands)[subsets]
-            weight = jnp.exp(near - sharpness[:, None] * apart)
+            weight = bilateral_weights(apart, spatial, sigma_r=sigma_r, sigma_d=sigma_d)
             return (sums[0] + weight * other, sums[1] + weight), None
 
         zeros = jnp.zeros((bands, cols), cube.dtype)
-        total, weights = scan(add, (zeros, zeros), (corners, closeness))[0]
+        total, weights = scan(add, (zeros, zeros), (corners, squared))[0]
         return (total / weights).T
 
     return jax.lax.map(filter_row, jnp.arange(rows))
@@ -84,8 +106,15 @@ def _ascending(subsets: Int[Array, " bands"]) -> checks.Sound:
 def range_sigmas(
     cube: Float[Array, "rows cols bands"], subsets: Int[Array, " bands"], valid: Valid = None
 ) -> Float[Array, " bands"]:
-    """sigma_r of each band's subset: sigma_r^2 is twice the median squared distance between
-    pixels three rows apart that differ.
+    """sigma_r of each band's subset.
+
+    sigma_r^2 is twice the median squared distance between pixels three rows apart that differ.
+
+    Source: hsijax's own rule, for the sigma_r of Shang et al. (2019), eq. 10.
+
+    Examples:
+        >>> range_sigmas(cube, np.arange(8) // 4).shape
+        (8,)
     """
     checks.some_valid(valid)
     known = checks.everywhere(checks.within("subsets", subsets, 0, MOST_SUBSETS))

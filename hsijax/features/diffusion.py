@@ -27,7 +27,14 @@ class Conductance(NamedTuple):
 
 @checked
 def conductance(guide: Float[Array, "rows cols dims"], *, contrast: ArrayLike = 1.0) -> Conductance:
-    """g = (1 + contrast |guide_p - guide_q|^2)^-2 between neighbours p and q."""
+    """g = (1 + contrast |guide_p - guide_q|^2)^-2 between neighbours p and q.
+
+    Source: after Perona and Malik (1990).
+
+    Examples:
+        >>> jax.tree.leaves(conductance(np.array([[[0.0], [1.0]]] * 2), contrast=1.0))[1].tolist()
+        [[0.25], [0.25]]
+    """
     contrast = jnp.asarray(checks.scalar("contrast", contrast, zero=True), guide.dtype)
     steps = (jnp.sum(jnp.diff(guide, axis=axis) ** 2, axis=2) for axis in (0, 1))
     return Conductance(*((1 + contrast * squared) ** -2 for squared in steps))
@@ -42,6 +49,11 @@ def diffuse(
     The semi-iterative scheme (Hafner et al. 2016) spreads a point over about 0.4 `steps` pixels,
     where plain steps would manage their square root. Unlike an implicit solve, it reaches exactly
     `steps` pixels, so tiles can be exact.
+
+    Examples:
+        >>> flow = conductance(cube, contrast=1e-5)
+        >>> bool(diffuse(cube, flow, steps=3)[:10, :10, 0].std() < cube[:10, :10, 0].std())
+        True
     """
     rows, cols, count = images.shape
     steps = options.repeats("steps", steps)

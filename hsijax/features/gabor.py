@@ -31,7 +31,7 @@ def gabor_bank(
     aspect: float = 0.5,
     size: int | None = None,
 ) -> Complex[np.ndarray, "orientations size size"]:
-    """Gabor kernels at angles k pi / orientations.
+    """Gabor kernels at angles k pi / orientations (Li et al. 2015, eqs. 1 to 4).
 
     G(a, b) = exp(-(a'^2 + aspect^2 b'^2) / (2 sigma^2)) exp(2 pi i a' / wavelength), where
     sigma = (wavelength / pi) sqrt(ln 2 / 2) (2^bandwidth + 1) / (2^bandwidth - 1).
@@ -39,6 +39,10 @@ def gabor_bank(
 
     The kernels are cut at three standard deviations, unless their `size` is given. It must be where
     `jit` or `vmap` traces the other options.
+
+    Examples:
+        >>> gabor_bank(wavelength=4.0, orientations=2, size=5).shape
+        (2, 5, 5)
     """
     half = _side(wavelength, bandwidth, aspect, size) // 2
     orientations = options.integer("orientations", orientations)
@@ -77,7 +81,9 @@ def _side(wavelength: Any, bandwidth: Any, aspect: Any, size: int | None) -> int
 def gabor_magnitudes(
     images: Real[Array, "rows cols images"], bank: Num[np.ndarray, "orientations size size"]
 ) -> Float[Array, "rows cols images*orientations"]:
-    """|image * kernel| for every pair, by FFT, with mirrored borders.
+    """|image * kernel| for every pair (Li et al. 2015, section II-A).
+
+    The convolution runs by FFT, with mirrored borders.
 
     Examples:
         >>> gabor_magnitudes(cube[:, :, :2], gabor_bank(wavelength=4.0, orientations=4)).shape

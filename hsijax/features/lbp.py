@@ -32,11 +32,16 @@ def lbp_codes(
     mapping: str = "u2",
     strict: bool = False,
 ) -> UInt[Array, "rows cols *images"]:
-    """The uniform code of every pixel, from `points` neighbours on a circle of `radius`.
+    """The uniform code of the pattern sum_i bit_i 2^i, for `points` neighbours on a circle.
 
     A bit is set where neighbour >= centre (Peng et al. 2015, eq. 6), or, if `strict`, where
     neighbour > centre (Li et al. 2015, eq. 5). Traced images that are not finite get the code
     `code_bins(points, mapping)`, which no pattern has.
+
+    Examples:
+        >>> spot = np.array([[0, 0, 0], [0, 5, 9], [0, 0, 0]])
+        >>> int(lbp_codes(spot, points=4, radius=1.0, mapping="riu2")[1, 1])  # one bit is set
+        1
     """
     sound, bins = checks.finite("images", images), code_bins(points, mapping)
     if checks.is_traced(radius):
@@ -131,7 +136,12 @@ def _taps(position: float) -> list[tuple[int, float]]:
 
 
 def code_bins(points: int, mapping: str) -> int:
-    """How many codes a mapping has: m(m - 1) + 3 for u2, and m + 2 for riu2."""
+    """How many codes m points give: m(m - 1) + 3 for u2, and m + 2 for riu2 (Ojala et al. 2002).
+
+    Examples:
+        >>> code_bins(8, "u2"), code_bins(8, "riu2")
+        (59, 10)
+    """
     uniform = options.choice("mapping", mapping, MAPPINGS) == "u2"
     points = options.integer("points", points)
     return points * (points - 1) + 3 if uniform else points + 2

@@ -34,6 +34,12 @@ def median_filter(
 
     XLA sorts slowly, and compiles a sorting network slowly. So the median is found bit by bit,
     by counting the neighbours below a trial value, which is one small vectorised loop.
+
+    Source: the filter phi of Barburiceanu et al. (2019), eq. 4.
+
+    Examples:
+        >>> median_filter(np.array([[[1.0], [9.0], [2.0]]]), size=3).ravel().tolist()
+        [1.0, 2.0, 2.0]
     """
     sound = checks.finite("images", images)
     padded = pad(images, options.odd("size", size) // 2)
@@ -67,7 +73,12 @@ def median_filter(
 def centre_levels(
     images: Float[Array, "rows cols images"], valid: Valid = None
 ) -> Float[Array, " images"]:
-    """The threshold of CI: each image's mean 3 x 3 median."""
+    """mu = each image's mean 3 x 3 median, CI's threshold (Barburiceanu et al. 2019, eq. 4).
+
+    Examples:
+        >>> centre_levels(np.full((3, 3, 1), 2.0)).tolist()
+        [2.0]
+    """
     checks.some_valid(valid)
     used = None if valid is None else valid[:, :, None]
     return jnp.mean(median_filter(images, size=3), axis=(0, 1), where=used)
@@ -77,11 +88,16 @@ def centre_levels(
 def mrelbp_codes(
     images: Float[Array, "rows cols images"], levels: Float[Array, " images"]
 ) -> UInt[Array, "rows cols images scales"]:
-    """The joint code NI + 10 RD + 100 CI at radii 2, 4, 6 and 8 (eqs. 4 to 7).
+    """NI + 10 RD + 100 CI, at radii 2, 4, 6 and 8 (Barburiceanu et al. 2019, eqs. 4 to 7).
 
     Radius R samples the (R + 1) x (R + 1) median. NI compares the samples with their mean, and
     RD with those of the previous scale, or at radius 2 with the centre. Traced input that is not
     finite gets the code 200, which no pattern has.
+
+    Examples:
+        >>> flat = np.ones((3, 3, 1))  # all 8 bits of NI and of RD are set
+        >>> jax.jit(mrelbp_codes)(flat, np.zeros(1))[0, 0].tolist()
+        [[188, 188, 188, 188]]
     """
     sound = checks.finite("images", images) & checks.finite("levels", levels)
 

@@ -24,9 +24,15 @@ class Scaling(NamedTuple):
 def min_max(
     values: Real[Array, "rows cols dims"], valid: Valid = None, *, jointly: bool = False
 ) -> Scaling:
-    """The scaling that takes the valid values to [0, 1]. A constant goes to 0.
+    """The scaling (x - min) / (max - min), over the valid values (Li et al. 2015, section IV-C).
 
-    Each dimension has its own range, unless `jointly`, which keeps the shape of a spectrum.
+    Each dimension has its own range, unless `jointly`, which keeps the shape of a spectrum. A
+    constant goes to 0.
+
+    Examples:
+        >>> values = np.array([[[2.0], [4.0], [10.0]]])
+        >>> rescale(min_max(values), values).ravel().tolist()
+        [0.0, 0.25, 1.0]
     """
     checks.some_valid(valid)
     low, high = _ends(as_float(values), valid)
@@ -47,7 +53,14 @@ def _ends(values: Float[Array, "rows cols dims"], valid: Valid) -> tuple[Array, 
 
 
 def rescale(scaling: Scaling, values: Real[Array, "*batch dims"]) -> Float[Array, "*batch dims"]:
-    """Apply a scaling along the last axis."""
+    """(values - offset) * gain, along the last axis.
+
+    Source: the scaling of Li et al. (2015), section IV-C.
+
+    Examples:
+        >>> rescale(Scaling(np.array([1.0]), np.array([0.5])), np.array([[5.0]])).tolist()
+        [[2.0]]
+    """
     parts = check_scaling(scaling, values)
     offset, gain = (jnp.broadcast_to(as_float(part), values.shape) for part in parts)
     return (values.astype(gain.dtype) - offset) * gain

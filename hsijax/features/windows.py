@@ -53,7 +53,9 @@ def running_sum(x: Num[Array, "..."], size: int, axis: int, stride: int = 1) -> 
 def window_mean(
     image: Float[Array, "rows cols ..."], *, size: int
 ) -> Float[Array, "rows cols ..."]:
-    """The mean over the `size` x `size` window around each pixel.
+    """sum_q image(q) / size^2, over the `size` x `size` window around each pixel.
+
+    Source: the spatial feature of Camps-Valls et al. (2006).
 
     Examples:
         >>> window_mean(np.array([[[0.0], [3.0], [9.0]]]), size=3).ravel().round().tolist()
@@ -67,10 +69,16 @@ def window_mean(
 def window_histograms(
     codes: Integer[Array, "rows cols maps"], *, bins: int, size: int, stride: int = 1
 ) -> UInt[Array, "_rows _cols maps*{bins}"]:
-    """Count each map's codes in the window around each pixel, in the smallest type that fits.
+    """h_b(p) = sum_q [code(q) = b], over the window around p (Li et al. 2015, section IV-B).
+
+    Each map gets its own `bins` counts, in the smallest type that fits.
 
     With a `stride`, the result is that for `[::stride, ::stride]` alone. If a traced code is
     outside `range(bins)`, every count is that type's largest value.
+
+    Examples:
+        >>> window_histograms(np.array([[[0], [1], [1]]]), bins=2, size=3)[0, 1].tolist()
+        [3, 6]
     """
     sound = checks.everywhere(checks.within("codes", codes, 0, options.integer("bins", bins)))
     padded = pad(codes, options.odd("size", size) // 2)

@@ -32,6 +32,13 @@ def potts_mean_field(
 
     Each pixel has 8 neighbours. Mean-field updates are damped by half, as simultaneous ones can
     oscillate, and each carries information one pixel further.
+
+    Source: the field of Tarabalka et al. (2010), as compared by Li et al. (2015).
+
+    Examples:
+        >>> speck = np.log([[[0.9, 0.1], [0.4, 0.6], [0.9, 0.1]]])
+        >>> potts_mean_field(speck, beta=2.0).argmax(axis=2).tolist()
+        [[0, 0, 0]]
     """
     if np.size(beta) != 1:
         raise OptionError("beta", f"must be one number, got shape {np.shape(beta)}")

@@ -26,12 +26,19 @@ from hsijax.fusion.wrapper import Wrapper
 def fuse_residuals(
     residuals: Float[Array, "parts pixels classes"], weights: Float[Array, "*grid parts"]
 ) -> Float[Array, "*grid pixels classes"]:
-    """sum_q w_q r_q, for one set of weights or for a whole grid of them."""
+    """r = sum_q w_q r_q, for one set of weights or a grid of them (Peng et al. 2015, eq. 13).
+
+    Examples:
+        >>> fuse_residuals(np.array([[[4.0]], [[8.0]]]), np.array([0.75, 0.25])).tolist()
+        [[5.0]]
+    """
     return einsum("...q,qpc->...pc", checks.positive("weights", weights, zero=True), residuals)
 
 
 def weight_grid(parts: int, *, steps: int = 10) -> Float[np.ndarray, "points parts"]:
     """All non-negative weights that are multiples of 1 / steps and sum to 1.
+
+    Source: the search of Peng et al. (2015), for the weights of their eq. 13.
 
     Examples:
         >>> weight_grid(2, steps=2).tolist()

@@ -6,10 +6,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from hsijax.core import checks
-from hsijax.core.arrays import map_blocks, matmul
+from hsijax.core.arrays import Columns, map_blocks, matmul, with_prepared_distances
 from hsijax.core.loops import any_of_batch
 from hsijax.core.modules import Part, gather
 from hsijax.core.shapes import checked
@@ -22,7 +23,6 @@ Expansion = Callable[
     [Int[Array, ""], Float[Array, "n outputs"], Int[Array, " pixels"]],
     Float[Array, "pixels outputs"],
 ]
-Columns = Callable[[Float[Array, "m dims"]], Float[Array, "n m"]]
 
 
 class Grams(NamedTuple):
@@ -141,7 +141,8 @@ class Kernel(SceneKernel):
         self, params: Params, x: Float[Array, "n dims"], typical: Float[Array, "_ dims"]
     ) -> Columns:
         """The function y -> k(x, y), for many blocks of y like `typical`."""
-        return functools.partial(self, params, x)
+        kernel = functools.partial(self, params)
+        return with_prepared_distances(kernel, x, centre=jnp.mean(typical, axis=0))
 
 
 def pixel_columns(

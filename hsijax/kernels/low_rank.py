@@ -8,6 +8,7 @@ from jaxtyping import Array, Bool, Float, Int
 from hsijax.core.arrays import matmul
 from hsijax.core.linalg import inverse_root
 from hsijax.core.modules import fixed
+from hsijax.core.shapes import checked
 from hsijax.errors import OptionError
 from hsijax.features import FeatureMap
 from hsijax.kernels.base import Grams, Params, SceneKernel
@@ -69,10 +70,19 @@ class LowRank(SceneKernel):
         return Grams(matmul(basis, basis.T)[None], exact.candidates, pivots)
 
 
+@checked
 def landmark_whitening(
     gram: Float[Array, "m m"], present: Bool[Array, " m"] | None = None
 ) -> Float[Array, "m m"]:
-    """W with W^T (K_mm + jitter I) W = I, which makes k(x, landmarks) W a feature vector."""
+    """W with W^T (K_mm + jitter I) W = I, which makes k(x, landmarks) W a feature vector.
+
+    Those vectors' inner products are the Nyström approximation of the kernel (Williams and Seeger
+    2001). Landmarks that are not `present` must come last.
+
+    Examples:
+        >>> round(float(landmark_whitening(np.array([[4.0]]))[0, 0]), 2)
+        0.5
+    """
     jitter = JITTER * jnp.mean(jnp.diagonal(gram), where=present)
     root = inverse_root(gram + jitter * jnp.eye(len(gram), dtype=gram.dtype))
     # Empty places come last, and W is triangular, so the other columns do not depend on them.

@@ -3,24 +3,38 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from hsijax.core import checks, options
-from hsijax.core.arrays import add_all, matmul, take
+from hsijax.core.arrays import Columns, add_all, matmul, take
 from hsijax.core.modules import fixed, shortcut
 from hsijax.core.shapes import checked
 from hsijax.features import FeatureMap
-from hsijax.features.windows import mirror, running_sum, window_mean, window_pixels, window_span
-from hsijax.kernels.base import Columns, Expansion, Grams, Kernel, Params, SceneKernel
+from hsijax.features.windows import mirror, pad, running_sum, window_pixels, window_span
+from hsijax.kernels.base import Expansion, Grams, Kernel, Params, SceneKernel
 
 TYPICAL_PIXELS = 512
 KEPT_VALUES = 50_000_000  # of each split, between fitting and predicting
 Against = Callable[[Float[Array, "n dims"], Float[Array, "_ dims"]], Columns]
 """`Kernel.against`, with its parameters given."""
+
+
+def mean_filter_weights(window: int) -> Float[np.ndarray, " window"]:
+    """u_i = 1 / window: the weight of a window's row or column i (Shang et al. 2019, eq. 6).
+
+    The pixel a in row i and column j of a window has the weight w_a = u_i u_j. Every form of the
+    mean-filter kernel takes its weights from here.
+
+    Examples:
+        >>> mean_filter_weights(5).tolist()
+        [0.2, 0.2, 0.2, 0.2, 0.2]
+    """
+    return np.full(options.odd("window", window), 1 / window)
 
 
 @checked
@@ -32,7 +46,11 @@ def mean_filter_kernel(
     kernel: Callable[[Float[Array, "a dims"], Float[Array, "b dims"]], Float[Array, "a b"]],
     window: int = 11,
 ) -> Float[Array, "n m"]:
-    """K(p, q) = the mean of k(x_a, x_b) over a in the window around p, and b in that around q.
+    """K(p, q) = sum_a sum_b w_a w_b k(x_a, x_b) (Shang et al. 2019, eq. 7).
+
+    a runs over the window around p, and b over that around q. The equation's two ingredients are
+    `kernel` and `mean_filter_weights`. This function only chooses the quicker order of summing, as
+    `MeanFilter` does for itself.
 
     Args:
         cube: the vectors x. Borders are mirrored.
@@ -40,6 +58,12 @@ def mean_filter_kernel(
         second: the pixels q.
         kernel: k between two tables of vectors, such as `functools.partial(rbf, sigma=0.5)`.
         window: the windows' side.
+
+    Examples:
+        >>> ramp, ends = np.arange(5.0).reshape(1, 5, 1), np.array([1, 3])
+        >>> mean_filter_kernel(ramp, ends, ends, kernel=lambda x, y: x @ y.T, window=3).round()
+        Array([[1., 3.],
+               [3., 9.]], dtype=float32)
     """
     cube, shape = jnp.asarray(cube), (cube.shape[0], cube.shape[1])
     inside = [checks.pixels(pixels, shape) for pixels in (first, second)]
@@ -62,9 +86,29 @@ def _window_means(
 ) -> Float[Array, "m n"]:
     n, area, dims = first.shape
     columns = against(first.reshape(-1, dims), first[:, 0])
-    return jax.lax.map(
-        lambda window: jnp.mean(columns(window).reshape(n, area * area), axis=1), second
-    )
+    weights = _pixel_weights(math.isqrt(area), first.dtype)
+    pairs = jnp.outer(weights, weights).reshape(1, -1)
+    return jax.lax.map(lambda b: jnp.sum(columns(b).reshape(n, -1) * pairs, axis=1), second)
+
+
+def _pixel_weights(window: int, dtype: Any) -> Float[Array, " area"]:
+    along = jnp.asarray(mean_filter_weights(window), dtype)
+    return jnp.outer(along, along).ravel()
+
+
+def _running_mean(x: Float[Array, "..."], window: int, axis: int) -> Float[Array, "..."]:
+    """Weighted means along `axis`, which shrinks by `window - 1`."""
+    weights = mean_filter_weights(window)
+    if not checks.is_traced(weights) and np.ptp(weights) == 0:
+        return running_sum(x, window, axis) * float(weights[0])
+    length = x.shape[axis] - window + 1
+    return _weighted([jax.lax.slice_in_dim(x, i, i + length, axis=axis) for i in range(window)])
+
+
+def _weighted(terms: list[Float[Array, "*shape"]]) -> Float[Array, "*shape"]:
+    """The mean of a term for each of a window's rows or columns."""
+    weights = jnp.asarray(mean_filter_weights(len(terms)), terms[0].dtype)
+    return add_all([weight * term for weight, term in zip(weights, terms, strict=True)])
 
 
 def kernel_strips(
@@ -85,12 +129,12 @@ def kernel_strips(
     along = jax.nn.one_hot(
         window_span(jnp.arange(cols), cols, size=window), cols, dtype=scene.dtype
     )
-    along = jnp.sum(along, axis=1).T / window**3
+    along = _weighted(list(jnp.moveaxis(along, 1, 0))).T
 
     def strip(row: Float[Array, "cols dims"]) -> Float[Array, "cols n"]:
         # The splits share this line. The last axis runs along the row.
-        sums = running_sum(columns(row).reshape(-1, cols, cols), window, 0)
-        return matmul(add_all([take(sums, pixels // cols, col) for col in beside.T]), along).T
+        means = _running_mean(columns(row).reshape(-1, cols, cols), window, 0)
+        return matmul(_weighted([take(means, pixels // cols, col) for col in beside.T]), along).T
 
     return jax.lax.map(strip, scene)
 
@@ -101,7 +145,7 @@ def column_means(
     """The mean of the `window` strips around each pixel, or of anything linear in them."""
     rows, cols, _ = strips.shape
     down = window_span(pixels // cols, rows, size=window)
-    return add_all([take(strips, row, pixels % cols) for row in down.T]) / window
+    return _weighted([take(strips, row, pixels % cols) for row in down.T])
 
 
 class Windows(NamedTuple):
@@ -112,10 +156,10 @@ class Windows(NamedTuple):
 
 
 class MeanFilter(SceneKernel):
-    """K(p, q) = sum_a sum_b k(x_a, x_b) / w^4, over a and b in the w x w windows around p and q.
+    """K(p, q) = sum_a sum_b w_a w_b k(x_a, x_b), over a and b in the windows around p and q.
 
-    That is Shang et al. (2019), eq. 7, with `base` as k, and `mean_filter_kernel` computes it for
-    one setting. This class runs the same two box filters of k for each candidate setting. To
+    That is Shang et al. (2019), eq. 7, with `base` as k and w from `mean_filter_weights`. It runs
+    as two filters of k for each candidate setting, as `mean_filter_kernel` does for one. To
     predict, it sums k over the training windows first, and then takes the scores' window means.
     Once those windows are as large as half the scene, k is taken over the whole scene: the cost
     then stops growing with the window, and `vmap` shares it between splits.
@@ -173,11 +217,13 @@ class MeanFilter(SceneKernel):
     ) -> Float[Array, "pixels outputs"]:
         rows, cols = features.shape
         spread = jnp.zeros((len(support.vectors), weights.shape[1]), weights.dtype)
-        spread = spread.at[support.members].add(weights[:, None, :] / self.window**2)
+        in_window = _pixel_weights(self.window, weights.dtype)[None, :, None]
+        spread = spread.at[support.members].add(weights[:, None, :] * in_window)
         scores = self.base.expand(
             params, support.vectors, spread, features, jnp.arange(rows * cols)
         )
-        smoothed = window_mean(scores.reshape(rows, cols, -1), size=self.window)
+        padded = pad(scores.reshape(rows, cols, -1), self.window // 2)
+        smoothed = _running_mean(_running_mean(padded, self.window, 0), self.window, 1)
         return checks.at_pixels(smoothed, pixels)
 
     @property

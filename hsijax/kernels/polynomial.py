@@ -21,7 +21,12 @@ def polynomial(
     gamma: ArrayLike = 1.0,
     offset: ArrayLike = 1.0,
 ) -> Float[Array, "n m"]:
-    """k(x, y) = (gamma x.y + offset)^degree."""
+    """k(x, y) = (gamma x.y + offset)^degree, the kernel of Barburiceanu et al. (2019).
+
+    Examples:
+        >>> polynomial(np.array([[1.0]]), np.array([[2.0]]), degree=2).tolist()
+        [[9.0]]
+    """
     gamma = checks.scalar("gamma", gamma, zero=True)
     checks.scalar("degree", degree, zero=True)
     return (gamma * einsum("nd,md->nm", x, y) + offset) ** degree

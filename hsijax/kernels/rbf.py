@@ -5,11 +5,11 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float, Int
 
 from hsijax.core import checks, options
-from hsijax.core.arrays import distances_from, median_of_numbers, squared_distances
+from hsijax.core.arrays import median_of_numbers, squared_distances
 from hsijax.core.modules import continuous, shortcut
 from hsijax.core.shapes import checked
 from hsijax.features import FeatureMap
-from hsijax.kernels.base import Columns, Grams, Kernel, Params, candidate_grams
+from hsijax.kernels.base import Grams, Kernel, Params, candidate_grams
 
 
 @checked(may_be_empty="x y")
@@ -29,7 +29,14 @@ def rbf(
 def median_distance(
     x: Float[Array, "n dims"], *, where: Bool[Array, " n"] | None = None
 ) -> Float[Array, ""]:
-    """The median distance between vectors (those in `where`) that differ, or 1 if all are equal."""
+    """The median of |x_i - x_j| over the vectors (in `where`) that differ, or 1 if all are equal.
+
+    Source: hsijax's own unit for the sigma of Li et al. (2015), eq. 9.
+
+    Examples:
+        >>> round(float(median_distance(np.array([[0.0], [1.0], [3.0]]))), 3)
+        2.0
+    """
     squared = squared_distances(x, x)
     if where is not None:
         squared = jnp.where(where[:, None] & where[None, :], squared, 0)
@@ -60,14 +67,6 @@ class RBF(Kernel):
     ) -> Grams:
         x = features.take(pixels)
         return candidate_grams(self, self._candidates(median_distance(x, where=present)), x)
-
-    @shortcut("__call__")
-    def against(
-        self, params: Params, x: Float[Array, "n dims"], typical: Float[Array, "_ dims"]
-    ) -> Columns:
-        scale = 0.5 / jnp.square(params["sigma"])
-        distances = distances_from(x, centre=jnp.mean(typical, axis=0), scale=scale)
-        return lambda y: jnp.exp(-distances(y))
 
     def _candidates(self, distance: Float[Array, ""]) -> Params:
         widths = jnp.asarray(self.widths, distance.dtype)

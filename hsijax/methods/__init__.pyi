@@ -2,6 +2,10 @@
 
 from collections.abc import Sequence
 
+from optax import GradientTransformation
+
+from hsijax.classifiers.class_weight import ClassWeightLike
+from hsijax.classifiers.nrs import Penalty
 from hsijax.kernels import Kernel, SceneKernel
 from hsijax.methods.contract import Method, Model
 from hsijax.methods.tuning import Tuned
@@ -56,6 +60,7 @@ def ard_elm(
     kernel: SceneKernel = ...,
     rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
     folds: int | None = None,
+    class_weight: ClassWeightLike = None,
     steps: int = 20,
     rate: float = 0.1,
     shrinkage: float = 0.3,
@@ -69,6 +74,7 @@ def ard_elm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
         steps: of Adam, on the bands' weights.
         rate: its step size.
         shrinkage: the pull of each weight towards 1.
@@ -107,6 +113,7 @@ def bilateral_kelm(
     kernel: SceneKernel = ...,
     rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
     folds: int | None = None,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """Kernel ELM on bilaterally filtered spectra (Shang et al. 2019).
 
@@ -119,6 +126,7 @@ def bilateral_kelm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def bilateral_mf_kelm(
@@ -130,6 +138,7 @@ def bilateral_mf_kelm(
     window: int = 11,
     rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
     folds: int | None = None,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """Kernel ELM with the mean-filter kernel, on filtered spectra (Shang et al. 2019).
 
@@ -143,6 +152,7 @@ def bilateral_mf_kelm(
         window: the side of the window that is averaged.
         rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def ck_kelm(
@@ -152,6 +162,7 @@ def ck_kelm(
     mu: float = 0.8,
     rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
     folds: int | None = None,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """Kernel ELM with a composite kernel of window means and spectra (Shang et al. 2019).
 
@@ -163,6 +174,7 @@ def ck_kelm(
         mu: the share of the window means in the kernel.
         rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def cnn1d(
@@ -220,7 +232,9 @@ def df_elm(
     kernel: SceneKernel = ...,
     rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
     folds: int | None = None,
-    weights: Sequence[float] | None = None,
+    class_weight: ClassWeightLike = None,
+    weights: Sequence[float] | Sequence[Sequence[float]] | None = None,
+    platt: str | GradientTransformation = "newton",
 ) -> Method:
     """Decision fusion: a pool of kernel ELMs on spectra, LBP and Gabor (Li et al. 2015).
 
@@ -242,7 +256,9 @@ def df_elm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
         weights: of spectra, LBP and Gabor. None is equal for LOGP, and chosen for residuals.
+        platt: what fits the sigmoids: "newton", "lbfgs", "adam", or any optimiser of optax.
     """
 
 def df_svm(
@@ -262,7 +278,9 @@ def df_svm(
     kernel: SceneKernel = ...,
     cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
     folds: int = 5,
-    weights: Sequence[float] | None = None,
+    class_weight: ClassWeightLike = None,
+    weights: Sequence[float] | Sequence[Sequence[float]] | None = None,
+    platt: str | GradientTransformation = "newton",
 ) -> Method:
     """Decision fusion: a pool of SVMs on spectra, LBP and Gabor (Li et al. 2015).
 
@@ -284,7 +302,9 @@ def df_svm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         cost: the SVM's C. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
         weights: of spectra, LBP and Gabor. None is equal for LOGP, and chosen for residuals.
+        platt: what fits the sigmoids: "newton", "lbfgs", "adam", or any optimiser of optax.
     """
 
 def ff_elm(
@@ -304,6 +324,7 @@ def ff_elm(
     kernel: SceneKernel = ...,
     rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
     folds: int | None = None,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """Feature fusion: kernel ELM on stacked spectra, LBP and Gabor (Li et al. 2015).
 
@@ -325,6 +346,7 @@ def ff_elm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def ff_svm(
@@ -344,6 +366,7 @@ def ff_svm(
     kernel: SceneKernel = ...,
     cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
     folds: int = 5,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """Feature fusion: SVM on stacked spectra, LBP and Gabor (Li et al. 2015).
 
@@ -365,6 +388,7 @@ def ff_svm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         cost: the SVM's C. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def gabor_elm(
@@ -378,6 +402,7 @@ def gabor_elm(
     kernel: SceneKernel = ...,
     rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
     folds: int | None = None,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """Kernel ELM on the Gabor magnitudes of a few bands (Li et al. 2015).
 
@@ -393,6 +418,7 @@ def gabor_elm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def gabor_nrs(
@@ -404,6 +430,7 @@ def gabor_nrs(
     orientations: int = 8,
     aspect: float = 0.5,
     lam: float | Sequence[float] = (0.3, 1.0, 3.0),
+    penalty: Penalty | None = None,
 ) -> Method:
     """Nearest regularised subspace on Gabor magnitudes (Peng et al. 2015).
 
@@ -417,6 +444,7 @@ def gabor_nrs(
         orientations: how many directions they have.
         aspect: the ratio of their envelope's axes.
         lam: the penalty lambda. Of several values, `fit` chooses one.
+        penalty: a function of the squared distance, which then weights each atom's coefficient.
     """
 
 def gabor_spec_elm(
@@ -430,6 +458,7 @@ def gabor_spec_elm(
     kernel: SceneKernel = ...,
     rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
     folds: int | None = None,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """Kernel ELM on spectra and Gabor magnitudes, stacked in one vector (Li et al. 2015).
 
@@ -445,6 +474,7 @@ def gabor_spec_elm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def gabor_spec_svm(
@@ -458,6 +488,7 @@ def gabor_spec_svm(
     kernel: SceneKernel = ...,
     cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
     folds: int = 5,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """SVM on spectra and Gabor magnitudes, stacked in one vector (Li et al. 2015).
 
@@ -473,6 +504,7 @@ def gabor_spec_svm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         cost: the SVM's C. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def gabor_src(
@@ -512,6 +544,7 @@ def gabor_svm(
     kernel: SceneKernel = ...,
     cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
     folds: int = 5,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """SVM on the Gabor magnitudes of a few bands (Li et al. 2015).
 
@@ -527,6 +560,7 @@ def gabor_svm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         cost: the SVM's C. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def lbp_elm(
@@ -541,6 +575,7 @@ def lbp_elm(
     kernel: SceneKernel = ...,
     rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
     folds: int | None = None,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """Kernel ELM on the local LBP histograms of a few bands (Li et al. 2015).
 
@@ -557,6 +592,7 @@ def lbp_elm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def lbp_nrs(
@@ -569,6 +605,7 @@ def lbp_nrs(
     mapping: str = "u2",
     strict: bool = False,
     lam: float | Sequence[float] = (0.3, 1.0, 3.0),
+    penalty: Penalty | None = None,
 ) -> Method:
     """Nearest regularised subspace on local LBP histograms (Peng et al. 2015).
 
@@ -583,6 +620,7 @@ def lbp_nrs(
         mapping: "u2" for uniform patterns, or "riu2" for rotation-invariant ones.
         strict: set a bit only where a neighbour is above the centre, and not equal to it.
         lam: the penalty lambda. Of several values, `fit` chooses one.
+        penalty: a function of the squared distance, which then weights each atom's coefficient.
     """
 
 def lbp_spec_elm(
@@ -597,6 +635,7 @@ def lbp_spec_elm(
     kernel: SceneKernel = ...,
     rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
     folds: int | None = None,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """Kernel ELM on spectra and LBP histograms, stacked in one vector (Li et al. 2015).
 
@@ -613,6 +652,7 @@ def lbp_spec_elm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def lbp_spec_svm(
@@ -627,6 +667,7 @@ def lbp_spec_svm(
     kernel: SceneKernel = ...,
     cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
     folds: int = 5,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """SVM on spectra and LBP histograms, stacked in one vector (Li et al. 2015).
 
@@ -643,6 +684,7 @@ def lbp_spec_svm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         cost: the SVM's C. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def lbp_src(
@@ -685,6 +727,7 @@ def lbp_svm(
     kernel: SceneKernel = ...,
     cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
     folds: int = 5,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """SVM on the local LBP histograms of a few bands (Li et al. 2015).
 
@@ -701,6 +744,7 @@ def lbp_svm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         cost: the SVM's C. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def lda() -> Method:
@@ -712,6 +756,7 @@ def mf_kelm(
     window: int = 11,
     rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
     folds: int | None = None,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """Kernel ELM whose kernel is averaged over two pixels' windows (Shang et al. 2019).
 
@@ -722,6 +767,7 @@ def mf_kelm(
         window: the side of the window that is averaged.
         rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def mrelbp_svm(
@@ -733,6 +779,7 @@ def mrelbp_svm(
     kernel: SceneKernel = ...,
     cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
     folds: int = 5,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """Polynomial SVM on median robust extended LBP (Barburiceanu et al. 2019).
 
@@ -746,6 +793,7 @@ def mrelbp_svm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         cost: the SVM's C. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def nearest_pixel() -> Method:
@@ -772,6 +820,7 @@ def rf_nrs(
     orientations: int = 8,
     aspect: float = 0.5,
     lam: float | Sequence[float] = (0.3, 1.0, 3.0),
+    penalty: Penalty | None = None,
     weights: Sequence[float] | None = None,
     normalise: bool = True,
 ) -> Method:
@@ -793,6 +842,7 @@ def rf_nrs(
         orientations: how many directions they have.
         aspect: the ratio of their envelope's axes.
         lam: the penalty lambda. Of several values, `fit` chooses one.
+        penalty: a function of the squared distance, which then weights each atom's coefficient.
         weights: of spectra, LBP and Gabor. None is equal for LOGP, and chosen for residuals.
         normalise: put the three residuals on one scale before adding them.
     """
@@ -848,6 +898,7 @@ def riu2_svm(
     kernel: SceneKernel = ...,
     cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
     folds: int = 5,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """Polynomial SVM on rotation-invariant LBP (Barburiceanu et al. 2019).
 
@@ -861,6 +912,7 @@ def riu2_svm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         cost: the SVM's C. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def sam() -> Method:
@@ -871,6 +923,7 @@ def spec_elm(
     kernel: SceneKernel = ...,
     rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
     folds: int | None = None,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """Kernel ELM on each pixel's spectrum, with no spatial feature (Li et al. 2015).
 
@@ -880,11 +933,13 @@ def spec_elm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def spec_nrs(
     *,
     lam: float | Sequence[float] = (0.3, 1.0, 3.0),
+    penalty: Penalty | None = None,
 ) -> Method:
     """Nearest regularised subspace on spectra (Peng et al. 2015).
 
@@ -892,6 +947,7 @@ def spec_nrs(
 
     Args:
         lam: the penalty lambda. Of several values, `fit` chooses one.
+        penalty: a function of the squared distance, which then weights each atom's coefficient.
     """
 
 def spec_src(
@@ -913,6 +969,7 @@ def spec_svm(
     kernel: SceneKernel = ...,
     cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
     folds: int = 5,
+    class_weight: ClassWeightLike = None,
 ) -> Method:
     """SVM on each pixel's spectrum, with no spatial feature (Li et al. 2015).
 
@@ -922,6 +979,7 @@ def spec_svm(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         cost: the SVM's C. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def svc(
@@ -935,6 +993,7 @@ def svm_mrf(
     kernel: SceneKernel = ...,
     cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
     folds: int = 5,
+    class_weight: ClassWeightLike = None,
     beta: float = 2.0,
     iterations: int = 20,
 ) -> Method:
@@ -946,6 +1005,7 @@ def svm_mrf(
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         cost: the SVM's C. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
         beta: how strongly neighbours pull towards one class.
         iterations: of the mean-field smoothing.
     """

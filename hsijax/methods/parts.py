@@ -5,7 +5,9 @@ from collections.abc import Callable
 
 from hsijax.bands import LPE, PCA, Reduction, SuperPCA
 from hsijax.classifiers import KELM, NRS, SRC, SVM
+from hsijax.classifiers.class_weight import ClassWeightLike
 from hsijax.classifiers.kelm import RHO
+from hsijax.classifiers.nrs import Penalty
 from hsijax.classifiers.svm import COST, WIDTHS
 from hsijax.core import options
 from hsijax.features import LBP, Feature, Gabor, MinMax, Spectra
@@ -59,16 +61,28 @@ def scaled(part: Callable[..., Feature]) -> Callable[..., Feature]:
     return functools.wraps(part)(lambda **given: MinMax(part(**given)))
 
 
-def kelm(*, kernel: SceneKernel = RBF(), rho: options.Grid = RHO, folds: int | None = None) -> KELM:
-    return KELM(kernel, rho, folds)
+def kelm(
+    *,
+    kernel: SceneKernel = RBF(),
+    rho: options.Grid = RHO,
+    folds: int | None = None,
+    class_weight: ClassWeightLike = None,
+) -> KELM:
+    return KELM(kernel, rho, folds, class_weight=class_weight)
 
 
-def svm(*, kernel: SceneKernel = RBF(WIDTHS), cost: options.Grid = COST, folds: int = 5) -> SVM:
-    return SVM(kernel, cost, folds)
+def svm(
+    *,
+    kernel: SceneKernel = RBF(WIDTHS),
+    cost: options.Grid = COST,
+    folds: int = 5,
+    class_weight: ClassWeightLike = None,
+) -> SVM:
+    return SVM(kernel, cost, folds, class_weight=class_weight)
 
 
-def nrs(*, lam: options.Grid = NRS().lam) -> NRS:
-    return NRS(lam)
+def nrs(*, lam: options.Grid = NRS().lam, penalty: Penalty | None = None) -> NRS:
+    return NRS(lam, penalty=penalty)
 
 
 def src(*, lam: options.Grid = SRC().lam, max_atoms: int = SRC().max_atoms) -> SRC:

@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from hsijax.classifiers import landmark_solve
 from hsijax.core.arrays import add_all, map_blocks, matmul, squared_distances
-from hsijax.core.linalg import regularised, solve_positive
 from hsijax.features import FeatureMap
 from hsijax.kernels.low_rank import landmark_whitening
 from hsijax.methods.contract import Method
@@ -87,8 +87,8 @@ def fit_live(x: Float[Array, "n dims"], labels: Int[Array, " n"], classes: int) 
     cross = jnp.where(used[:, None] & (labels >= 0)[None], _kernel(landmarks, x), 0)
     root = landmark_whitening(cross[:, :LANDMARKS], used)
     whitened, targets = matmul(root.T, cross), jax.nn.one_hot(labels, classes, dtype=x.dtype)
-    normal = regularised(matmul(whitened, whitened.T), jnp.asarray(RHO, x.dtype))
-    weights = matmul(root, solve_positive(normal, matmul(whitened, targets)))
+    scatter, moments = matmul(whitened, whitened.T), matmul(whitened, targets)
+    weights = matmul(root, landmark_solve(scatter, moments, rho=RHO))
     return LiveModel(landmarks, used, weights, targets.any(axis=0))
 
 

@@ -53,7 +53,7 @@ def on_landmarks(method: Method, count: int) -> Method:
         if isinstance(node, KELM):
             if has_views and isinstance(node.kernel, Composite):
                 return _cheaper(node, node.kernel, count)
-            return LandmarkKELM(node.kernel, node.rho, node.folds, landmarks=count)
+            return _landmark_kelm(node, node.kernel, count)
         if isinstance(node, Fallback):
             return Fallback(within(node.classifier), within(node.fallback), node.handicap, True)
         if isinstance(node, Committee):
@@ -78,8 +78,12 @@ def _cheaper(elm: KELM, kernel: Composite, count: int) -> Classifier:
         count = -(-count // 4)  # spectra alone vary in fewer ways than a pixel's surroundings do
     elif rank < count and _is_one_wide_gaussian(base):
         kernel = eqx.tree_at(lambda own: own.base, kernel, LowRank(base, rank, COMPONENTS))
-    scaled = LandmarkKELM(kernel, elm.rho, elm.folds, landmarks=count)
+    scaled = _landmark_kelm(elm, kernel, count)
     return OnComponents(scaled, views, COMPONENTS) if views else scaled
+
+
+def _landmark_kelm(elm: KELM, kernel: SceneKernel, count: int) -> LandmarkKELM:
+    return LandmarkKELM(kernel, elm.rho, elm.folds, landmarks=count, class_weight=elm.class_weight)
 
 
 def _is_one_wide_gaussian(kernel: SceneKernel) -> TypeGuard[RBF]:

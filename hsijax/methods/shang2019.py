@@ -1,6 +1,7 @@
 """The methods of Shang, Wu, Xu, Zhang and Wei (2019)."""
 
 from hsijax.classifiers import KELM
+from hsijax.classifiers.class_weight import ClassWeightLike
 from hsijax.classifiers.kelm import RHO
 from hsijax.core import options
 from hsijax.features import Bilateral, Feature, WindowMeans
@@ -20,10 +21,17 @@ def bilateral(
 
 
 def composite_kelm(
-    *, kernel: Kernel = RBF(), mu: float = 0.8, rho: options.Grid = RHO, folds: int | None = None
+    *,
+    kernel: Kernel = RBF(),
+    mu: float = 0.8,
+    rho: options.Grid = RHO,
+    folds: int | None = None,
+    class_weight: ClassWeightLike = None,
 ) -> KELM:
     mu = options.number("mu", mu, zero=True, maximum=1)
-    return KELM(Composite(kernel, {"means": mu, "spectra": 1 - mu}), rho, folds)
+    return KELM(
+        Composite(kernel, {"means": mu, "spectra": 1 - mu}), rho, folds, class_weight=class_weight
+    )
 
 
 def mean_filter_kelm(
@@ -32,8 +40,9 @@ def mean_filter_kelm(
     window: int = 11,
     rho: options.Grid = RHO,
     folds: int | None = None,
+    class_weight: ClassWeightLike = None,
 ) -> KELM:
-    return KELM(MeanFilter(kernel, window), rho, folds)
+    return KELM(MeanFilter(kernel, window), rho, folds, class_weight=class_weight)
 
 
 ck_kelm = recipe(

@@ -39,6 +39,8 @@ def tune(
 ) -> Tuned:
     """Descend `method.held_out_loss` in some of the method's leaves, also under `jit` and `vmap`.
 
+    Source: hsijax's own.
+
     Args:
         key: for `fit`. Every step uses the same, so that the loss is one function.
         method: where to start.
@@ -55,6 +57,13 @@ def tune(
     Raises:
         GradientError: if a picked leaf passes through a solver that has no gradient.
         SolverError: if the loss is never finite. Traced, the method comes back as it was.
+
+    Examples:
+        >>> import optax
+        >>> start = spec_elm(kernel=kernels.RBF(0.2), rho=1.0)
+        >>> adam = {"optimiser": optax.adam(0.1), "steps": 2}
+        >>> tune(key, start, cube, train, where=lambda m: m.classifier.rho, **adam).losses.shape
+        (3,)
     """
     options.instance("method", method, Method)
     options.instance("optimiser", optimiser, optax.GradientTransformation)

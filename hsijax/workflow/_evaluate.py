@@ -22,7 +22,14 @@ from hsijax.io import Scene
 from hsijax.io.stored import runs
 from hsijax.memory import check_memory, limit_loaded_programs
 from hsijax.methods import Method, Model
-from hsijax.workflow.inputs import SplitLike, Steps, resolve_method, resolve_scene, resolve_split
+from hsijax.workflow.inputs import (
+    SplitLike,
+    Steps,
+    resolve_method,
+    resolve_scene,
+    resolve_split,
+    with_classes,
+)
 from hsijax.workflow.pipeline.base import Pipeline, open_pipeline
 from hsijax.workflow.progress import Progress, silent
 from hsijax.workflow.results import Results, Scorecard
@@ -81,6 +88,7 @@ def evaluate(
     scene = resolve_scene(scene)
     scene.check_no_library()
     method, name = resolve_method(method, scene, name, preprocess)
+    method = with_classes(method, scene.legend)
     repeats = options.integer("repeats", repeats)
     batch = None if batch is None else options.integer("batch", batch)
     pad = options.integer("pad", pad, minimum=0)

@@ -24,7 +24,14 @@ from hsijax.methods.contract import fit_and_validate
 from hsijax.methods.scaling_up import LANDMARKS, is_linear, most_landmarks, on_landmarks
 from hsijax.methods.similarity import reference
 from hsijax.workflow._predict import TrainedModel
-from hsijax.workflow.inputs import SplitLike, Steps, resolve_method, resolve_scene, resolve_split
+from hsijax.workflow.inputs import (
+    SplitLike,
+    Steps,
+    resolve_method,
+    resolve_scene,
+    resolve_split,
+    with_classes,
+)
 from hsijax.workflow.pipeline.base import check_portable, open_pipeline
 from hsijax.workflow.pipeline.features import prepared_ranges
 from hsijax.workflow.pipeline.scores import Predictor
@@ -88,6 +95,7 @@ def train(
     if (scene := imaged.library or imaged) is not imaged:
         _check_spectral(method, name)
         validation = "pixels"
+    method = with_classes(method, scene.legend)
     limit_loaded_programs()
     labelled = np.bincount(scene.labels[scene.labels >= 0], minlength=len(scene.legend.ids))
     scaled = on_landmarks(method, options.integer("landmarks", landmarks))

@@ -10,8 +10,9 @@ import jax
 import numpy as np
 
 from hsijax import methods
+from hsijax.classifiers.class_weight import ClassWeight
 from hsijax.core.options import choice
-from hsijax.errors import OptionError
+from hsijax.errors import OptionError, options_under
 from hsijax.evaluation import splits
 from hsijax.evaluation.splits import Split
 from hsijax.evaluation.splits.active import ActiveSplit
@@ -19,7 +20,7 @@ from hsijax.evaluation.splits.by_class import ClusteredSplit, FixedSplit, Random
 from hsijax.evaluation.splits.groups import RegionSplit, SceneSplit
 from hsijax.features import Prepared, Unscaled
 from hsijax.features.prepared import Step, parse_steps
-from hsijax.io import Scene, join_scenes
+from hsijax.io import Legend, Scene, join_scenes
 from hsijax.io.cube.resampling import Bands, bands_of
 from hsijax.io.scene import check_classes
 from hsijax.methods import Method
@@ -89,6 +90,20 @@ def resolve_method(
         logger.warning("a library's spectra have no neighbours, so auto uses its spectral members")
         method = auto_on_spectra()
     return _with_steps(method, preprocess, scene), name or "custom"
+
+
+def with_classes(method: Method, legend: Legend) -> Method:
+    """With its class weights in the order of the legend, whose ids and names they may use."""
+    names = list(zip(legend.ids, legend.names, strict=True))
+
+    def is_weight(node: Any) -> bool:
+        return isinstance(node, ClassWeight)
+
+    def in_order(node: Any) -> Any:
+        return node.in_order(names) if is_weight(node) else node
+
+    with options_under("method"):
+        return jax.tree.map(in_order, method, is_leaf=is_weight)
 
 
 def _with_steps(method: Method, steps: Steps, scene: Scene) -> Method:

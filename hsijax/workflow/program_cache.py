@@ -9,6 +9,7 @@ import contextlib
 import functools
 import hashlib
 import json
+import math
 import re
 import sys
 from collections import Counter
@@ -31,6 +32,7 @@ MOST_BYTES = 2**26
 LIBRARIES = ("jax", "jaxlib", "equinox", "numpy", "optax", "scipy", "scikit-image")
 # The packages left out load in the middle of a run, when a name must not become ambiguous.
 _TRACED = re.compile(r"hsijax\.(?!(app|io|labeller|reports|sklearn|testing)\b)")
+_ROOT = Path(__file__).parents[1]
 _loaded = until_caches_clear()
 
 
@@ -136,15 +138,21 @@ def _unflatten(structure: Any, arrays: Any) -> Any:
 
 
 @functools.cache
+def source_digest() -> str:
+    """Of hsijax's source, as it was when first asked for."""
+    digest = hashlib.sha256()
+    for path in sorted(_ROOT.rglob("*.py")):
+        digest.update(path.relative_to(_ROOT).as_posix().encode() + b"\0" + path.read_bytes())
+    return digest.hexdigest()
+
+
+@functools.cache
 def _code() -> str:
-    """A digest of hsijax's source, and of which releases of its libraries are installed."""
-    digest, root = hashlib.sha256(), Path(__file__).parents[1]
-    files = sorted(root.rglob("*.py"))
-    for path in files:
-        digest.update(path.relative_to(root).as_posix().encode() + b"\0" + path.read_bytes())
-    if not files or max(path.stat().st_mtime for path in files) > IMPORTED:
+    """Which source is running, and which releases of its libraries."""
+    digest, files = source_digest(), _ROOT.rglob("*.py")
+    if max((path.stat().st_mtime for path in files), default=math.inf) > IMPORTED:
         raise InputError("the source is not at hand as it was imported")
-    return repr([digest.hexdigest(), [metadata.version(name) for name in LIBRARIES]])
+    return repr([digest, [metadata.version(name) for name in LIBRARIES]])
 
 
 def _pytree_types() -> dict[str, type]:

@@ -87,6 +87,13 @@ EXAMPLES = {
             sigma_d=np.float32(300),
             subsets=SUBSETS,
         ),
+        pure(
+            features.bilateral_weights,
+            {"spatial": 2.0},
+            spectral=X,
+            sigma_r=np.float32(50),
+            sigma_d=np.float32(2),
+        ),
         pure(features.range_sigmas, cube=CUBE, subsets=SUBSETS, valid=VALID),
         pure(features.centre_levels, images=CUBE, valid=VALID),
         pure(features.mrelbp_codes, images=CUBE[..., :2], levels=counts(2)),
@@ -103,6 +110,9 @@ EXAMPLES = {
         pure(features.window_mean, {"size": 5}, image=CUBE),
         pure(kernels.rbf, x=X, y=Y, sigma=np.float32(500)),
         pure(kernels.polynomial, {"degree": 2}, x=X, y=Y, gamma=np.float32(1)),
+        pure(kernels.composite_kernel, kernels=[X, X[::-1]], shares=counts(2)),
+        pure(kernels.landmark_whitening, gram=GRAM, present=LABELS < 2),
+        host(kernels.mean_filter_weights, {"window": 3}),
         pure(kernels.median_distance, x=X, where=LABELS > 0),
         pure(
             kernels.mean_filter_kernel,
@@ -116,6 +126,16 @@ EXAMPLES = {
         pure(
             classifiers.kelm_solve, gram=GRAM, targets=TARGETS, rho=np.float32(9), together=TOGETHER
         ),
+        pure(classifiers.kelm_targets, one_hot=ONE_HOT),
+        pure(classifiers.regularised, gram=GRAM, rho=np.float32(9)),
+        pure(classifiers.landmark_solve, scatter=GRAM, moments=TARGETS, rho=np.float32(9)),
+        pure(
+            classifiers.elm_hidden,
+            x=SCORES,
+            weights=1 - np.eye(3, 5, dtype="f4") * 3,
+            biases=PRIOR - 13,
+        ),
+        pure(classifiers.svm_decisions, sums=X, biases=Y[0]),
         pure(classifiers.kelm_path, gram=GRAM, targets=TARGETS, rho=counts(2), together=TOGETHER),
         pure(classifiers.kelm_variance, gram=GRAM, cross=CROSS, prior=PRIOR, rho=np.float32(9)),
         pure(

@@ -151,6 +151,11 @@ VALUES = [
     *((name, {"one_hot": ONE_HOT | True}) for name in ("fit_sharpness", "held_out_loss")),
     *((name, {"rho": MINUS}) for name in ("kelm_solve", "kelm_variance", "landmark_variance")),
     ("kelm_path", {"rho": np.array([1, 0], np.float32)}),
+    *((name, {"rho": one(np.ones(9, "f4"), -1)}) for name in ("kelm_solve", "regularised")),
+    ("smo", {"cost": one(np.ones(9, "f4"), -1)}),
+    *((name, {"weights": one(np.ones(9, "f4"), -1)}) for name in ("svm_path", "fit_platt")),
+    ("log_opinion_pool", {"weights": one(np.ones((6, 4), "f4"), -1)}),
+    ("log_opinion_pool", {"weights": np.ones((6, 1), "f4") * np.arange(4, dtype="f4")}),
     *((name, {"lam": MINUS}) for name in ("lasso", "nrs_residuals", "src_residuals")),
     ("smo", {"signs": LABELS.astype(np.float32)}),
     ("smo", {"cost": MINUS}),
@@ -202,6 +207,15 @@ def test_a_value_out_of_range_is_an_error_or_nan(name, changed):
         ("polynomial", {"degree": -1}),
         ("mean_filter_kernel", {"first": np.array([True, False])}),
         ("kelm_solve", {"targets": GRAM[0]}),
+        *(("kelm_solve", {"rho": np.ones(shape)}) for shape in (8, (9, 1), (9, 9))),
+        ("smo", {"cost": np.ones(8)}),
+        *(
+            ("log_opinion_pool", {"weights": np.ones(shape)})
+            for shape in (4, (4, 6), (6, 7), (6, 1), (6, 7, 4))
+        ),
+        ("nrs_residuals", {"penalty": lambda squared: squared[0]}),
+        ("nrs_residuals", {"penalty": 2}),
+        ("fit_platt", {"optimiser": "adam"}),
         ("lasso", {"max_atoms": 0}),
         ("pair_margins", {"classes": 4}),
         ("potts_mean_field", {"iterations": -1}),

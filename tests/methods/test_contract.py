@@ -27,7 +27,7 @@ SMALL |= {"steps": 40}
 SMALL |= {"lbp_bands": 2, "gabor_bands": 2, "components": 2, "superpixels": 4, "points": 4}
 SCENE_BOUND = {"nearest_pixel", "riu2_svm", "mrelbp_svm"}
 ON_HOST = {"random_forest", "svc", "lda"}
-QUICK = {"spec_elm", "mf_kelm", "spec_nrs", "nearest_pixel", "lda"}
+QUICK = {"spec_elm", "nearest_pixel"}
 EACH = [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in NAMES]
 CUBE, LABELS = SYNTHETIC.cube, SYNTHETIC.labels
 PIXELS, KEY = np.arange(LABELS.size, dtype=np.int32), jax.random.key(0)

@@ -1,2 +1,3 @@
 rho: [1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0]  # one value, or several to choose from
 folds: null  # null is exact leave-one-out; the papers use 5
+class_weight: null  # balanced, a list by class, or such as {300: 5, Water: 2}

@@ -13,6 +13,7 @@ import numpy as np
 
 from hsijax import bands, classifiers, features, fusion, kernels, methods
 from hsijax.classifiers.angle import Directions
+from hsijax.classifiers.class_weight import ClassWeight
 from hsijax.classifiers.convolutional import PatchCNN, SpectralCNN
 from hsijax.classifiers.discriminant import DiscriminantState
 from hsijax.classifiers.elm import ELMState, HiddenLayer
@@ -48,7 +49,7 @@ TYPES: dict[str, type] = {
         *(features.Scaling, ScaledStats, BilateralStats, MRELBPStats),
         *(kernels.RBF, kernels.Polynomial, kernels.Composite, kernels.MeanFilter, Windows),
         *(classifiers.ELM, classifiers.KELM, classifiers.SVM, classifiers.NRS, classifiers.SRC),
-        *(ELMState, HiddenLayer, KELMState, SVMState, Dictionary),
+        *(ELMState, HiddenLayer, KELMState, SVMState, Dictionary, ClassWeight),
         *(fusion.Stack, fusion.DecisionFusion, fusion.ResidualFusion, fusion.MarkovSmoothing),
         *(fusion.Platt, PoolState, ResidualState, MarkovState),
         *(bands.MNF, features.ScaleSpace, fusion.Fallback, fusion.Propagation),
@@ -67,7 +68,11 @@ TYPES: dict[str, type] = {
 ADDED_FIELDS = {
     "Fallback": {"balanced"},
     "Gabor": {"size", "side"},
-    "DecisionFusion": {"weights"},
+    "DecisionFusion": {"weights", "platt"},
+    "KELM": {"class_weight"},
+    "LandmarkKELM": {"class_weight"},
+    "SVM": {"class_weight"},
+    "NRS": {"penalty"},
     "LBP": {"stride"},
 }
 

@@ -18,6 +18,7 @@ from hsijax.io.stored.staging import staged, waiting_room
 from hsijax.workflow.maps.assemble import Patch, plan_map
 from hsijax.workflow.maps.files import MapFiles
 from hsijax.workflow.maps.jobs import Job, Record, share
+from hsijax.workflow.program_cache import source_digest
 
 logger = logging.getLogger(__name__)
 
@@ -27,8 +28,9 @@ def write_part(files: MapFiles, maker: str, part: int, parts: int) -> bool:
     record = Record(Job(files.cube, files.output, files.layers), maker)
     plan = plan_map(files.model, files.raster, files.options, for_any_machine=True)
     folder = waiting_room(files.output)
-    # A tile of another model, cube or option has another name, and so is never joined.
-    run = hashlib.sha256(repr((record.origin, files.kinds, plan.tiles)).encode()).hexdigest()[:16]
+    # A tile of another model, cube, option or source code has another name, so is never joined.
+    origin = record.origin, files.kinds, plan.tiles, source_digest()
+    run = hashlib.sha256(repr(origin).encode()).hexdigest()[:16]
     stored = {folder / f"{run}-{index}.npz": tile for index, tile in enumerate(plan.tiles)}
     mine = share(list(stored), part, parts)
     if record.is_current():

@@ -271,6 +271,13 @@ def test_tiles_of_another_cube_or_option_or_damaged_ones_are_never_joined(model,
     np.testing.assert_array_equal(read_first_band("map.tif"), model.predict(cube, tile=12))
 
 
+def test_tiles_from_before_an_edit_of_the_source_are_never_joined(model, cube, monkeypatch):
+    job = functools.partial(model.write_part, cube, "map.tif", parts=2, tile=12)
+    assert not job(part=1)
+    monkeypatch.setattr("hsijax.workflow.maps.shards.source_digest", lambda: "edited")
+    assert [job(part=2), job(part=1)] == [False, True]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("launcher", ["parallel", "slurm_local"])
 def test_a_launcher_spreads_one_cube(launcher, model, cube):
