@@ -9,6 +9,7 @@ import dataclasses
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import chex
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -50,17 +51,16 @@ def check_feature(feature: Feature, *, bands: int = 24) -> None:
 
     def vectors(cube: Cube, pixels: Pixels) -> Float[Array, "pixels dims"]:
         found = feature.extract(stats, cube)
-        _require(isinstance(found, FeatureMap), f"{name}.extract must return a map, such as Dense")
-        _require(
-            found.shape == cube.shape[:2], f"{name}.extract must keep the cube's rows and columns"
-        )
+        if not isinstance(found, FeatureMap):
+            raise AssertionError(f"{name}.extract must return a map, such as Dense")
+        problem = f"{name}.extract must keep the cube's rows and columns"
+        chex.assert_equal(found.shape, cube.shape[:2], custom_message=problem)
         return found.take(pixels)
 
     with _under("jit", f"{name}.extract"):
         whole = eqx.filter_jit(vectors)(cube, np.arange(cube[..., 0].size))
-    _require(
-        np.isfinite(whole).all(), f"{name} gives NaN or infinity; guard its divisions and roots"
-    )
+    problem = f"{name} gives NaN or infinity; guard its divisions and roots"
+    chex.assert_tree_all_finite(whole, custom_message=problem)
     with _under("vmap", f"{name}.extract"):
         jax.eval_shape(jax.vmap(vectors, (0, None)), cube[None], np.arange(2))
     _check_reach(feature, eqx.filter_jit(vectors), cube, feature.reach)
@@ -86,15 +86,16 @@ def check_kernel(kernel: SceneKernel, *, feature: Feature | None = None, bands: 
         eqx.filter_eval_shape(
             jax.vmap(lambda at: kernel.grams(features, at).matrices), pixels[None]
         )
+    problem = f"{name} must give one value for each pair of pixels"
+    chex.assert_shape(grams.matrices, (None, 12, 12), custom_message=problem)
+    problem = f"{name} gives NaN or infinity; guard k(x, x)"
+    chex.assert_tree_all_finite(grams.matrices, custom_message=problem)
     for gram in np.asarray(grams.matrices, float):
-        _require(gram.shape == (12, 12), f"{name} must give one value for each pair of pixels")
-        _require(np.isfinite(gram).all(), f"{name} gives NaN or infinity; guard k(x, x)")
-        _require(_close(gram, gram.T), f"{name} is not symmetric; make k(x, y) equal k(y, x)")
+        _assert_close(gram, gram.T, f"{name} is not symmetric; make k(x, y) equal k(y, x)")
         least, *_, largest = np.linalg.eigvalsh(gram)
-        problem = (
-            f"{name} has negative eigenvalues; a kernel must be an inner product, not a distance"
-        )
-        _require(least > -TOLERANCE * largest, problem)
+        if least <= -TOLERANCE * largest:
+            remedy = "a kernel must be an inner product, not a distance"
+            raise AssertionError(f"{name} has negative eigenvalues; {remedy}")
 
     @eqx.filter_jit
     def columns(cube: Cube, at: Pixels) -> Float[Array, "pixels n"]:
@@ -102,8 +103,9 @@ def check_kernel(kernel: SceneKernel, *, feature: Feature | None = None, bands: 
         return kernel.expand(params, grams.support, jnp.eye(12), extract(cube), jnp.asarray(at))
 
     with _under("jit", f"{name}.expand"):
-        agrees = _close(columns(cube, pixels), grams.matrices[0])
-    _require(agrees, f"{name}.expand must equal its grams at the training pixels")
+        expanded = columns(cube, pixels)
+    problem = f"{name}.expand must equal its grams at the training pixels"
+    _assert_close(expanded, grams.matrices[0], problem)
     _check_reach(kernel, columns, cube, feature.reach + kernel.reach, (kernel, feature))
 
 
@@ -137,18 +139,21 @@ def check_classifier(
             with _under("jit", f"{name}.fit", "or declare runs_on_host"):
                 found = fit(key, features, train)
             scores = np.asarray(found.held_out)
-            _require(scores.shape == train.one_hot.shape, f"{name}: held_out must be (n, classes)")
-            is_solved = np.isfinite(scores).all() and found.solved
-            _require(is_solved, f"{name} fails on noise; {classifier.remedy}")
+            problem = f"{name}: held_out must be (n, classes)"
+            chex.assert_shape(scores, train.one_hot.shape, custom_message=problem)
+            if not (np.isfinite(scores).all() and found.solved):
+                raise AssertionError(f"{name} fails on noise; {classifier.remedy}")
             right += np.mean(scores.argmax(axis=1) == train.labels) / DRAWS
-        _require(right < LUCKIEST, f"{name} gets {right:.0%} of random labels right, so {leak}")
+        if right >= LUCKIEST:
+            raise AssertionError(f"{name} gets {right:.0%} of random labels right, so {leak}")
 
     def predict(cube: Cube, pixels: Pixels) -> Float[Array, "pixels classes"]:
         return classifier.predict(found.state, extract(cube), jnp.asarray(pixels))
 
     with _under("jit", f"{name}.predict", "or declare runs_on_host"):
         scores = (predict := _compiled(predict, on_host))(cube, np.arange(5))  # type: ignore[assignment]
-    _require(np.shape(scores) == (5, CLASSES), f"{name}.predict must give (pixels, classes)")
+    problem = f"{name}.predict must give (pixels, classes)"
+    chex.assert_shape(scores, (5, CLASSES), custom_message=problem)
     if not on_host:
         with _under("vmap", f"{name}.fit or predict"):
             both = eqx.filter_vmap(
@@ -206,7 +211,8 @@ def _check_reach(
         remedy = f"set it to {found - reach + part.reach}" if found else remedy
         raise AssertionError(f"{name} reads pixels beyond its reach of {part.reach}; {remedy}")
     tile = values(cube[2:, 3:], np.flatnonzero(distances[2:, 3:] <= 1))
-    _require(is_same(tile), f"{name} differs in a tile; it must not depend on a pixel's place")
+    if not is_same(tile):
+        raise AssertionError(f"{name} differs in a tile; it must not depend on a pixel's place")
 
 
 def _is_scene_bound(part: Any) -> bool:
@@ -235,10 +241,7 @@ def _under(transformation: str, what: str, otherwise: str = "") -> Iterator[None
         raise AssertionError(f"{what} fails under {transformation} ({cause}); {advice}") from error
 
 
-def _close(found: Any, expected: Any) -> bool:
-    return bool(np.abs(found - expected).max() <= TOLERANCE * np.ptp(expected) + 1e-6)
-
-
-def _require(holds: Any, problem: str) -> None:
-    if not holds:
-        raise AssertionError(problem)
+def _assert_close(actual: Any, expected: Any, problem: str) -> None:
+    actual, expected = np.asarray(actual, float), np.asarray(expected, float)
+    limit = TOLERANCE * np.ptp(expected) + 1e-6
+    chex.assert_trees_all_close(actual, expected, rtol=0, atol=limit, custom_message=problem)

@@ -43,18 +43,18 @@ def draw(counts):
 
 @pytest.mark.parametrize("name", CLASSIFIERS)
 def test_padding_changes_nothing_and_compiles_once(name):
-    method, traces = methods.Method(features.Spectra(), CLASSIFIERS[name]), []
+    method = methods.Method(features.Spectra(), CLASSIFIERS[name])
+    chex.clear_trace_counter()
 
     @jax.jit
+    @chex.assert_max_traces(n=2)  # for padded sets of any sizes, and for the plain one
     def run(train):
-        traces.append(type(train))
         model, scores = method.fit_predict(KEY, FEATURES, train, PIXELS)
         return model.chosen, jax.numpy.exp(scores)
 
     other, train = draw([3, 12, 5]), draw([9, 4, 7])
     assert np.isfinite(run(other.padded(32, largest=12))[1]).all()
     chex.assert_trees_all_close(run(train.padded(32, largest=12)), run(train), atol=5e-3)
-    assert traces == [core.PaddedTrainingSet, core.TrainingSet]
 
 
 def test_sets_of_different_sizes_are_one_batch_of_trials():
