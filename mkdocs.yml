@@ -35,7 +35,7 @@ plugins:
 
 nav:
   - Start: index.md
-  - Tutorials: [first-map.md, python.md, examples.md]
+  - Tutorials: [first-map.md, python.md, equations.md, examples.md]
   - How to:
       - own-data.md
       - page.md

@@ -86,6 +86,21 @@ def test_the_tutorial(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
+def test_df_elm_by_hand_agrees_with_the_named_method():
+    by_hand, changed = blocks("docs/equations.md")
+    assert len([line for line in by_hand.splitlines() if line]) <= 40
+    page = run([by_hand, changed.replace("print(accuracy(", "other = ((")])
+    method = hsijax.methods.df_elm(kernel=hsijax.kernels.RBF(1), rho=1000)
+    named = hsijax.evaluate(page.scene, method, repeats=2, figures=False)
+    for mine, test, theirs in zip(page.gaussian, named.test, named.predicted, strict=False):
+        is_test = test.flat[page.tested] > 0
+        same = page.scene.legend.decode(np.asarray(mine)) == theirs.flat[page.tested]
+        assert same[is_test].mean() > 0.99
+    assert min(page.accuracy(page.gaussian), page.accuracy(page.other)) > 0.9
+    assert np.mean(page.other != page.gaussian) > 0.005
+
+
+@pytest.mark.slow
 def test_the_labelling_loop():
     truth = np.array(IDS)[SYNTHETIC.fields]
     found = run(blocks("docs/labelling.md"), cube=SYNTHETIC.cube, truth=truth)
@@ -123,6 +138,19 @@ def test_the_references_examples(package):
             test = doctest.DocTestParser().get_doctest(text, vars(module) | given, "", "", 0)
             assert test.examples
             assert not doctest.DocTestRunner().run(test).failed
+
+
+NUMERICAL = "core spectra bands features kernels classifiers fusion evaluation evaluation.splits"
+NUMERICAL += " evaluation.acquisition evaluation.estimates"
+
+
+@pytest.mark.parametrize("package", NUMERICAL.split())
+def test_every_numerical_function_has_a_source_and_an_example(package):
+    module = importlib.import_module(f"hsijax.{package}")
+    for function in filter(inspect.isfunction, map(vars(module).get, module.__all__)):
+        text, _, example = inspect.getdoc(function).partition("Examples:")
+        assert re.search(r"\b(19|20)\d\d\b|Source: ", text), function
+        assert f"{function.__name__}(" in example or f"({function.__name__})" in example, function
 
 
 def docstrings(module):

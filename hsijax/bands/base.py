@@ -35,7 +35,17 @@ class Reduction(Part):
 def band_covariance(
     cube: Real[Array, "*pixels bands"], valid: Bool[Array, "*pixels"] | None = None
 ) -> tuple[Float[Array, " bands"], Float[Array, "bands bands"]]:
-    """The mean and covariance of the valid spectra. A constant band has exactly no variance."""
+    """The mean m of the n valid spectra x, and their covariance sum (x - m) (x - m)^T / n.
+
+    A constant band has exactly no variance.
+
+    Source: `numpy.cov`, with `bias=True`.
+
+    Examples:
+        >>> mean, covariance = band_covariance(np.array([[0.0], [4.0]]))
+        >>> mean.tolist(), covariance.tolist()
+        ([2.0], [[4.0]])
+    """
     checks.some_valid(valid)
     spectra = as_float(cube).reshape(-1, cube.shape[-1])
     used = True if valid is None else valid.reshape(-1, 1)

@@ -13,7 +13,9 @@ from hsijax.core.shapes import checked
 
 @checked
 def select_bands(covariance: Float[Array, "bands bands"], *, count: int) -> Int[Array, " count"]:
-    """Choose, one by one, the band that a regression on those chosen predicts worst.
+    """Choose, one by one, the band b that those chosen, S, predict worst (Du and Yang 2008).
+
+    Its error is C_bb - C_bS C_SS^-1 C_Sb, for the covariance C.
 
     With an intercept, the prediction errors are the diagonal of the covariance's Schur
     complement, so this is a pivoted Cholesky factorisation. Constant and non-finite bands are

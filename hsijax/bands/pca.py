@@ -23,7 +23,14 @@ class Projection(NamedTuple):
 
 @checked
 def project(projection: Projection, cube: Cube) -> Float[Array, "rows cols count"]:
-    """Apply a projection to every pixel."""
+    """(x - mean) axes, for every pixel x.
+
+    Source: principal component analysis, as in `sklearn.decomposition.PCA`.
+
+    Examples:
+        >>> project(Projection(np.ones(1), np.array([[2.0]])), np.array([[[4.0]]])).tolist()
+        [[[6.0]]]
+    """
     return matmul(as_float(cube) - projection.mean[None, None, :], projection.axes)
 
 
@@ -31,7 +38,16 @@ def project(projection: Projection, cube: Cube) -> Float[Array, "rows cols count
 def principal_axes(
     covariance: Float[Array, "bands bands"], *, count: int
 ) -> Float[Array, "bands count"]:
-    """Up to `count` leading eigenvectors, each with its largest entry positive."""
+    """Up to `count` eigenvectors v, with C v = lambda v for the largest lambda.
+
+    Each has its largest entry positive.
+
+    Source: principal component analysis, as in `sklearn.decomposition.PCA`.
+
+    Examples:
+        >>> abs(principal_axes(np.diag([1.0, 4.0]), count=1)).tolist()
+        [[0.0], [1.0]]
+    """
     sound = checks.finite("covariance", covariance)
     count = min(options.integer("count", count), len(covariance))
 
@@ -65,9 +81,15 @@ class PCA(Reduction):
 def noise_covariance(
     cube: Cube, valid: Valid = None, *, lag: int = 1
 ) -> Float[Array, "bands bands"]:
-    """Half the mean outer product of differences between valid pixels `lag` apart on an axis.
+    """N = the mean of d d^T / 2, over the differences d of valid pixels `lag` apart on an axis.
 
     It is zero if there is no such pair.
+
+    Source: the noise estimate of the MNF transform (Green et al. 1988).
+
+    Examples:
+        >>> noise_covariance(cube).shape
+        (8, 8)
     """
     checks.some_valid(valid)
     cube, lag = as_float(cube), options.integer("lag", lag)

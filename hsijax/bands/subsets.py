@@ -14,9 +14,15 @@ MOST_SUBSETS = 12
 
 @checked
 def neighbour_ssim(cube: Cube, valid: Valid = None) -> Float[Array, " bands-1"]:
-    """The structural similarity of each whole band with the next (eq. 8).
+    """The structural similarity of each whole band a with the next, b (Shang et al. 2019, eq. 8).
+
+    SSIM = (2 m_a m_b + c1) (2 cov + c2) / ((m_a^2 + m_b^2 + c1) (var_a + var_b + c2)).
 
     The constants are the usual (0.01 L)^2 and (0.03 L)^2, where L is the cube's range.
+
+    Examples:
+        >>> np.allclose(neighbour_ssim(cube[:, :, [0, 0]]), 1)
+        True
     """
     cube, used = as_float(cube), None if valid is None else valid[:, :, None]
     span = jnp.max(cube, where=used, initial=-jnp.inf) - jnp.min(cube, where=used, initial=jnp.inf)
@@ -34,6 +40,12 @@ def band_subsets(
 
     A drop is sharp if 1 - SSIM is over `drop` times its median, and over 0.01. The deepest is
     cut first, and no cut leaves a subset of fewer than `smallest` bands.
+
+    Source: Shang et al. (2019) cut at such drops, but give no rule, so this one is hsijax's.
+
+    Examples:
+        >>> band_subsets(np.array([0.99, 0.99, 0.5, 0.99, 0.99]), smallest=2).tolist()
+        [0, 0, 0, 1, 1, 1]
     """
     sound = checks.finite("ssim", ssim)
     smallest, drop = options.integer("smallest", smallest), checks.scalar("drop", drop, zero=True)

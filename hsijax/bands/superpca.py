@@ -37,7 +37,14 @@ def segment_axes(
     superpixels: int,
     count: int,
 ) -> SegmentAxes:
-    """PCA of each of the `superpixels` regions that `segments` numbers from 0."""
+    """V_s = `principal_axes` of the covariance within each superpixel s (Jiang et al. 2018).
+
+    `segments` numbers the `superpixels` regions from 0.
+
+    Examples:
+        >>> segment_axes(cube, (ids == 2).astype(int), superpixels=2, count=3).axes.shape
+        (2, 8, 3)
+    """
     checks.some_valid(valid)
     counted = checks.namespace(segments, valid).where(True if valid is None else valid, segments, 0)
     known = checks.within("segments", counted, 0, options.integer("superpixels", superpixels))
@@ -96,7 +103,15 @@ def _pooled_axes(
 
 @checked
 def project_segments(stats: SegmentAxes, cube: Cube) -> Float[Array, "rows cols count"]:
-    """Project each pixel on its superpixel's axes. As in the original, pixels are not centred."""
+    """x V_s, for each pixel x and the axes V_s of its superpixel (Jiang et al. 2018).
+
+    As in the original, pixels are not centred.
+
+    Examples:
+        >>> stats = segment_axes(cube, (ids == 2).astype(int), superpixels=2, count=3)
+        >>> project_segments(stats, cube).shape
+        (30, 36, 3)
+    """
     known = checks.within("stats.segments", stats.segments, 0, len(stats.axes))
     spectra, ids = as_float(cube).reshape(-1, cube.shape[-1]), jnp.ravel(stats.segments)
 
@@ -111,7 +126,14 @@ def project_segments(stats: SegmentAxes, cube: Cube) -> Float[Array, "rows cols 
 def superpixel_segments(
     cube: Cube, valid: Valid = None, *, superpixels: int, compactness: float = 0.1
 ) -> Int[np.ndarray, "rows cols"]:
-    """About `superpixels` regions, by SLIC on three principal components. Runs on the host."""
+    """About `superpixels` regions, by SLIC on three principal components. Runs on the host.
+
+    Source: `skimage.segmentation.slic`, in place of the superpixels of Jiang et al. (2018).
+
+    Examples:
+        >>> superpixel_segments(cube, superpixels=4).shape
+        (30, 36)
+    """
     from skimage.segmentation import slic
 
     checks.finite("cube", cube)

@@ -59,6 +59,8 @@ def believe(
     A pixel is closed once it is asked about, or if it is most like one that has no class. That
     similarity is the cosine between two rows of `gram`, which noise hardly lowers.
 
+    Source: hsijax's own, on the kernel ELM of Li et al. (2015), eq. 17.
+
     Args:
         gram: the pool's kernel, with ones on its diagonal.
         asked: positions in the pool, or -1 for an empty place, so that rounds share one shape.

@@ -61,6 +61,8 @@ def stratified_ratio(
     The variance is sum_h N_h^2 var_h(y - R x) / (n_h X^2). Like Olofsson et al., it has no
     correction for a finite population, but a stratum that was counted whole adds nothing.
 
+    Source: Stehman (2014).
+
     Args:
         y: the numerators' values at each point.
         x: the denominators'.
@@ -102,6 +104,10 @@ def korn_graubard(share: Any, standard_error: Any, points: Any) -> tuple[Any, An
 
     It is Clopper and Pearson's at the effective size p (1 - p) / variance, capped at `points`.
     Unlike p ± 1.96 standard errors, it stays wide where a sample happens to hold no error.
+
+    Examples:
+        >>> np.round(korn_graubard(np.array(1.0), np.array(0.0), 100), 2).tolist()
+        [0.96, 1.0]
     """
     from scipy.special import betaincinv
 
@@ -126,6 +132,8 @@ def estimate_map(
 ) -> MapEstimates:
     """All of a map's figures, by `stratified_ratio` and `korn_graubard`. Host code.
 
+    Source: Olofsson et al. (2014) and Stehman (2014).
+
     Args:
         truth: each point's class, from 0.
         mapped: its class on the map, or -1 where the map has none, which leaves that ground out.
@@ -133,6 +141,11 @@ def estimate_map(
         sizes: the number of pixels in each stratum.
         classes: how many there are.
         areas: that of each point's pixel, where they differ.
+
+    Examples:
+        >>> classes, sizes = np.array([0, 0, 1, 1]), np.array([90, 10])
+        >>> estimate_map(classes, classes, classes, sizes, classes=2).share.value.tolist()
+        [0.9, 0.1]
     """
     checks.within("truth", truth, 0, options.integer("classes", classes))
     checks.within("mapped", mapped, -1, classes)
@@ -167,6 +180,8 @@ def estimate_map(
 @checked
 def allocate(sizes: Int[np.ndarray, " strata"], *, count: int) -> Int[np.ndarray, " strata"]:
     """Share out `count` points: half equally, for rare classes, and half by area. Host code.
+
+    Source: after the advice of Olofsson et al. (2014).
 
     Examples:
         >>> allocate(np.array([9000, 990, 10]), count=100).tolist()

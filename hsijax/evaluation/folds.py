@@ -16,7 +16,14 @@ DOMINANT = 0.8  # the share of its class above which a region cannot be held out
 
 @checked
 def is_clustered(labels: Int[np.ndarray, "rows cols"]) -> bool:
-    """Whether most labelled pixels have two or more of their four neighbours in their class."""
+    """Whether most labelled pixels have two or more of their four neighbours in their class.
+
+    Source: hsijax's own.
+
+    Examples:
+        >>> is_clustered(scene.labels)
+        True
+    """
     if not (labels >= 0).any():
         raise InputError("labels: no pixel is labelled")
     padded = np.pad(labels, 1, constant_values=-1)
@@ -40,6 +47,8 @@ def with_spatial_folds(
     the class, holding it out would leave too little, so the class is cut into `count` slabs
     across its longest direction.
 
+    Source: hsijax's own.
+
     Args:
         train: the training pixels.
         shape: the scene's rows and columns.
@@ -47,6 +56,10 @@ def with_spatial_folds(
         count: the number of folds.
         scenes: the scene of each pixel. Folds then hold out whole scenes, unless most training
             pixels are of classes that only one scene has.
+
+    Examples:
+        >>> with_spatial_folds(train, (30, 36), count=3).folds.shape
+        (3, 15)
     """
     count, shape = options.integer("count", count, minimum=2), (shape[0], shape[1])
     for name, image in {"regions": regions, "scenes": scenes}.items():

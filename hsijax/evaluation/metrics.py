@@ -22,9 +22,11 @@ Confusion = Real[Tensor, "*splits classes classes"]
 def confusion_matrix(
     truth: Real[Tensor, "*pixels"], predicted: Real[Tensor, "*pixels"], *, classes: int
 ) -> Int[Tensor, "classes classes"]:
-    """Count pixels by true and predicted class. Those whose truth is -1 are left out.
+    """C_kj = the pixels of class k that are predicted as j. Those whose truth is -1 are left out.
 
     If a traced class is outside `range(classes)`, every count is -1, and so every measure is NaN.
+
+    Source: `sklearn.metrics.confusion_matrix`.
 
     Examples:
         >>> confusion_matrix(np.array([0, 0, 1, -1]), np.array([0, 1, 1, 0]), classes=2).tolist()
@@ -44,31 +46,60 @@ def confusion_matrix(
 
 @checked
 def overall_accuracy(confusion: Confusion) -> Float[Tensor, "*splits"]:
-    """The share of pixels that are right."""
+    """OA = sum_k C_kk / sum_kj C_kj, the share that is right, as reported by Li et al. (2015).
+
+    Examples:
+        >>> float(overall_accuracy(np.array([[3, 1], [0, 4]])))
+        0.875
+    """
     return _ratio(_hits(confusion).sum(-1), confusion.sum((-2, -1)))
 
 
 @checked
 def producer_accuracy(confusion: Confusion) -> Float[Tensor, "*splits classes"]:
-    """The share of each class's pixels that were found (recall)."""
+    """C_kk / sum_j C_kj, the share of each class's pixels that were found (Olofsson et al. 2014).
+
+    Examples:
+        >>> producer_accuracy(np.array([[3, 1], [0, 4]])).tolist()
+        [0.75, 1.0]
+    """
     return _ratio(_hits(confusion), confusion.sum(-1))
 
 
 @checked
 def user_accuracy(confusion: Confusion) -> Float[Tensor, "*splits classes"]:
-    """The share of each class's predictions that are right (precision)."""
+    """C_kk / sum_j C_jk, the share of a class's predictions that hold (Olofsson et al. 2014).
+
+    Examples:
+        >>> user_accuracy(np.array([[3, 1], [0, 4]])).tolist()
+        [1.0, 0.8]
+    """
     return _ratio(_hits(confusion), confusion.sum(-2))
 
 
 @checked
 def f1_score(confusion: Confusion) -> Float[Tensor, "*splits classes"]:
-    """The harmonic mean of user's and producer's accuracy."""
+    """F1_k = 2 C_kk / (sum_j C_kj + sum_j C_jk), from user's and producer's accuracy.
+
+    Source: `sklearn.metrics.f1_score`.
+
+    Examples:
+        >>> f1_score(np.array([[3, 1], [0, 4]])).round(2).tolist()
+        [0.86, 0.89]
+    """
     return 2 * _ratio(_hits(confusion), confusion.sum(-1) + confusion.sum(-2))
 
 
 @checked
 def average_accuracy(confusion: Confusion) -> Float[Tensor, "*splits"]:
-    """The mean producer's accuracy of the classes that have test pixels."""
+    """AA = the mean of C_kk / sum_j C_kj, over the classes that have test pixels.
+
+    Source: as reported by Shang et al. (2019).
+
+    Examples:
+        >>> float(average_accuracy(np.array([[3, 1], [0, 4]])))
+        0.875
+    """
     tested = confusion.sum(-1) != 0
     recall = _namespace(confusion).where(tested, producer_accuracy(confusion), 0)
     return _ratio(recall.sum(-1), tested.sum(-1))
@@ -76,7 +107,12 @@ def average_accuracy(confusion: Confusion) -> Float[Tensor, "*splits"]:
 
 @checked
 def kappa(confusion: Confusion) -> Float[Tensor, "*splits"]:
-    """Cohen's kappa: (OA - chance) / (1 - chance)."""
+    """Cohen's kappa: (OA - chance) / (1 - chance), as reported by Li et al. (2015).
+
+    Examples:
+        >>> float(kappa(np.array([[3, 1], [0, 4]])))
+        0.75
+    """
     shares = _ratio(confusion, confusion.sum((-2, -1), keepdims=True))
     chance = (shares.sum(-1) * shares.sum(-2)).sum(-1)
     return _ratio(overall_accuracy(confusion) - chance, 1 - chance)
@@ -86,7 +122,14 @@ def kappa(confusion: Confusion) -> Float[Tensor, "*splits"]:
 def calibration_error(
     confidence: Float[Tensor, " pixels"], correct: Bool[Tensor, " pixels"], *, bins: int = 15
 ) -> Float[Tensor, ""]:
-    """The mean gap between confidence and accuracy, over equal bins of confidence."""
+    """sum_b |sum_(i in b) confidence_i - correct_i| / n, over equal bins b of confidence.
+
+    Source: the customary expected calibration error.
+
+    Examples:
+        >>> float(calibration_error(np.array([0.75, 0.75]), np.array([True, False])))
+        0.25
+    """
     values, bins = checks.on_host(confidence), options.integer("bins", bins)
     # Rounding can take a probability just above 1.
     sound = checks.require(
@@ -125,6 +168,12 @@ def mcnemar_z(
 
     It is positive where the first is better, and 0 where they never differ. It takes pixels to
     be independent, which neighbours are not, so it overstates significance.
+
+    Source: McNemar's test, as Li et al. (2015) use it.
+
+    Examples:
+        >>> float(mcnemar_z(np.ones(4, bool), np.zeros(4, bool)))
+        2.0
     """
     wins, losses = (first & ~second).sum(-1), (second & ~first).sum(-1)
     return (wins - losses) / (wins + losses).clip(1) ** 0.5
@@ -145,7 +194,14 @@ def paired_difference(
     *,
     level: float = 0.95,
 ) -> Difference:
-    """Student's interval for the mean of `first - second` over the same splits. Host code."""
+    """mean(d) ± t s(d) / sqrt(n), for d = `first - second` over the same n splits. Host code.
+
+    Source: Student's interval, as in `scipy.stats.ttest_rel`.
+
+    Examples:
+        >>> paired_difference(np.array([3.0, 5.0]), np.array([2.0, 2.0])).mean
+        2.0
+    """
     from scipy.special import stdtrit
 
     if options.number("level", level) >= 1:

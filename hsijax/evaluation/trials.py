@@ -53,6 +53,8 @@ def run_trials(
     A classifier that runs on the host, such as one of scikit-learn, takes the splits one by one.
     So does one that takes no padding, or whose kernel takes none, if they are padded.
 
+    Source: hsijax's own.
+
     Args:
         method: what to fit.
         features: the scene's features, shared by all splits.
@@ -65,6 +67,14 @@ def run_trials(
 
     Raises:
         SolverError: if a solver fails on any split.
+
+    Examples:
+        >>> draw_keys, keys = splits.split_keys(0, 2)
+        >>> sets = jax.vmap(splits.per_class(scene.labels, n=5).draw)(draw_keys)
+        >>> method = methods.Method(features.Unscaled(), classifiers.SpectralAngle())
+        >>> trials = run_trials(method, features.Dense(cube), keys, sets, np.arange(3))
+        >>> [trial.predicted.tolist() for trial in trials]
+        [[0, 0, 0], [0, 0, 0]]
     """
     if np.ndim(pixels) != 1 or not len(pixels):
         raise InputError(f"pixels: has shape {np.shape(pixels)}, but needs (pixels)")

@@ -17,6 +17,8 @@ def continuum_removal(
 
     The bands are evenly spaced, unless `wavelengths` are given, in any order.
 
+    Source: the convex continuum of Spectral Python's `remove_continuum`.
+
     Examples:
         >>> continuum_removal(np.array([2.0, 1.5, 4.0])).tolist()
         [1.0, 0.5, 1.0]

@@ -26,9 +26,11 @@ def savitzky_golay(
     *,
     gaps: Sequence[int] = (),
 ) -> Float[Array, "*batch bands"]:
-    """The value or a derivative, per band step, of a polynomial fitted around each band.
+    """p_b(b), or a derivative per band step, for the least-squares polynomial p_b around band b.
 
     Near the ends the window stays inside the spectrum, as in SciPy's default.
+
+    Source: `scipy.signal.savgol_filter`.
 
     Args:
         x: the spectra.
@@ -69,10 +71,14 @@ def resample(
     widths: Widths = None,
     to_widths: Widths = None,
 ) -> Float[Array, "*batch new"]:
-    """What a sensor with other bands would measure, as Spectral Python's `BandResampler` has it.
+    """y_j = sum_i w_ji x_i: what a sensor with other bands would measure.
+
+    w_ji is the share of the new band j's response that falls in the old band i.
 
     Each old band is a box of its width. Each new one is a Gaussian, cut at its half maximum.
     A new band that the old ones leave mostly uncovered is refused.
+
+    Source: Spectral Python's `BandResampler`.
 
     Examples:
         >>> np.allclose(resample(np.array([1.0, 3.0]), [500, 510], [505], to_widths=20), 2)

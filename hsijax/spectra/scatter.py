@@ -9,7 +9,14 @@ from hsijax.core.shapes import checked
 
 @checked
 def unit_length(x: Float[Array, "*batch bands"]) -> Float[Array, "*batch bands"]:
-    """x / |x|, which removes a factor. A spectrum of zeros stays so."""
+    """x / |x|, which removes a factor. A spectrum of zeros stays so.
+
+    Source: `sklearn.preprocessing.normalize`.
+
+    Examples:
+        >>> np.allclose(unit_length(np.array([3.0, 4.0])), [0.6, 0.8])
+        True
+    """
     return arrays.unit_length(x)
 
 
@@ -18,6 +25,8 @@ def snv(x: Float[Array, "*batch bands"]) -> Float[Array, "*batch bands"]:
     """The standard normal variate, (x - mean) / s, which removes a factor and an offset.
 
     s is the sample standard deviation. A flat spectrum gives zeros.
+
+    Source: the customary definition in chemometrics.
 
     Examples:
         >>> np.allclose(snv(np.array([10.0, 20.0, 30.0])), [-1, 0, 1])
@@ -33,6 +42,13 @@ def msc(
     """Multiplicative scatter correction: (x - a) / b, for the least-squares x = a + b reference.
 
     A spectrum with b = 0 becomes flat, at the reference's mean.
+
+    Source: the customary definition in chemometrics.
+
+    Examples:
+        >>> reference = np.array([1.0, 2.0, 4.0])
+        >>> np.allclose(msc(5 + 3 * reference, reference), reference)
+        True
     """
     x, shape = _centred(x), jnp.broadcast_to(_centred(reference), x.shape)
     overlap, size = (jnp.sum(shape * other, axis=-1, keepdims=True) for other in (x, shape))
@@ -44,7 +60,14 @@ def msc(
 def absorbance(
     x: Float[Array, "*batch bands"], *, floor: float = 1e-4
 ) -> Float[Array, "*batch bands"]:
-    """-log10(x), for reflectance from 0 to 1. Values below `floor` count as that."""
+    """-log10(x), for reflectance from 0 to 1. Values below `floor` count as that.
+
+    Source: the customary definition in spectroscopy.
+
+    Examples:
+        >>> np.allclose(absorbance(np.array([1.0, 0.01])), [0, 2])
+        True
+    """
     return -jnp.log10(jnp.maximum(x, options.number("floor", floor)))
 
 

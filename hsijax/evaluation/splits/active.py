@@ -93,12 +93,18 @@ def active(
 
     The other half is tested, so that asking cannot remove the hard pixels from the test.
 
+    Source: hsijax's own.
+
     Args:
         labels: the ground truth.
         n: the budget.
         rule: "informative", "margin", "random", or a `Rule`.
         batch: the questions of one round.
         askable: further pixels, such as all valid ones. Asking about a blank one costs a label.
+
+    Examples:
+        >>> active(scene.labels, n=20, batch=5).batch
+        5
     """
     classes = training_set(labels).num_classes
     candidates = np.flatnonzero((labels >= 0) | (False if askable is None else askable))

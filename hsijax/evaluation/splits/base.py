@@ -38,7 +38,15 @@ class Split(eqx.Module):
 
 
 def split_keys(seed: int | Array, repeats: int) -> tuple[Keys, Keys]:
-    """The keys to draw and to fit each split with. Those of split i depend on `seed` and i only."""
+    """The keys to draw and to fit each split with. Those of split i depend on `seed` and i only.
+
+    Source: JAX's `fold_in`.
+
+    Examples:
+        >>> draw_keys, fit_keys = split_keys(0, 3)
+        >>> draw_keys.shape
+        (3,)
+    """
     if not checks.is_traced(seed):
         check_seed(seed)
     root, repeats = jax.random.key(seed), options.integer("repeats", repeats)

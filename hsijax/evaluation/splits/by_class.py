@@ -67,6 +67,8 @@ class FixedSplit(Split):
 def per_class(labels: Labels, *, n: int = 30) -> Split:
     """`n` random pixels of each class, but at most half of a class, and at least one.
 
+    Source: the protocol of Li et al. (2015) for Pavia.
+
     Examples:
         >>> jax.vmap(per_class(scene.labels, n=5).draw)(jax.random.split(key, 4)).pixels.shape
         (4, 15)
@@ -77,7 +79,14 @@ def per_class(labels: Labels, *, n: int = 30) -> Split:
 
 @checked
 def fraction(labels: Labels, *, fraction: float = 0.1) -> Split:
-    """A share of each class, rounded to nearest, but at least one pixel."""
+    """A share of each class, rounded to nearest, but at least one pixel.
+
+    Source: the field's customary protocol.
+
+    Examples:
+        >>> fraction(scene.labels, fraction=0.01).draw(key).counts
+        (3, 3, 4)
+    """
     if options.number("fraction", fraction) >= 1:
         raise OptionError("fraction", f"must be below 1, to leave test pixels, got {fraction}")
     pools, sizes = _pools(labels)
@@ -87,7 +96,14 @@ def fraction(labels: Labels, *, fraction: float = 0.1) -> Split:
 
 @checked
 def counts(labels: Labels, *, counts: Sequence[int]) -> Split:
-    """Exactly `counts[k]` random pixels of class k."""
+    """Exactly `counts[k]` random pixels of class k.
+
+    Source: the protocol of Li et al. (2015) for Indian Pines.
+
+    Examples:
+        >>> counts(scene.labels, counts=[1, 2, 3]).draw(key).counts
+        (1, 2, 3)
+    """
     pools, sizes = _pools(labels)
     if len(counts) != len(sizes):
         raise OptionError("counts", f"has {len(counts)} entries for {len(sizes)} classes")
@@ -104,6 +120,12 @@ def stratified(labels: Labels, *, total: int = 2000) -> Split:
     """Every labelled pixel, or, if there are more than `total`, an equal share from each class.
 
     What a small class cannot supply goes to the others.
+
+    Source: hsijax's own.
+
+    Examples:
+        >>> stratified(scene.labels, total=30).draw(key).counts
+        (10, 10, 10)
     """
     pools, sizes = _pools(labels)
     left = options.integer("total", total, minimum=len(sizes))
@@ -119,6 +141,12 @@ def clustered(labels: Int[np.ndarray, "rows cols"], *, n: int = 30, buffer: int 
     """Per class, the `n` pixels nearest a random one of them, but at most half of the class.
 
     Test pixels are more than `buffer` pixels, in chessboard distance, from every training pixel.
+
+    Source: hsijax's own.
+
+    Examples:
+        >>> clustered(scene.labels, n=4, buffer=2).draw(key).counts
+        (4, 4, 4)
     """
     pools, sizes = _pools(labels)
     buffer = options.integer("buffer", buffer, minimum=0)
@@ -127,7 +155,14 @@ def clustered(labels: Int[np.ndarray, "rows cols"], *, n: int = 30, buffer: int 
 
 @checked
 def maps(train: Labels, test: Labels) -> Split:
-    """Given training and test label maps, which must not overlap."""
+    """Given training and test label maps, which must not overlap.
+
+    Source: hsijax's own.
+
+    Examples:
+        >>> maps(np.array([[0, 1, -1, -1]]), np.array([[-1, -1, 0, 1]])).draw(key).counts
+        (1, 1)
+    """
     if overlap := np.count_nonzero((train >= 0) & (test >= 0)):
         raise InputError(f"the training and test maps overlap in {overlap} pixels")
     pixels = training_set(train)
@@ -138,7 +173,14 @@ def maps(train: Labels, test: Labels) -> Split:
 
 @checked
 def fixed(labels: Labels, train: TrainingSet) -> Split:
-    """One training set that you have drawn already, tested on all other labelled pixels."""
+    """One training set that you have drawn already, tested on all other labelled pixels.
+
+    Source: hsijax's own.
+
+    Examples:
+        >>> fixed(scene.labels, train).draw(key).counts
+        (5, 5, 5)
+    """
     train.check(labels.shape if labels.ndim == 2 else (1, labels.size))
     return FixedSplit(labels, train)
 

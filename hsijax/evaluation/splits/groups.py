@@ -93,6 +93,8 @@ def find_regions(labels: Map, polygons: Map | None = None) -> Map:
 
     A region is a class's part of a polygon, or else a connected patch of one class.
 
+    Source: hsijax's own.
+
     Args:
         labels: classes from 0, with -1 for unlabelled.
         polygons: the polygon of each pixel, from 1, or 0 for none, as in `scene.regions`.
@@ -121,6 +123,13 @@ def regions(labels: Map, *, regions: int = 8, n: int = 60, polygons: Map | None 
 
     All its other regions are tested, and a class with one region only trains. `find_regions` says
     what a region is. The training sets are padded.
+
+    Source: hsijax's own.
+
+    Examples:
+        >>> stripes = np.array([[0, 1, 0, 1]])  # each class has two regions
+        >>> regions(stripes, regions=1, n=1).draw(key).unpadded().counts
+        (1, 1)
     """
     most, n = options.integer("regions", regions), options.integer("n", n)
     everything, groups = training_set(labels), find_regions(labels, polygons)
@@ -136,6 +145,12 @@ def scenes(labels: Map, members: Map, *, n: int = 200) -> Split:
 
     `members` holds the scene of each pixel, as `scene.member_map()` gives it. With fewer splits
     than scenes, each holds out several. The training sets are padded.
+
+    Source: hsijax's own.
+
+    Examples:
+        >>> scenes(np.array([[0, 1, 0, 1]]), np.array([[0, 0, 1, 1]]), n=1).count
+        2
     """
     found, numbers = np.unique(np.asarray(members)[labels >= 0], return_inverse=True)
     if len(found) < 2:
