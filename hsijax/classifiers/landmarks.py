@@ -14,7 +14,7 @@ from hsijax.classifiers.kelm import KELM, RHO, KELMState, kelm_targets, regulari
 from hsijax.classifiers.kernel_machine import masked_grams
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import einsum, least_loss, matmul, select
-from hsijax.core.linalg import inverse_root, solve_positive
+from hsijax.core.linalg import inverse_root, solve_positive, symmetric
 from hsijax.core.meshes import scan
 from hsijax.core.modules import fixed
 from hsijax.core.shapes import checked
@@ -41,7 +41,7 @@ def landmark_solve(
         >>> np.allclose(landmark_solve(np.array([[3.0]]), np.array([[2.0]]), rho=1.0), 0.5)
         True
     """
-    return solve_positive(regularised(scatter, checks.scalar("rho", rho)), moments)
+    return solve_positive(symmetric(regularised(scatter, checks.scalar("rho", rho))), moments)
 
 
 class LandmarkKELM(KELM):

@@ -182,7 +182,7 @@ def _cross_entropy(params: Float[Array, " 2"], problem: _Problem) -> Float[Array
 def _information(params: Float[Array, " 2"], problem: _Problem) -> Float[Array, "2 2"]:
     """Fisher's information. For a sigmoid it is the Hessian, and needs only first derivatives."""
     _, along = jax.linearize(lambda at: _log_probs(at, problem), params)
-    slopes = [along(unit) for unit in jnp.eye(2, dtype=params.dtype)]
+    slopes = [along(jnp.zeros_like(params).at[i].set(1)) for i in range(2)]
     a, b, d = (
         -jnp.average(slopes[i][0] * slopes[j][1], weights=problem.weights)
         for i, j in ((0, 0), (0, 1), (1, 1))
