@@ -5,7 +5,7 @@ import logging
 import pytest
 
 from hsijax.errors import OptionError
-from hsijax.io.text import parse_xml, read_text
+from hsijax.io.text import as_text, parse_xml, read_text
 
 UNICODE = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
 # Detectors that go by statistics or by magic numbers misread each of these in some encoding.
@@ -33,6 +33,17 @@ def test_other_text_is_windows_1252_with_a_notice(text, tmp_path, caplog):
     (tmp_path / "a.csv").write_bytes(text.encode("cp1252"))
     assert read_text(tmp_path / "a.csv") == text
     assert ("dataset.encoding" in caplog.text) != text.isascii()
+
+
+@pytest.mark.parametrize("newline", ["\r", "\r\n", "\r\r\n"])
+def test_every_line_end_is_one_newline(newline, tmp_path):
+    (tmp_path / "a.csv").write_bytes(f"x,y{newline}1,2{newline}".encode())
+    assert read_text(tmp_path / "a.csv") == "x,y\n1,2\n"
+
+
+def test_no_cell_starts_as_a_formula_does():
+    cells = ["=A1", "+1", "-1", "@x", "a=b"]
+    assert list(map(as_text, cells)) == ["'=A1", "'+1", "'-1", "'@x", "a=b"]
 
 
 def test_the_key_overrules_all_but_a_mark(tmp_path):
