@@ -62,7 +62,7 @@ def svm_path(
     sound = checks.require(
         (grid[0] > 0) & (grid[1:] >= grid[:-1]).all(), "costs: must ascend from above 0"
     )
-    weights = jnp.ones(n, costs.dtype) if weights is None else checks.positive("weights", weights)
+    weights = jnp.ones(n, "float32") if weights is None else checks.positive("weights", weights)
     by_pixel = jnp.outer(checks.or_nan(sound, costs), weights)
     used = jnp.ones((1, n), bool) if subsets is None else subsets
     order, solutions = [], []

@@ -84,6 +84,6 @@ def landmark_whitening(
         0.5
     """
     jitter = JITTER * jnp.mean(jnp.diagonal(gram), where=present)
-    root = inverse_root(gram + jitter * jnp.eye(len(gram), dtype=gram.dtype))
+    root = inverse_root(gram + jitter * jnp.eye(len(gram), dtype=jitter.dtype))
     # Empty places come last, and W is triangular, so the other columns do not depend on them.
     return root if present is None else jnp.where(present[None, :], root, 0)
