@@ -9,11 +9,20 @@ from jax.custom_batching import custom_vmap, sequential_vmap
 from jaxtyping import Array, Bool, Float
 
 
+def traced_once(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a function in a loop or a branch, which each `vmap` around it goes over several times.
+
+    The trace goes with the result, so that an edited equation is never served from a cache.
+    """
+    return jax.jit(lambda *args: function(*args))
+
+
 def looped_on_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
     """On a CPU, make `vmap` of a function of arrays a loop. Other platforms batch as usual."""
 
     def by_platform(*args: Array) -> Any:
-        return jax.lax.platform_dependent(*args, cpu=sequential_vmap(function), default=function)
+        once = traced_once(function)
+        return jax.lax.platform_dependent(*args, cpu=sequential_vmap(once), default=once)
 
     return _with_derivative_of(function, by_platform)
 

@@ -9,6 +9,7 @@ import optax
 from jaxtyping import Array, Bool, Float
 
 from hsijax.core.derivatives import differentiated_as
+from hsijax.core.loops import traced_once
 from hsijax.core.meshes import while_loop
 
 NEWTON_STEPS, OTHER_STEPS = 100, 10_000
@@ -61,6 +62,7 @@ def minimise(
     left to gain, and the search stops once the loss's rounding would hide it.
     The derivative in `data` is implicit.
     """
+    loss, curvature = traced_once(loss), traced_once(curvature)
     # Newton's last step squares the error, so it can stop sooner. Another's might overshoot.
     steps, roundings = (NEWTON_STEPS, 64) if optimiser is None else (OTHER_STEPS, 1)
     tolerance = roundings * jnp.finfo(start.dtype).eps
