@@ -31,21 +31,27 @@ def encoding_of(raw: bytes, preferred: str | None = None) -> str:
     return read.detector.sniffed_encoding or preferred or str(read.original_encoding)
 
 
-def decode(raw: bytes, encoding: str | None = None) -> str:
+def decode(raw: bytes) -> str:
     """The text, with plain newlines."""
-    return _plain(raw.decode(encoding_of(raw, encoding), "strict" if encoding else "replace"))
+    return _plain(raw.decode(encoding_of(raw), "replace"))
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     raw = path.read_bytes()
-    if encoding is None and encoding_of(raw) in _GUESSES:
+    used = encoding_of(raw, encoding)
+    try:
+        text = _plain(raw.decode(used, "strict" if encoding else "replace"))
+    except (LookupError, UnicodeError) as error:
+        raise OptionError("encoding", f"cannot read {path} ({error})") from None
+    if "\0" in text.rstrip("\0"):
+        logger.warning(
+            "%s: has zero bytes; if it is UTF-16, set dataset.encoding=utf-16-le or utf-16-be", path
+        )
+    elif encoding is None and used in _GUESSES:
         logger.warning(
             "%s: is not Unicode, and is read as Windows-1252; dataset.encoding sets another", path
         )
-    try:
-        return decode(raw, encoding)
-    except (LookupError, UnicodeError) as error:
-        raise OptionError("encoding", f"cannot read {path} ({error})") from None
+    return text
 
 
 def first_text(path: Path) -> str:
