@@ -41,7 +41,7 @@ def test_every_line_end_is_one_newline(newline, tmp_path):
     assert read_text(tmp_path / "a.csv") == "x,y\n1,2\n"
 
 
-@pytest.mark.parametrize("text", ["Класс,x,y\nЛес,1,2\n", "森,x,y\n1,2,3\n"])
+@pytest.mark.parametrize("text", ["δ,x,y\n1,2,3\n", "森,x,y\n1,2,3\n"])
 @pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
 def test_utf_16_that_its_start_does_not_give_away_names_its_key(text, encoding, tmp_path, caplog):
     (tmp_path / "a.csv").write_bytes(text.encode(encoding))
