@@ -43,6 +43,7 @@ nav:
       - assessing.md
       - laboratory.md
       - research.md
+      - comparing.md
       - extending.md
       - gradients.md
   - Explanation:

@@ -1,7 +1,8 @@
 """Hyperspectral image classification from a few labelled pixels, in JAX.
 
 `Scene`, `evaluate`, `train` and `load` go from a cube to accuracy, a map and a saved model.
-`sample` and `assess` say how good a map is. The subpackages hold the pure functions behind them.
+`sample` and `assess` say how good a map is, and `score` takes another program's predictions.
+The subpackages hold the pure functions behind them.
 """
 
 import importlib
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     )
     from hsijax.io import Scene
     from hsijax.methods import tune
-    from hsijax.workflow import assess, evaluate, load, sample, suggest, train
+    from hsijax.workflow import assess, evaluate, load, sample, score, suggest, train
 
     __version__: str
 
@@ -47,6 +48,7 @@ __all__ = [
     "methods",
     "reports",
     "sample",
+    "score",
     "spectra",
     "suggest",
     "testing",
@@ -56,7 +58,7 @@ __all__ = [
 ]
 
 _HOMES = {"Scene": "io", "tune": "methods"} | dict.fromkeys(
-    ("assess", "evaluate", "load", "sample", "suggest", "train"), "workflow"
+    ("assess", "evaluate", "load", "sample", "score", "suggest", "train"), "workflow"
 )
 
 

@@ -335,6 +335,24 @@ def test_from_an_own_network_to_a_latex_table(hsijax_command, own_data, monkeypa
 
 
 @pytest.mark.slow
+def test_from_outside_predictions_to_a_latex_table(hsijax_command):
+    (rival,), (export, scoring, _) = blocks("docs/comparing.md"), blocks("docs/comparing.md", "sh")
+    assert "hsijax" not in rival
+    Path("rival.py").write_text(rival)
+    for line in (export + scoring).splitlines():
+        program, *arguments = shlex.split(line)
+        if program == "python":
+            subprocess.run([sys.executable, *arguments], check=True)
+        else:
+            hsijax_command(*arguments)
+    latex = Path("runs/tables/paper_1.tex").read_text("utf-8")
+    assert "class & train & test & DF-ELM & SVC" in latex
+    ours, theirs = re.search(r"\nOA &  &  & (.*) & (.*)", latex).groups()
+    assert re.match(r"\{\\bfseries\\boldmath 8\d\.", ours)
+    assert re.match(r"5\d\..*dagger", theirs)
+
+
+@pytest.mark.slow
 def test_the_recipe_of_a_config_file_and_its_likely_slips(hsijax_command, own_data, monkeypatch):
     monkeypatch.setitem(sys.modules, "mine", run(blocks("docs/extending.md")))
     (recipe,), path = blocks("docs/extending.md", "yaml"), Path("my_conf/method/mine.yaml")

@@ -119,8 +119,12 @@ def _reading(config: DictConfig) -> dict[str, Any]:
 
 def build_scene(config: DictConfig) -> Scene:
     """Read the scene, or reuse the last one if neither its keys nor its files have changed."""
-    dataset, split = settings(config.dataset), settings(config.split)
-    given = _reading(config)
+    dataset, given = settings(config.dataset), _reading(config)
+    split = settings(config.split) if "split" in config else {"name": None}
+    if split["name"] == "fixed":
+        if dataset["name"] == "file":
+            raise OptionError("split", "fixed is for named scenes; give your own with split=maps")
+        given["fixed_split"] = True
     if split["name"] == "maps":
         given |= {"labels": input_path(split["train"]), "test_labels": input_path(split["test"])}
         for key, split_key in (
@@ -173,9 +177,15 @@ def takes_all_labels(config: DictConfig) -> bool:
     return config.split.name == "stratified" and config.split.total is None
 
 
+def check_leaves_test_pixels(config: DictConfig) -> None:
+    if takes_all_labels(config):
+        raise OptionError("split", "all leaves no pixel to test, and is only for `hsijax train`")
+
+
 def build_split(config: DictConfig, scene: Scene) -> splits.Split:
     given = settings(config.split)
     name, given = given.pop("name"), {k: v for k, v in given.items() if v is not None}
     given |= {"rule": build_rule(config, "split.rule")} if name == "active" else {}
+    given |= {"path": input_path(given["path"])} if name == "stored" else {}
     with options_under("split"):
         return named_split(name, scene, **({} if name == "maps" else given))

@@ -12,7 +12,7 @@ import hsijax
 from hsijax.app.usage import usage
 from hsijax.errors import HsijaxError, InputError
 
-_HYDRA_COMMANDS = ("train", "predict", "suggest", "label", "sample", "assess")
+_HYDRA_COMMANDS = ("splits", "score", "train", "predict", "suggest", "label", "sample", "assess")
 _INTERRUPTED = 130
 
 

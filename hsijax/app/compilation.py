@@ -12,11 +12,13 @@ from typing import Any
 import jax
 from omegaconf import DictConfig, OmegaConf
 
-from hsijax.io.datasets import cache_folder
+from hsijax.catalogue import cache_folder
 from hsijax.workflow.program_cache import programs_cached_in, prune
 
 MOST_BYTES = 2**29
-_OUR_PROGRAMS = r"jit__(draw|survey|extract|run_batch|predict(_window)?)-|jit_fit_and_validate-"
+_OUR_PROGRAMS = (
+    r"jit_(_draw|_survey|_extract|_run_batch|_predict(_window|_batch)?|fit_and_validate|control)-"
+)
 _UNREADABLE = "Error reading persistent compilation cache entry for '(.+?)'"
 
 

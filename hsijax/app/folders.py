@@ -15,7 +15,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf, read_write
 
 from hsijax.app.launch import Refusal
-from hsijax.app.overrides import expand_home, quote
+from hsijax.app.overrides import expand_home, quote, without_stand_ins
 from hsijax.errors import InputError, OptionError
 
 EARLIER = ".earlier"  # which reports pass over
@@ -48,6 +48,7 @@ class Folders(Callback):
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
         hydra = config.hydra
         _expand_home(hydra, "sweep")
+        hydra.overrides.task = without_stand_ins(_written(hydra.overrides.task))
         folder = Path(hydra.sweep.dir)
         if hydra.launcher._target_.endswith("SlurmLauncher") and not shutil.which("sbatch"):
             problem = "Slurm's sbatch is not on this machine; slurm_local runs the jobs here"
@@ -124,8 +125,8 @@ def resume_arguments(folder: Path) -> tuple[Path, list[str]]:
 
 def _arguments(folder: Path, record: Any) -> tuple[Path, list[str]]:
     hydra = record["hydra"]
-    if "repeats" not in record:
-        raise InputError(f"{folder}: is a sweep of train or predict; run that command again")
+    if "repeats" not in record or "output" in record:
+        raise InputError(f"{folder}: is a sweep of train or another command; run that again")
     if hydra["sweeper"].get("sampler", {}).get("seed", 0) is None:
         raise InputError(
             f"{folder}: this search had no hydra.sweeper.sampler.seed, so it would try other values"

@@ -38,9 +38,10 @@ def launch(command: str, arguments: list[str]) -> None:
         return job(command, config)
 
     entry = hydra.main("pkg://hsijax.conf", command, version_base="1.3")(task)
-    with _hydra_input(hydra_arguments([*arguments, *parts])), _lazy_help_allowed():
+    with _lazy_help_allowed():
         try:
-            entry()
+            with _hydra_input(hydra_arguments([*arguments, *parts])):
+                entry()
         except Refusal as refusal:
             raise refusal.args[0] from None
         except (HydraException, OmegaConfBaseException) as error:

@@ -5,7 +5,8 @@ import os
 import re
 from pathlib import Path
 
-from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString, ValueType
 
 # Keys whose values are the user's own text.
 TEXT_KEYS = frozenset(
@@ -17,6 +18,8 @@ TEXT_KEYS = frozenset(
         *("dataset.cube", "dataset.labels", "dataset.cube_variable", "dataset.labels_variable"),
         *("dataset.class_field", "dataset.name_field", "dataset.colour_field"),
         *("split.train", "split.test", "split.train_variable", "split.test_variable"),
+        *("split.path", "splits", "predicted", "name", "device"),
+        *("predicted_variable", "probabilities_variable"),
     }
 )
 # These keep their interpolations, such as ${now:%H}.
@@ -26,7 +29,11 @@ _LIST_KEYS = ("dataset.bands", "dataset.nodata", "dataset.unlabelled", "nodata",
 _FILE_LISTS = (
     *("cube", "dataset.cube", "dataset.labels", "split.train", "split.test"),
     *("labels", "exclude", "training", "white", "dark", "dataset.white", "dataset.dark"),
+    *("predicted", "probabilities"),
 )
+# Even in a sweep, these are lists.
+_ALWAYS_LISTS = ("add_method", "training_seconds", "prediction_seconds")
+_GROUPS = ("dataset", "method", "method/kernel", "split")
 PARTS = 8
 _FOLDER_FLAGS = ("--config-dir", "-cd", "--config-path", "-cp")
 _VALUE_FLAGS = (
@@ -38,7 +45,8 @@ _VALUE_FLAGS = (
 def hydra_arguments(arguments: list[str]) -> list[str]:
     """The overrides, with paths quoted, and then the flags, which must not stand between them.
 
-    In a sweep, commas separate paths unless the whole exists.
+    In a sweep, commas separate paths unless the whole exists. Hydra checks a sweep's keys against
+    the default of a group that is swept, so its first choice stands in until `without_stand_ins`.
     """
     sweeping = bool({"-m", "--multirun"} & set(arguments))
     overrides, flags = [], []
@@ -55,8 +63,27 @@ def hydra_arguments(arguments: list[str]) -> list[str]:
         ):
             flags.append(argument)
         else:
+            if sweeping and flag in _GROUPS:
+                overrides += [f"{flag}={first}" for first in swept_choices(argument)[:1]]
             overrides.append(_quote_override(argument, sweeping))
     return [*overrides, *flags]
+
+
+def swept_choices(override: str) -> list[str]:
+    """Those of `method=a,b`, or none if it lists none."""
+    parsed = OverridesParser.create().parse_overrides([override])[0]
+    is_listed = parsed.value_type in (ValueType.SIMPLE_CHOICE_SWEEP, ValueType.CHOICE_SWEEP)
+    return list(parsed.sweep_string_iterator()) if is_listed else []
+
+
+def without_stand_ins(overrides: list[str]) -> list[str]:
+    keys = [override.partition("=")[0] for override in overrides]
+    replaced = (key in _GROUPS and key == after for key, after in itertools.pairwise([*keys, ""]))
+    return [
+        override
+        for override, is_replaced in zip(overrides, replaced, strict=True)
+        if not is_replaced
+    ]
 
 
 def expand_home(path: str) -> str:
@@ -67,7 +94,8 @@ def expand_home(path: str) -> str:
 def _quote_override(argument: str, sweeping: bool) -> str:
     key, equals, value = argument.partition("=")
     name = key.lstrip("+")
-    if name in _LIST_KEYS and "," in value and not sweeping and value[0] not in "['\"":
+    is_list = name in _ALWAYS_LISTS or (name in _LIST_KEYS and not sweeping)
+    if is_list and "," in value and value[0] not in "['\"":
         return f"{key}=[{value}]"
     if not equals or name not in TEXT_KEYS | FOLDER_KEYS:
         return argument

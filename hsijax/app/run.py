@@ -4,17 +4,20 @@ import contextlib
 import dataclasses
 import logging
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from hsijax.app import build
 from hsijax.app.console import show, track
-from hsijax.app.folders import is_resuming
-from hsijax.errors import HsijaxError, OptionError
+from hsijax.app.folders import input_path, is_resuming
+from hsijax.app.schema import Benchmark
+from hsijax.catalogue import SCENES, absence
+from hsijax.errors import HsijaxError
 from hsijax.io.stored import runs
 from hsijax.reports.tables import printable
 from hsijax.workflow import Results, evaluate
@@ -25,33 +28,63 @@ logger = logging.getLogger(__name__)
 def main(config: DictConfig) -> float | None:
     """Run the job, and return what a sweeper minimises: the held-out loss, never test accuracy."""
     hydra = HydraConfig.get()
-    folder, sweeping = Path(hydra.runtime.output_dir), hydra.mode == RunMode.MULTIRUN
-    if sweeping:
+    folder = Path(hydra.runtime.output_dir)
+    if hydra.mode == RunMode.MULTIRUN:
         print(f"\nJob {hydra.job.num}: {printable(' '.join(hydra.overrides.task))}")
     if is_resuming(hydra) and (record := _finished(folder, build.settings(config))):
         logger.warning("%s is finished already", folder)
         return record.get("held_out_loss", {}).get("mean")
-    try:
+    if reason := _reason_to_skip(config):
+        logger.warning("skipped, as %s", reason)
+        runs.clear_run(folder)
+        (folder / runs.SKIPPED).write_text(reason + "\n", encoding="utf-8")
+        return None
+    with failure_noted(folder):
         results = _evaluate(config, folder)
-    except Exception as error:
-        message = str(error) if isinstance(error, HsijaxError) else repr(error)
-        with contextlib.suppress(OSError):  # which must not hide the error itself
-            (folder / runs.FAILURE).write_text(message + "\n", encoding="utf-8")
-        if sweeping:  # Hydra goes on, and raises only the first error, at the end
-            logger.warning("job %s failed: %s", hydra.job.num, message)
-        raise
     show(results.table())
     print(f"Wrote {printable(str(folder))}")
     return float(results.held_out_loss.mean())
 
 
+@contextlib.contextmanager
+def failure_noted(folder: Path) -> Iterator[None]:
+    """Leave an error in the run's folder, for the report."""
+    try:
+        yield
+    except Exception as error:
+        message, hydra = (
+            str(error) if isinstance(error, HsijaxError) else repr(error),
+            HydraConfig.get(),
+        )
+        with contextlib.suppress(OSError):  # which must not hide the error itself
+            (folder / runs.FAILURE).write_text(message + "\n", encoding="utf-8")
+        if hydra.mode == RunMode.MULTIRUN:  # which goes on, and raises only its first error
+            logger.warning("job %s failed: %s", hydra.job.num, message)
+        raise
+
+
+def _reason_to_skip(config: DictConfig) -> str | None:
+    """The benchmark asks every scene for a fixed split, and only some have one."""
+    if not (
+        issubclass(OmegaConf.get_type(config) or dict, Benchmark) and config.split.name == "fixed"
+    ):
+        return None
+    name = config.dataset.name
+    return (
+        absence(name, fixed_split=True)
+        if name in SCENES
+        else "only named scenes have a fixed split"
+    )
+
+
 def _evaluate(config: DictConfig, folder: Path) -> Results:
-    if build.takes_all_labels(config):
-        raise OptionError("split", "all leaves no pixel to test, and is only for `hsijax train`")
+    build.check_leaves_test_pixels(config)
     method, start = build.build_method(config), time.perf_counter()
     scene = build.build_scene(config)
     loading = {"load": round(time.perf_counter() - start, 3)}
     split = build.build_split(config, scene)
+    stored = [Path(input_path(config.split.path)).expanduser()] if "path" in config.split else []
+    stamps = runs.file_stamps(stored)
     # The input is sound, so an earlier run in this folder must no longer pass for this one.
     runs.clear_run(folder)
     results = evaluate(
@@ -70,6 +103,7 @@ def _evaluate(config: DictConfig, folder: Path) -> Results:
         progress=track,
     )
     of_job = {"config": build.settings(config), "seconds": loading | results.record["seconds"]}
+    of_job["inputs"] = results.record["inputs"] | stamps
     results = dataclasses.replace(results, record=results.record | of_job)
     results.save(folder)
     return results

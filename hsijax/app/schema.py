@@ -95,6 +95,11 @@ class MapsSplit(Split):
 
 
 @dataclass
+class StoredSplit(Split):
+    path: str = MISSING
+
+
+@dataclass
 class Fitting:
     dataset: Any = MISSING
     method: Any = MISSING
@@ -111,6 +116,35 @@ class Run(Fitting):
     score_training: bool = MISSING
     batch: int | None = None
     pad: int | None = None
+
+
+@dataclass
+class Benchmark(Run):
+    add_method: Any = None
+    repeats_by_split: Any = None
+
+
+@dataclass
+class Splits(Run):
+    output: str = MISSING
+
+
+@dataclass
+class Score:
+    dataset: Any = MISSING
+    splits: str = MISSING
+    predicted: Any = MISSING
+    name: str = MISSING
+    probabilities: Any = None
+    predicted_variable: str | None = None
+    probabilities_variable: str | None = None
+    training_seconds: Any = None
+    prediction_seconds: Any = None
+    model_bytes: int | None = None
+    device: str | None = None
+    reach: int | None = None
+    figures: bool = MISSING
+    force: bool = False
 
 
 @dataclass
@@ -201,14 +235,15 @@ class Assess:
     encoding: str | None = None
 
 
-COMMANDS = {
-    node.__name__.lower(): node for node in (Run, Suggest, Label, Train, Predict, Sample, Assess)
+COMMANDS: dict[str, type] = {
+    node.__name__.lower(): node
+    for node in (Run, Splits, Score, Suggest, Label, Train, Predict, Sample, Assess)
 }
 
 
 def register() -> None:
     """Store each class as `schema/<its name>`, for the YAML files to extend."""
-    splits = (*Split.__subclasses__(), *PerClassSplit.__subclasses__())
-    nodes: tuple[type, ...] = (Dataset, FileDataset, *splits, *COMMANDS.values())
+    splits: tuple[type, ...] = (Split, *Split.__subclasses__(), *PerClassSplit.__subclasses__())
+    nodes: tuple[type, ...] = (Dataset, FileDataset, Benchmark, *splits, *COMMANDS.values())
     for node in nodes:
         ConfigStore.instance().store(group="schema", name=node.__name__, node=node)

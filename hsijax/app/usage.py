@@ -11,6 +11,9 @@ Usage
   hsijax -m key=a,b [...]         sweep over values
   hsijax resume DIR               finish an interrupted sweep
   hsijax report DIR [df_elm=NAME] gather a run or a sweep into a page and tables
+  hsijax splits output=FILE ...   write a run's splits, for a method outside hsijax
+  hsijax score splits=FILE predicted=FILE name=NAME  score that method, as a run
+  hsijax -m experiment=benchmark [add_method=NAME]   the usual methods on the scenes at hand
   hsijax inspect FILE             say what a cube, label file or model holds
   hsijax inspect CUBE labels=FILE [picture=look.png] [library=means.sli]
   hsijax label [output=FILE] ...  paint labels in the browser, and watch the map
@@ -41,6 +44,7 @@ Keys
   split.rule       informative, margin or random; split.n is then the whole budget (active)
   split.regions    regions of each class that train (regions)
   split.train, split.test   label files (maps)
+  split.path       a file from `hsijax splits`, or a run's predictions.npz (stored)
   dataset.bands    bands to keep or drop, as in [1-100,120], [400-900nm] or [-104-108]
   dataset.nodata, dataset.unlabelled   the values that mean no data, and no class
   dataset.white, dataset.dark   references that turn raw counts into reflectance

@@ -14,6 +14,8 @@ import jax
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from hsijax.evaluation.meter import compiling
+
 Tree = TypeVar("Tree")
 
 
@@ -25,11 +27,14 @@ class Program:
         self._jitted: Any = eqx.filter_jit(function)
 
     def __call__(self, *arguments: Any) -> Any:
-        return (supplier.get()(self, arguments) or self._jitted)(*arguments)
+        with compiling():
+            supplied = supplier.get()(self, arguments)
+        return (supplied or self._jitted)(*arguments)
 
     def compiled(self, *arguments: Any) -> Callable[..., Any]:
         """Compile now, for arguments like these. Any thread may call the result."""
-        return supplier.get()(self, arguments) or self._jitted.lower(*arguments).compile()
+        with compiling():
+            return supplier.get()(self, arguments) or self._jitted.lower(*arguments).compile()
 
 
 Supplier = Callable[[Program, tuple], Callable[..., Any] | None]

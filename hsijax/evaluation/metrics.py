@@ -100,9 +100,34 @@ def average_accuracy(confusion: Confusion) -> Float[Tensor, "*splits"]:
         >>> float(average_accuracy(np.array([[3, 1], [0, 4]])))
         0.875
     """
-    tested = confusion.sum(-1) != 0
-    recall = _namespace(confusion).where(tested, producer_accuracy(confusion), 0)
-    return _ratio(recall.sum(-1), tested.sum(-1))
+    return _mean_of_classes(producer_accuracy(confusion), confusion.sum(-1))
+
+
+@checked
+def macro_f1(confusion: Confusion) -> Float[Tensor, "*splits"]:
+    """The mean of F1_k, over the classes that have test pixels or are predicted for one.
+
+    Source: `sklearn.metrics.f1_score`, with `average="macro"`.
+
+    Examples:
+        >>> round(float(macro_f1(np.array([[3, 1], [0, 4]]))), 3)
+        0.873
+    """
+    return _mean_of_classes(f1_score(confusion), confusion.sum(-1) + confusion.sum(-2))
+
+
+@checked
+def mean_iou(confusion: Confusion) -> Float[Tensor, "*splits"]:
+    """mIoU = the mean of C_kk / (sum_j C_kj + sum_j C_jk - C_kk), over the classes of `macro_f1`.
+
+    Source: `sklearn.metrics.jaccard_score`, with `average="macro"`.
+
+    Examples:
+        >>> float(mean_iou(np.array([[3, 1], [0, 4]])))
+        0.775
+    """
+    hits, either = _hits(confusion), confusion.sum(-1) + confusion.sum(-2)
+    return _mean_of_classes(_ratio(hits, either - hits), either)
 
 
 @checked
@@ -148,6 +173,12 @@ def _hits(confusion: Confusion) -> Float[Tensor, "*splits classes"]:
     counts = (checks.on_host(confusion) >= 0).all(axis=(-2, -1))
     sound = checks.require(counts, "confusion: must hold counts, which are at least 0")
     return checks.or_nan(sound, 1.0 * confusion.diagonal(0, -2, -1))
+
+
+def _mean_of_classes(shares: Any, pixels: Any) -> Any:
+    """Of those that have any `pixels`."""
+    counted = _namespace(pixels).where(pixels != 0, shares, 0)
+    return _ratio(counted.sum(-1), (pixels != 0).sum(-1))
 
 
 def _ratio(part: Any, whole: Any) -> Any:

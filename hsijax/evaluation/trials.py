@@ -1,12 +1,11 @@
 """Fit and predict on many splits: vmapped in batches, and sharded over devices."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, Float, Int
@@ -18,10 +17,11 @@ from hsijax.core.arrays import select
 from hsijax.core.modules import all_parts
 from hsijax.errors import InputError, SolverError
 from hsijax.evaluation.compiled import Program, map_compiled, trace_floats, worker_count
+from hsijax.evaluation.meter import Meter
 from hsijax.evaluation.splits.base import Keys
 from hsijax.features import FeatureMap
 from hsijax.methods import Method, Model
-from hsijax.methods.contract import fit_and_validate, fit_predict_and_loss
+from hsijax.methods.contract import fit_and_validate, fit_predict_and_loss, predicts_while_fitting
 
 Pixels = Int[Array | np.ndarray, " pixels"] | None
 
@@ -36,6 +36,15 @@ class Trial(NamedTuple):
     predicted: Int[Array, " pixels"]
     confidence: Float[Array, " pixels"]
     control: Neighbour
+
+
+class Fitted(NamedTuple):
+    """One split's model and its held-out loss, and then its classes and their probabilities."""
+
+    model: Model
+    loss: Any
+    predicted: Any = None
+    confidence: Any = None
 
 
 def run_trials(
@@ -80,8 +89,14 @@ def run_trials(
         raise InputError(f"pixels: has shape {np.shape(pixels)}, but needs (pixels)")
     checks.pixels(pixels, features.shape)
     pixels = np.asarray(pixels, np.int32)
-    each = run_splits(method, features, keys, train, pixels, batch=batch, devices=devices)
-    return (trial for trial, _ in each)
+    fits = run_splits(method, features, keys, train, pixels, Meter(), batch=batch, devices=devices)
+    return (
+        Trial(
+            *(fitted.model, fitted.predicted, fitted.confidence),
+            jax.device_get(control(select(train, index), pixels, features.shape[1], None)),
+        )
+        for index, fitted in enumerate(fits)
+    )
 
 
 def run_splits(
@@ -90,11 +105,12 @@ def run_splits(
     keys: Keys,
     train: TrainingSet,
     pixels: Pixels,
+    meter: Meter,
     *,
     batch: int | None,
     devices: Sequence[Any] | None = None,
-) -> Iterator[tuple[Any, Float[np.ndarray, ""]]]:
-    """Each split's trial, or with no `pixels` only its model, and its held-out loss."""
+) -> Iterator[Fitted]:
+    """Fit each split, and predict any `pixels`. Where that is one step, it counts as training."""
     splits = jax.device_get((jax.random.key_data(keys), train))
     if np.shape(train.pixels)[:-1] != (len(splits[0]),) or splits[0].ndim != 2 or not len(keys):
         raise InputError(
@@ -104,16 +120,35 @@ def run_splits(
     checks.pixels(splits[1].pixels, features.shape)
     on_host = method.classifier.runs_on_host
     if on_host or not (train.present is None or is_exact_when_padded(method.classifier)):
-        run: Any = _trial if on_host else _run_one
-        singles = (select(splits, index) for index in range(len(keys)))
-        each = (run(method, features, pixels, key, one.unpadded()) for key, one in singles)
-        results: Iterator[Any] = map(jax.device_get, each)
+        results = _one_by_one(method, features, pixels, splits, meter)
     else:
-        results = _in_batches(method, features, pixels, splits, batch, devices)
-    for result, loss in results:
+        results = _in_batches(method, features, pixels, splits, meter, batch, devices)
+    for fitted in results:
         if pixels is not None:
-            check_solved(method, result.confidence)
-        yield result, loss
+            check_solved(method, fitted.confidence)
+        yield fitted
+
+
+def _one_by_one(
+    method: Method,
+    features: FeatureMap,
+    pixels: Pixels,
+    splits: tuple[np.ndarray, TrainingSet],
+    meter: Meter,
+) -> Iterator[Fitted]:
+    steps: Any = (_fit, _predict) if method.classifier.runs_on_host else (_fit_one, _predict_one)
+    with_fit = pixels if predicts_while_fitting(method) else None
+    for index in range(len(splits[0])):
+        key_data, train = select(splits, index)
+        with meter("training"):
+            fitted = jax.device_get(
+                steps[0](method, features, with_fit, key_data, train.unpadded())
+            )
+        if pixels is not with_fit:
+            with meter("prediction"):
+                verdict = jax.device_get(steps[1](method, features, pixels, fitted.model))
+            fitted = Fitted(fitted.model, fitted.loss, *verdict)
+        yield fitted
 
 
 def _in_batches(
@@ -121,9 +156,10 @@ def _in_batches(
     features: FeatureMap,
     pixels: Pixels,
     splits: tuple[np.ndarray, TrainingSet],
+    meter: Meter,
     batch: int | None,
     devices: Sequence[Any] | None,
-) -> Iterator[Any]:
+) -> Iterator[Fitted]:
     repeats, train = len(splits[0]), splits[1]
     devices = (jax.local_devices() if devices is None else devices)[:repeats]
     together = len(devices) > 1 or method.classifier.splits_share_work
@@ -132,20 +168,29 @@ def _in_batches(
     if batch is None:
         batch = _batch_size(-(-repeats // len(devices)), room=room, workers=min(cores, room))
     stride = options.integer("batch", batch) * len(devices)
-    starts = range(0, repeats, stride)
     workers = max(1, min(cores, room // batch))
+    meter.at_once = min(stride * workers, repeats)
     mesh = Mesh(np.array(devices), ("splits",)) if len(devices) > 1 else None
-    shared = trace_floats(method), features, pixels
+    with_fit, traced = pixels if predicts_while_fitting(method) else None, trace_floats(method)
 
-    def arguments(start: int) -> tuple:
+    def run(stage: str, program: Program, at: Pixels, batches: list[Any]) -> list[Any]:
+        with meter(stage):
+            calls = ((traced, features, at, own, mesh) for own in batches)
+            return list(map_compiled(program, calls, workers=workers))
+
+    # All workers fit and then all predict, so that each stage has the device to itself.
+    for first in range(0, repeats, stride * workers):
+        starts = range(first, min(first + stride * workers, repeats), stride)
         # The last batch repeats its last split, so every batch has the same shape.
-        index = np.minimum(np.arange(start, start + stride), repeats - 1)
-        return *shared, select(splits, index), mesh
-
-    batches = map_compiled(_run_batch, map(arguments, starts), workers=workers)
-    for start, trials in zip(starts, batches, strict=True):
-        for offset in range(min(stride, repeats - start)):
-            yield select(trials, offset)
+        indices = (np.arange(start, start + stride).clip(max=repeats - 1) for start in starts)
+        fits = run("training", _run_batch, with_fit, [select(splits, at) for at in indices])
+        if pixels is not with_fit:
+            verdicts = run("prediction", _predict_batch, pixels, [fit.model for fit in fits])
+            pairs = zip(fits, verdicts, strict=True)
+            fits = [Fitted(fit.model, fit.loss, *verdict) for fit, verdict in pairs]
+        for start, fitted in zip(starts, fits, strict=True):
+            for offset in range(min(stride, repeats - start)):
+                yield select(fitted, offset)
 
 
 def check_solved(method: Method, scores: Float[Any, "pixels ..."]) -> None:
@@ -182,18 +227,33 @@ def _batch_size(repeats: int, *, room: int, workers: int) -> int:
     return -(-repeats // (rounds * workers))
 
 
-def _trial(
+def _fit(
     method: Method, features: FeatureMap, pixels: Any, key_data: Array, train: TrainingSet
-) -> tuple[Any, Float[Array, ""]]:
+) -> Fitted:
     key = jax.random.wrap_key_data(key_data)
     if pixels is None:
-        return fit_and_validate(method, key, features, train)[::2]
+        return Fitted(*fit_and_validate(method, key, features, train)[::2])
     model, scores, loss = fit_predict_and_loss(method, key, features, train, pixels)
-    control = nearest_neighbour(train, pixels, cols=features.shape[1])
-    return Trial(model, jnp.argmax(scores, axis=1), jnp.exp(jnp.max(scores, axis=1)), control), loss
+    return Fitted(model, loss, *verdict_of(scores))
 
 
-_run_one = eqx.filter_jit(_trial)
+def _predict(
+    method: Method, features: FeatureMap, pixels: Any, model: Model
+) -> tuple[Array, Array]:
+    return verdict_of(method.predict(model, features, pixels))
+
+
+def verdict_of(log_probs: Float[Any, "pixels classes"]) -> tuple[Any, Any]:
+    """Each pixel's likeliest class, and its probability."""
+    return log_probs.argmax(axis=1), checks.namespace(log_probs).exp(log_probs.max(axis=1))
+
+
+_fit_one, _predict_one = eqx.filter_jit(_fit), eqx.filter_jit(_predict)
+
+
+@Program
+def control(train: TrainingSet, pixels: Pixels, cols: int, scenes: Pixels) -> Neighbour:
+    return nearest_neighbour(train, pixels, cols=cols, scenes=scenes)
 
 
 @Program
@@ -203,19 +263,30 @@ def _run_batch(
     pixels: Pixels,
     splits: tuple[Array, TrainingSet],
     mesh: Mesh | None,
-) -> tuple[Any, Float[Array, " splits"]]:
+) -> Fitted:
+    return _over_splits(lambda split: _fit(method, features, pixels, *split), splits, mesh)
+
+
+@Program
+def _predict_batch(
+    method: Method, features: FeatureMap, pixels: Pixels, models: Model, mesh: Mesh | None
+) -> tuple[Array, Array]:
+    return _over_splits(lambda model: _predict(method, features, pixels, model), models, mesh)
+
+
+def _over_splits(function: Callable[[Any], Any], stacked: Any, mesh: Mesh | None) -> Any:
+    """One `vmap`, so that work common to all splits is done once."""
+    # A state may hold more than arrays, as a network does its activations.
+    inputs, fixed = eqx.partition(stacked, eqx.is_array)
     others = []
 
-    def trial(key_data: Array, train: TrainingSet) -> Any:
-        # A state may hold more than arrays, as a network does its activations.
-        found = _trial(method, features, pixels, key_data, train)
-        arrays, other = eqx.partition(found, eqx.is_array)
+    def of_arrays(inputs: Any) -> Any:
+        outputs, other = eqx.partition(function(eqx.combine(inputs, fixed)), eqx.is_array)
         others.append(other)
-        return arrays
+        return outputs
 
-    # Fit and predict share one vmap, so that work common to all splits is done once.
-    trials: Any = jax.vmap(trial)
+    mapped: Any = jax.vmap(of_arrays)
     if mesh is not None:  # unchecked, as the loops of a user's part need not be ready for it
         spec = PartitionSpec("splits")
-        trials = jax.shard_map(trials, mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False)
-    return eqx.combine(trials(*splits), others[0])
+        mapped = jax.shard_map(mapped, mesh=mesh, in_specs=spec, out_specs=spec, check_vma=False)
+    return eqx.combine(mapped(inputs), others[0])

@@ -1,7 +1,8 @@
 """Scenes, models, maps and run files. This is host code: none of it runs under `jit`."""
 
+from hsijax.catalogue import find_file
 from hsijax.io.cube.sensor import Sensor
-from hsijax.io.datasets import find_file, has_scene, load_scene
+from hsijax.io.datasets import has_scene, load_scene
 from hsijax.io.labels.legend import Legend
 from hsijax.io.library import with_library
 from hsijax.io.mosaic import join_scenes

@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from hsijax.bands.base import Cube, Valid
 from hsijax.classifiers import Classifier, Fit
 from hsijax.classifiers.estimator import as_classifier
+from hsijax.classifiers.kernel_machine import KernelMachine
 from hsijax.classifiers.temperature import cross_entropy, fit_sharpness
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.meshes import on_any_mesh
@@ -17,6 +18,7 @@ from hsijax.core.modules import inherits
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError
 from hsijax.features import Feature, FeatureMap
+from hsijax.kernels import SceneKernel
 
 
 class Model(NamedTuple):
@@ -126,6 +128,17 @@ class Method(eqx.Module):
         if train.present is not None and not self.classifier.takes_padding:
             raise InputError(f"{type(self.classifier).__name__} takes no padded training set")
         return train.check(features.shape)
+
+
+def predicts_while_fitting(method: Method) -> bool:
+    """Whether a part has its own way to do both at once, which taking them apart would lose."""
+    classifier = method.classifier
+    if isinstance(classifier, KernelMachine):
+        is_plain = inherits(type(classifier), KernelMachine, "fit_predict")
+        is_plain &= inherits(type(classifier.kernel), SceneKernel, "grams_in_scene")
+    else:
+        is_plain = inherits(type(classifier), Classifier, "fit_predict")
+    return not (is_plain and inherits(type(method), Method, "fit_predict", "held_out_loss"))
 
 
 def fit_predict_and_loss(

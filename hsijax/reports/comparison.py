@@ -13,19 +13,13 @@ from hsijax.reports.sweep import Failure, Run
 from hsijax.reports.tables import Table
 
 
-def by_splits(runs: Sequence[Run]) -> list[list[Run]]:
-    """Group the runs that can be compared pixel by pixel."""
-    groups = defaultdict(list)
-    for run in runs:
-        groups[run.setting, run.splits].append(run)
-    return list(groups.values())
-
-
-def summary_table(runs: Sequence[Run]) -> Table:
+def summary_table(groups: Sequence[Sequence[Run]]) -> Table:
     columns = {
         "OA": "oa",
         "AA": "aa",
         "kappa": "kappa",
+        "mIoU": "miou",
+        "macro F1": "macro_f1",
         "calibration error": "calibration_error",
         "nearest pixel OA": "control_oa",
         "within reach": "within_reach",
@@ -43,14 +37,15 @@ def summary_table(runs: Sequence[Run]) -> Table:
             str(len(run.results["oa"]["values"])),
             *(figure(run, key) for key in columns.values()),
         ]
-        for group in by_splits(runs)
+        for group in groups
         for run in group
     ]
     note = (
         "Mean and standard deviation over splits. The held-out loss is the cross-entropy on "
         "training pixels. All else is on test pixels, and but for kappa in percent. "
         "Nearest pixel copies the nearest training pixel's label. Within reach is the share of "
-        "test pixels that have a training pixel within the method's spatial reach."
+        "test pixels that have a training pixel within the method's spatial reach. "
+        "A dash marks what is not known."
     )
     return Table("Methods side by side", ["setting", "method", "splits", *columns], rows, 2, note)
 
@@ -73,15 +68,19 @@ def class_table(group: Sequence[Run], figure: str = "accuracy") -> Table:
     return Table(f"{title[figure]} (%): {group[0].setting}", header, rows, 2, note)
 
 
-def significance_table(runs: Sequence[Run]) -> Table:
+def significance_table(groups: Sequence[Sequence[Run]]) -> Table:
     rows = []
-    for group in by_splits(runs):
+    for group in groups:
         correct = [run.correct() for run in group]
         for (a, right_a), (b, right_b) in itertools.combinations(
             zip(group, correct, strict=True), 2
         ):
             z = np.array([mcnemar_z(*pair) for pair in zip(right_a, right_b, strict=True)])
             difference = paired_difference(a.results["oa"]["values"], b.results["oa"]["values"])
+            if np.isclose(
+                difference.low, difference.high, rtol=0
+            ):  # a fixed split that was only repeated
+                difference = difference._replace(low=np.nan, high=np.nan)
             rows.append(
                 [a.setting, a.method, b.method]
                 + ["-" if np.isnan(value) else f"{value:.2f}" for value in (*difference, z.mean())]

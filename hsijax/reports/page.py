@@ -12,9 +12,11 @@ from hsijax.io import Legend, read_predictions
 from hsijax.io.paths import FilePath
 from hsijax.io.stored.staging import staged
 from hsijax.reports import comparison
+from hsijax.reports.costs import cost_table
 from hsijax.reports.figures import curves_figure, data_url, png_url
 from hsijax.reports.paper import paper_figure, paper_table
-from hsijax.reports.sweep import Run, gather
+from hsijax.reports.ranks import rankings
+from hsijax.reports.sweep import Run, by_splits, gather
 from hsijax.reports.tables import Table, render, write_table
 
 PAGE = "report.html"
@@ -39,11 +41,13 @@ def write_report(folder: FilePath, *, names: Mapping[str, str] | None = None) ->
     runs, failures = gather(root)
     runs = _renamed(runs, names or {})
 
+    groups = by_splits(runs)
+
     def saved(name: str, table: Table) -> Table:
         write_table(root / TABLES / re.sub(r"[^\w.]", "_", name), table)
         return table
 
-    summary = saved("summary", comparison.summary_table(runs))
+    summary = saved("summary", comparison.summary_table(groups))
     failed = saved("failed", comparison.failure_table(failures))
     curves = [
         (saved(f"curve_{key}", comparison.curve_table(key, lines)), _curve(key, lines))
@@ -52,11 +56,12 @@ def write_report(folder: FilePath, *, names: Mapping[str, str] | None = None) ->
         ).items()
         if lines
     ]
-    groups = [
+    sections = [
         {
             "setting": group[0].setting,
             "tables": [
                 saved(f"paper_{number}", paper_table(group)),
+                saved(f"costs_{number}", cost_table(group)),
                 *(
                     saved(f"per_class_{number}_{figure}", comparison.class_table(group, figure))
                     for figure in ("accuracy", "user_accuracy", "f1")
@@ -65,23 +70,37 @@ def write_report(folder: FilePath, *, names: Mapping[str, str] | None = None) ->
             "maps": _maps(group),
             "classes": group[0].results["per_class"],
         }
-        for number, group in enumerate(comparison.by_splits(runs), start=1)
+        for number, group in enumerate(groups, start=1)
     ]
-    for number, group in enumerate(comparison.by_splits(runs), start=1):
-        with staged(root / TABLES / f"maps_{number}.pdf") as path:
-            paper_figure(group).savefig(path, metadata={"CreationDate": None})
+    for number, group in enumerate(groups, start=1):
+        _write_pdf(root / TABLES / f"maps_{number}.pdf", paper_figure(group))
+    across_scenes = []
+    for number, ranking in enumerate(rankings(groups), start=1):
+        tables, picture = [saved(f"scenes_{number}", ranking.table())], None
+        if ranking.pairs:
+            tables.append(saved(f"scenes_{number}_pairs", ranking.test_table()))
+            diagram = ranking.diagram()
+            _write_pdf(root / TABLES / f"critical_differences_{number}.pdf", diagram)
+            picture = data_url(diagram)
+        across_scenes.append((tables, picture))
     text = render(
         "report",
         name=root.resolve().name,
         summary=summary,
         failed=failed,
-        significance=saved("significance", comparison.significance_table(runs)),
+        significance=saved("significance", comparison.significance_table(groups)),
         curves=curves,
-        groups=groups,
+        groups=sections,
+        across_scenes=across_scenes,
     )
     with staged(root / PAGE) as path:
         path.write_text(text, encoding="utf-8")
     return Report(summary, failed, root / PAGE, root / TABLES)
+
+
+def _write_pdf(path: Path, figure: Any) -> None:
+    with staged(path) as draft:
+        figure.savefig(draft, metadata={"CreationDate": None})
 
 
 def _renamed(runs: list[Run], names: Mapping[str, str]) -> list[Run]:

@@ -2,12 +2,13 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from jaxtyping import Bool, Float
 
 from hsijax.io import Legend, read_predictions
+from hsijax.reports import costs
 from hsijax.reports.figures import map_figure
 from hsijax.reports.run_table import spread
 from hsijax.reports.sweep import Run
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 LEVEL = 0.05
 _MEASURES = {"oa": ("OA", 2), "aa": ("AA", 2), "kappa": ("kappa", 4)}
+_MEASURES |= {"miou": ("mIoU", 2), "macro_f1": ("macro F1", 2)}
 
 
 def paper_table(group: Sequence[Run]) -> Table:
@@ -39,16 +41,25 @@ def paper_table(group: Sequence[Run]) -> Table:
             if index >= len(classes):
                 worse = beaten[index - len(classes), means.argmax()]
                 daggers |= {(index, 3 + k) for k in np.flatnonzero(worse).tolist()}
-    rows.append(["time (s)", "", "", *(_seconds(run.results) for run in group)])
+    rows.append(
+        [
+            "time (s)",
+            "",
+            "",
+            *(costs.figure_text(costs.split_seconds(run.results)) for run in group),
+        ]
+    )
     splits = len(group[0].results["oa"]["values"])
     test = (
-        f"† marks an OA, AA or kappa that is below the best at the {LEVEL:.0%} level, by paired t "
-        "tests with Holm's correction for all pairs of methods and the three measures.\n"
+        f"† marks a figure at the foot that is below the best at the {LEVEL:.0%} level, by paired "
+        "t tests with Holm's correction for all pairs of methods and the five measures.\n"
     )
+    remarks = dict.fromkeys(text for run in group for text in costs.remarks(run.results))
     note = (
         f"Mean and standard deviation over {splits} split(s). The best of each row is bold.\n"
         f"{test * (splits > 1)}"
-        "The time is that of the features and trials, compiling included, divided by the splits."
+        "The time is that of the features and one split. The table of costs has its parts.\n"
+        f"Times are: {'; '.join(remarks)}."
     )
     header = ["class", "train", "test", *(run.method for run in group)]
     title, count = f"Accuracy (%): {group[0].setting}", len(classes)
@@ -66,22 +77,22 @@ def _beaten(group: Sequence[Run]) -> Bool[np.ndarray, "measures methods methods"
         gaps = values[:, first] - values[:, second]
         with np.errstate(divide="ignore", invalid="ignore"):
             t = gaps.mean(axis=2) / gaps.std(axis=2, ddof=1) * splits**0.5
-        p = np.nan_to_num(2 * stdtr(splits - 1, -np.abs(t)), nan=1)
+        # A fixed split that is only repeated has no spread to test with.
+        p = np.where(np.ptp(gaps, axis=2) > 1e-9, 2 * stdtr(splits - 1, -np.abs(t)), 1)
         differ[:, first, second] = differ[:, second, first] = holm(p.ravel()).reshape(p.shape)
     return differ
 
 
 def holm(p: Float[np.ndarray, " tests"]) -> Bool[np.ndarray, " tests"]:
     """Which are rejected, so that the chance of any false one is at most `LEVEL`."""
-    order, rejected = np.argsort(p), np.zeros(len(p), bool)
-    rejected[order] = np.logical_and.accumulate(p[order] <= LEVEL / np.arange(len(p), 0, -1))
-    return rejected
+    return holm_adjusted(p) <= LEVEL
 
 
-def _seconds(results: dict[str, Any]) -> str:
-    seconds = results.get("seconds", {})
-    total = sum(seconds.get(stage, 0) for stage in ("features", "trials"))
-    return f"{total / len(results['oa']['values']):.2f}" if seconds else "-"
+def holm_adjusted(p: Float[np.ndarray, " tests"]) -> Float[np.ndarray, " tests"]:
+    """The lowest level at which each is rejected. SciPy has no such correction."""
+    order, adjusted = np.argsort(p), np.empty(len(p))
+    adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
+    return adjusted.clip(max=1)
 
 
 def paper_figure(group: Sequence[Run]) -> "Figure":

@@ -6,6 +6,8 @@ from typing import Any
 
 from hsijax.reports.tables import Table
 
+UNKNOWN = {"mean": None}
+
 
 def spread(figure: Mapping[str, Any], digits: int = 2) -> str:
     """A summary of results.json as 'mean ± std', or a dash where there was nothing to count.
@@ -32,7 +34,7 @@ def scene_name(config: Mapping[str, Any]) -> str:
 def run_table(results: Mapping[str, Any]) -> Table:
     """Accuracy by class and overall, from what results.json holds."""
     config, classes = results["config"], results["per_class"]
-    repeats = config["repeats"]
+    repeats = len(results["oa"]["values"])
     title = (
         f"{results['method']} on {scene_name(config)}: "
         f"{repeats} {config['split']['name']} split(s), test pixels only"
@@ -51,6 +53,8 @@ def run_table(results: Mapping[str, Any]) -> Table:
         ("", "OA", "", "", spread(results["oa"])),
         ("", "AA", "", "", spread(results["aa"])),
         ("", "kappa", "", "", spread(results["kappa"], 4)),
+        ("", "mIoU", "", "", spread(results.get("miou", UNKNOWN))),
+        ("", "macro F1", "", "", spread(results.get("macro_f1", UNKNOWN))),
     ]
     if "with_training" in results:
         included = spread(results["with_training"]["oa"])
@@ -62,8 +66,11 @@ def run_table(results: Mapping[str, Any]) -> Table:
             totals.append(("", "questions on blanks (%)", "", "", spread(curve["blank"])))
     note = (
         f"Control: the nearest training pixel's label, with no spectra, scores OA "
-        f"{spread(results['control_oa'])}.\n"
-        f"{results['within_reach']['mean']:.1f}% of test pixels have a training pixel within "
-        f"this method's reach of {results['reach']} pixels."
+        f"{spread(results['control_oa'])}."
     )
+    if results["reach"] is not None:
+        note += (
+            f"\n{results['within_reach']['mean']:.1f}% of test pixels have a training pixel within "
+            f"this method's reach of {results['reach']} pixels."
+        )
     return Table(title, ("id", "class", "train", "test", "accuracy (%)"), rows, 2, note, totals)

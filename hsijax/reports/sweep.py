@@ -3,8 +3,9 @@
 import functools
 import hashlib
 import itertools
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,34 +20,57 @@ from hsijax.io.stored import runs
 from hsijax.reports.run_table import run_table, scene_name, spread
 
 _OF_METHOD = ("method.", "preprocess")
+_OF_SPLITS = ("split.", "repeats")
+# These keys of a split differ from scene to scene as a matter of course.
+_BY_SCENE = ("split.pixels", "split.counts", "split.train", "split.test", "split.path")
 
 
 @dataclass(frozen=True)
 class Run:
-    """A finished run. `swept` holds the settings in which it differs from the others."""
+    """A finished run. `swept` holds the settings in which it differs from the others.
+
+    Among runs on the same splits, all have the setting of their `lead`, and `remarks` tell apart
+    what their methods do not.
+    """
 
     folder: Path
     results: dict[str, Any]
     swept: dict[str, Any]
     names: Mapping[str, str] = field(default_factory=dict)
+    lead: "Run | None" = None
+    remarks: tuple[str, ...] = ()
 
     @property
     def method(self) -> str:
         """What the user calls it, or else its `heading`."""
-        return self.names.get(self.heading, self.heading)
+        return " ".join([self.names.get(self.heading, self.heading), *self.remarks])
 
     @property
     def heading(self) -> str:
         """The method, with those of its options that were swept."""
-        return " ".join([self.results["method"], *self._terms(of_method=True)])
+        keys = (key for key in self.swept if key.startswith(_OF_METHOD))
+        return " ".join([self.results["method"], *self.terms(keys)])
 
     @property
     def setting(self) -> str:
         """The scene and the split, with whatever else was swept."""
-        config = self.results["config"]
-        return " ".join(
-            [scene_name(config), config["split"]["name"], *self._terms(of_method=False)]
+        if self.lead:
+            return self.lead.setting
+        config, keys = (
+            self.results["config"],
+            (k for k in self.swept if not k.startswith(_OF_METHOD)),
         )
+        return " ".join([scene_name(config), config["split"]["name"], *self.terms(keys)])
+
+    @property
+    def scene(self) -> str:
+        return scene_name(self.results["config"])
+
+    @property
+    def protocol(self) -> str:
+        """The `setting`, but for the scene."""
+        keys = (key for key in self.swept if not key.startswith((*_OF_METHOD, "dataset.")))
+        return " ".join([self.results["config"]["split"]["name"], *self.terms(keys)])
 
     @functools.cached_property
     def splits(self) -> str:
@@ -54,7 +78,8 @@ class Run:
         maps = runs.read_predictions(self.folder)
         digest = hashlib.sha256(str(maps["test"].shape).encode())
         for name in ("train", "test"):
-            digest.update(np.ascontiguousarray(maps[name]).data)
+            for ids in maps[name]:  # whatever type they were stored in
+                digest.update(np.ascontiguousarray(ids, np.uint32).data)
         return digest.hexdigest()
 
     def correct(self) -> list[np.ndarray]:
@@ -63,8 +88,7 @@ class Run:
         pairs = zip(maps["test"], maps["predicted"], strict=True)
         return [(predicted == truth)[truth > 0] for truth, predicted in pairs]
 
-    def _terms(self, *, of_method: bool) -> list[str]:
-        keys = (key for key in self.swept if key.startswith(_OF_METHOD) == of_method)
+    def terms(self, keys: Iterable[str]) -> list[str]:
         return [
             str(self.swept[key]).rpartition(".")[2]  # a part goes by its class
             if key.endswith("._target_")
@@ -88,6 +112,8 @@ def gather(root: Path) -> tuple[list[Run], list[Failure]]:
     finished, failures = {}, []
     folders = {path.parent for path in marks if ".earlier" not in path.relative_to(root).parts}
     for folder in natsorted(folders, key=str):
+        if (folder / runs.SKIPPED).exists():
+            continue
         try:
             finished[folder] = _read(folder)
         except HsijaxError as error:
@@ -103,6 +129,38 @@ def gather(root: Path) -> tuple[list[Run], list[Failure]]:
         for (folder, results), config in zip(finished.items(), flat, strict=True)
     ]
     return found, failures
+
+
+def by_splits(finished: Sequence[Run]) -> list[list[Run]]:
+    """Group the runs that have the same training and test pixels, whoever made them."""
+    groups = defaultdict(list)
+    for run in finished:
+        groups[run.splits].append(run)
+    return [_told_apart(group) for group in groups.values()]
+
+
+def _told_apart(group: list[Run]) -> list[Run]:
+    """Whatever differs within the group passes from the runs' settings to their names."""
+    keys = {key: 0 for run in group for key in run.swept if not key.startswith(_OF_METHOD)}
+    varied = [k for k in keys if len({repr(run.swept[k]) for run in group if k in run.swept}) > 1]
+    lead = min(group, key=lambda run: run.results["config"]["split"]["name"] == "stored")
+    lead = replace(lead, swept={k: v for k, v in lead.swept.items() if k not in varied})
+    # The pixels are the same, so where they were read from makes no difference.
+    shown = [k for k in varied if not k.startswith((*_OF_SPLITS, "dataset.cube", "dataset.labels"))]
+    has_scenes = len({run.scene for run in group}) > 1
+
+    def with_remarks(run: Run) -> Run:
+        terms = run.terms(key for key in shown if key in run.swept)
+        return replace(run, lead=lead, remarks=(*[f"on {run.scene}"] * has_scenes, *terms))
+
+    group = list(map(with_remarks, group))
+    uses = Counter(run.method for run in group)
+    return [
+        replace(run, remarks=(*run.remarks, f"({run.folder.name})"))
+        if uses[run.method] > 1
+        else run
+        for run in group
+    ]
 
 
 def _read(folder: Path) -> dict[str, Any]:
@@ -150,9 +208,10 @@ def _swept_keys(configs: list[dict[str, Any]]) -> list[str]:
         owners = {
             "method": ("chosen", "method._target_", "dataset.name"),
             "dataset": ("dataset.name",),
-            "split": ("split.name",),
+            "split": ("split.name", *("dataset.name", "dataset.cube") * (key in _BY_SCENE)),
+            "repeats": ("split.name",),
         }.get(key.partition(".")[0], ())
-        seen = {(tuple(c.get(o) for o in owners), repr(c[key])) for c in configs if key in c}
+        seen = {(tuple(repr(c.get(o)) for o in owners), repr(c[key])) for c in configs if key in c}
         if len(seen) > len({owner for owner, _ in seen}):
             swept.append(key)
     return swept

@@ -9,6 +9,8 @@ from hsijax.workflow._assess import assess
 from hsijax.workflow._evaluate import evaluate
 from hsijax.workflow._predict import TrainedModel, load
 from hsijax.workflow._sample import Sample, sample
+from hsijax.workflow._score import score
+from hsijax.workflow._splits import Splits, draw_splits
 from hsijax.workflow._suggest import Suggestions, suggest
 from hsijax.workflow._train import train
 from hsijax.workflow.inputs import named_method, named_split
@@ -24,10 +26,12 @@ __all__ = [
     "Outcome",
     "Results",
     "Sample",
+    "Splits",
     "Suggestions",
     "TrainedModel",
     "Verdicts",
     "assess",
+    "draw_splits",
     "evaluate",
     "forget_features",
     "load",
@@ -35,6 +39,7 @@ __all__ = [
     "named_split",
     "sample",
     "scene_features",
+    "score",
     "suggest",
     "train",
 ]

@@ -2,10 +2,9 @@
 
 import contextlib
 import logging
-import platform
+import pickle
 import time
 from collections.abc import Iterator, Sequence
-from importlib import metadata
 from typing import Any
 
 import jax
@@ -15,8 +14,10 @@ from hsijax.classifiers import SVM, Classifier, Representation
 from hsijax.core import TrainingSet, options
 from hsijax.core.arrays import select, stack
 from hsijax.core.modules import all_parts
-from hsijax.errors import OptionError, options_under
-from hsijax.evaluation.splits.groups import SceneSplit
+from hsijax.errors import options_under
+from hsijax.evaluation.compiled import worker_count
+from hsijax.evaluation.meter import Meter
+from hsijax.evaluation.splits.stored import drawing_record
 from hsijax.evaluation.trials import is_exact_when_padded, training_bytes
 from hsijax.io import Scene
 from hsijax.io.stored import runs
@@ -27,12 +28,13 @@ from hsijax.workflow.inputs import (
     Steps,
     resolve_method,
     resolve_scene,
-    resolve_split,
+    scored_split,
     with_classes,
 )
 from hsijax.workflow.pipeline.base import Pipeline, open_pipeline
 from hsijax.workflow.progress import Progress, silent
-from hsijax.workflow.results import Results, Scorecard
+from hsijax.workflow.results import Results
+from hsijax.workflow.scorecard import Scorecard, provenance
 from hsijax.workflow.training_sets import draw_for_scoring
 
 logger = logging.getLogger(__name__)
@@ -64,7 +66,7 @@ def evaluate(
         preprocess: steps of `hsijax.spectra` before the method, such as ["derivative", "snv"].
         split: a name such as "clustered", a `Split` of `scene.labels`, or a function from those to
             one. By default 30 pixels a class train, unless the scene has its own `test_labels`.
-        repeats: the number of splits.
+        repeats: the number of splits. Stored splits are all run.
         seed: which splits.
         validation: how training pixels are held out to choose hyperparameters: "pixels", spatial
             "groups", or "auto" for whichever suits the split.
@@ -89,7 +91,7 @@ def evaluate(
     scene.check_no_library()
     method, name = resolve_method(method, scene, name, preprocess)
     method = with_classes(method, scene.legend)
-    repeats = options.integer("repeats", repeats)
+    split, kind, repeats = scored_split(split, scene, repeats)
     batch = None if batch is None else options.integer("batch", batch)
     pad = options.integer("pad", pad, minimum=0)
     check_memory("pad", training_bytes(pad), f"fitting on {pad:,} places", "pad to fewer")
@@ -99,42 +101,39 @@ def evaluate(
         "scoring a scene of this size",
         "crop it, or use train and predict, which work in tiles",
     )
-    default = "per_class" if scene.test_labels is None else "maps"
-    split, kind = resolve_split(default if split is None else split, scene)
-    if isinstance(split, SceneSplit):
-        repeats = _turns(split.count, repeats)
     limit_loaded_programs()
     inputs, seconds = runs.file_stamps(scene.files), dict[str, float]()
     pipeline = open_pipeline(method, scene, tile=None)
     with _timed(seconds, "splits"):
         draws = draw_for_scoring(pipeline, split, repeats, seed=seed, validation=validation)
-    # Only now, so that the device computes features while the trials' program is being loaded.
-    with _timed(seconds, "features"):
-        _ = pipeline.stats
+    meter = Meter()
+    with _timed(seconds, "features"), meter("extraction"):
+        jax.block_until_ready(pipeline.stats)
     pad = _usable_pad(pad, draws.train, method.classifier)
 
-    def score(train: TrainingSet) -> Scorecard:
-        card = Scorecard(split, train, scene.legend, draws.withheld, method.reach, score_training)
+    def score(train: TrainingSet, meter: Meter) -> tuple[dict[str, Any], Scorecard, Model]:
+        card = Scorecard(scene, draws, train, reach=method.reach, with_training=score_training)
         if pad:
             train = stack([select(train, index).padded(pad) for index in range(repeats)])
-        trials = pipeline.trials(draws.keys, train, card.pixels, batch=batch, needed=card.needed)
-        for index, (trial, loss) in enumerate(progress(trials, "Splits", repeats)):
-            card.add(index, trial, loss)
-        return card
+        fits = pipeline.trials(
+            draws.keys, train, card.pixels, meter, batch=batch, needed=card.needed
+        )
+        for index, fitted in enumerate(progress(fits, "Splits", repeats)):
+            card.add(index, fitted.predicted, fitted.confidence, fitted.loss, fitted.model.chosen)
+            if index == 0:
+                first_model = fitted.model
+        return card.results(), card, first_model
 
     # Some options can be checked only against the features.
     with _timed(seconds, "trials"), options_under("method"):
-        card = score(draws.train)
-        scored = card.results()
-        scored |= draws.further_results(
-            scored["oa"], lambda train: score(train).results()["oa"]["values"]
+        record, card, model = score(draws.train, meter)
+        record |= draws.further_results(
+            record["oa"], lambda train: score(train, Meter())[0]["oa"]["values"]
         )
     if figures:
         with _timed(seconds, "map"):
-            _complete_map(card.maps["predicted"][0], pipeline, card.first_model)
+            _complete_map(card.maps["predicted"][0], pipeline, model)
     config = {
-        "dataset": {"name": scene.name},
-        "method": {"_target_": name},
         "split": {"name": kind, "pixels": draws.train.pixels.shape[-1]},
         "repeats": repeats,
         "seed": seed,
@@ -143,10 +142,15 @@ def evaluate(
         "figures": figures,
         **({"preprocess": preprocess} if preprocess else {}),
     }
-    provenance = {"seconds": seconds, "config": config, "inputs": inputs, "versions": _versions()}
-    record = runs.plain({"method": name, **scored, **({"pad": pad} if pad else {}), **provenance})
+    record |= {
+        "validation": "pixels" if draws.train.folds is None else "groups",
+        **({"pad": pad} if pad else {}),
+        "seconds": seconds | {stage: round(spent, 4) for stage, spent in meter.seconds.items()},
+        "costs": {"at_once": meter.at_once, "device": _device(), "model_bytes": _size(model)},
+    }
+    record = runs.plain(record | provenance(scene, name, config, inputs))
     _note_untested(record)
-    return Results(scene, record, **card.maps)
+    return Results(scene, record, **card.maps, drawn=drawing_record(draws.train))
 
 
 def _usable_pad(pad: int, train: TrainingSet, classifier: Classifier) -> int:
@@ -171,19 +175,6 @@ def _complete_map(ids: np.ndarray, pipeline: Pipeline, model: Model) -> None:
     ids.flat[pixels] = np.where(ids.flat[pixels], ids.flat[pixels], mapped)
 
 
-def _turns(scenes: int, repeats: int) -> int:
-    """How many splits test every scene once."""
-    if repeats < 2:
-        raise OptionError("repeats", "must be at least 2, to hold out scenes in turn")
-    if repeats < scenes:
-        logger.warning(
-            "each of the %d splits holds out several of the %d labelled scenes; "
-            "repeats=%d holds them out one at a time",
-            *(repeats, scenes, scenes),
-        )
-    return min(repeats, scenes)
-
-
 def _note_untested(record: dict[str, Any]) -> None:
     for entry in record["per_class"]:
         if empty := entry["test"].count(0):
@@ -200,6 +191,18 @@ def _timed(seconds: dict[str, float], stage: str) -> Iterator[None]:
     seconds[stage] = round(time.perf_counter() - start, 3)
 
 
-def _versions() -> dict[str, str]:
-    packages = {name: metadata.version(name) for name in ("hsijax", "jax", "jaxlib", "numpy")}
-    return {**packages, "python": platform.python_version(), "backend": jax.default_backend()}
+def _device() -> str:
+    first, *others = jax.local_devices()
+    if first.platform == "cpu":
+        return f"CPU, {worker_count(first)} core(s)"
+    return f"{len(others) + 1} x " * bool(others) + first.device_kind
+
+
+def _size(model: Model) -> int | None:
+    """The bytes of its arrays. A scikit-learn estimator has only its pickle to go by."""
+    leaves = jax.tree.leaves(model.state)
+    try:
+        pickled = sum(len(pickle.dumps(leaf)) for leaf in leaves if hasattr(leaf, "get_params"))
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return None
+    return pickled + sum(getattr(leaf, "nbytes", 0) for leaf in leaves)

@@ -11,21 +11,24 @@ import numpy as np
 
 from hsijax import methods
 from hsijax.classifiers.class_weight import ClassWeight
-from hsijax.core.options import choice
+from hsijax.core.options import choice, integer
 from hsijax.errors import OptionError, options_under
 from hsijax.evaluation import splits
 from hsijax.evaluation.splits import Split
 from hsijax.evaluation.splits.active import ActiveSplit
 from hsijax.evaluation.splits.by_class import ClusteredSplit, FixedSplit, RandomSplit
 from hsijax.evaluation.splits.groups import RegionSplit, SceneSplit
+from hsijax.evaluation.splits.stored import StoredSplit
 from hsijax.features import Prepared, Unscaled
 from hsijax.features.prepared import Step, parse_steps
 from hsijax.io import Legend, Scene, join_scenes
 from hsijax.io.cube.resampling import Bands, bands_of
 from hsijax.io.scene import check_classes
+from hsijax.io.stored.splits import read_splits
 from hsijax.methods import Method
 from hsijax.methods.adaptive import auto_on_spectra
 from hsijax.spectra.filters import spacing
+from hsijax.workflow.stored_splits import on_scene
 
 logger = logging.getLogger(__name__)
 
@@ -36,7 +39,11 @@ Steps = Sequence[Step] | None
 SplitLike = str | Split | Callable[[np.ndarray], Split]
 """The name of a split with its defaults, a `Split`, or a function from `scene.labels` to one."""
 
-SPLITS = ("per_class", "fraction", "stratified", "clustered", "regions", "scenes", "active", "maps")
+REPEATS = 10  # by default
+SPLITS = (
+    *("per_class", "fraction", "stratified", "clustered", "regions", "scenes", "active"),
+    *("maps", "fixed", "stored"),
+)
 _KINDS = {
     ClusteredSplit: "clustered",
     FixedSplit: "maps",
@@ -44,6 +51,7 @@ _KINDS = {
     ActiveSplit: "active",
     RegionSplit: "regions",
     SceneSplit: "scenes",
+    StoredSplit: "stored",
 }
 
 
@@ -151,9 +159,14 @@ def _gaps(numbers: np.ndarray, bands: Bands | None) -> list[int]:
 
 def named_split(name: str, scene: Scene, **options: Any) -> Split:
     """The split that `split=name` makes on the command line, with any of its keys changed."""
-    if name == "maps":
+    if name == "stored":
+        if set(options) != {"path"}:
+            raise OptionError("path", "is the one option of stored splits, and names their file")
+        return on_scene(scene, read_splits(options["path"]), str(options["path"]))
+    if name in ("maps", "fixed"):
         if scene.test_labels is None:
-            raise OptionError("split", "maps needs a scene that has test_labels")
+            how = ", as load_scene(name, fixed_split=True) gives" * (name == "fixed")
+            raise OptionError("split", f"{name} needs a scene that has test_labels{how}")
         return splits.maps(scene.labels, scene.test_labels)
     if name == "scenes":
         return splits.scenes(scene.labels, scene.member_map(), **options)
@@ -177,3 +190,30 @@ def resolve_split(split: SplitLike, scene: Scene) -> tuple[Split, str]:
         raise OptionError("split", problem)
     names = (name for kind, name in _KINDS.items() if isinstance(made, kind))
     return made, next(names, type(made).__name__)
+
+
+def scored_split(split: SplitLike | None, scene: Scene, repeats: int) -> tuple[Split, str, int]:
+    """A run's split, the name of its kind, and how many of them it runs."""
+    repeats = integer("repeats", repeats)
+    default = "per_class" if scene.test_labels is None else "maps"
+    made, kind = resolve_split(default if split is None else split, scene)
+    if isinstance(made, SceneSplit):
+        repeats = _turns(made.count, repeats)
+    if isinstance(made, StoredSplit):
+        if repeats not in (REPEATS, count := len(made.tested)):
+            raise OptionError("repeats", f"all {count} stored split(s) are run; leave this key out")
+        repeats = count
+    return made, kind, repeats
+
+
+def _turns(scenes: int, repeats: int) -> int:
+    """How many splits test every scene once."""
+    if repeats < 2:
+        raise OptionError("repeats", "must be at least 2, to hold out scenes in turn")
+    if repeats < scenes:
+        logger.warning(
+            "each of the %d splits holds out several of the %d labelled scenes; "
+            "repeats=%d holds them out one at a time",
+            *(repeats, scenes, scenes),
+        )
+    return min(repeats, scenes)

@@ -1,29 +1,33 @@
 """A scene's training sets: drawn at random or by asking, and held out by pixels or in groups."""
 
 import dataclasses
+import logging
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray, UInt
 
 from hsijax.core import TrainingSet, options
-from hsijax.core.arrays import stack
+from hsijax.core.arrays import select, stack
 from hsijax.errors import InputError, OptionError, SolverError
 from hsijax.evaluation import is_clustered, splits, with_spatial_folds
 from hsijax.evaluation.compiled import Program, map_compiled, trace_floats, worker_count
 from hsijax.evaluation.splits.active import ActiveSplit, Questions
-from hsijax.evaluation.splits.base import Keys, Split, check_seed
+from hsijax.evaluation.splits.base import Keys, Labels, Split, check_seed
 from hsijax.evaluation.splits.by_class import ClusteredSplit, FixedSplit
 from hsijax.evaluation.splits.groups import GroupSplit, SceneSplit
+from hsijax.evaluation.splits.stored import StoredSplit
 from hsijax.evaluation.trials import training_bytes
 from hsijax.features import FeatureMap
-from hsijax.io import Scene
+from hsijax.io import Legend, Scene
+from hsijax.io.stored.runs import summary
 from hsijax.memory import check_memory
 from hsijax.methods import Method
 from hsijax.workflow.pipeline.base import Pipeline
-from hsijax.workflow.results import summary
+
+logger = logging.getLogger(__name__)
 
 VALIDATIONS = ("auto", "pixels", "groups")
 Accuracy = Callable[[TrainingSet], Float[np.ndarray, " splits"]]
@@ -31,19 +35,46 @@ Accuracy = Callable[[TrainingSet], Float[np.ndarray, " splits"]]
 
 @dataclasses.dataclass
 class Draws:
-    """Each split's key and training set, and any pixels that are `withheld` from its test."""
+    """Each split's training set, its test pixels, and the key that it is fitted with."""
 
-    keys: Keys
+    split: Split
+    keys: Any
     train: TrainingSet
-    withheld: Bool[np.ndarray, "splits grid"] | None = None
+
+    def test_labels(self, index: int) -> Labels:
+        return self.split.test_labels(np.asarray(self.train.pixels[index]))
+
+    def maps(self, legend: Legend) -> dict[str, UInt[np.ndarray, "splits rows cols"]]:
+        """`train` and `test` in class ids, with 0 elsewhere."""
+        shape = (2, len(self.train.pixels), *self.split.labels.shape)
+        train, test = np.zeros(shape, np.min_scalar_type(max(legend.ids)))
+        for index in range(len(train)):
+            single = select(self.train, index).unpadded()
+            train[index].flat[np.asarray(single.pixels)] = legend.decode(single.labels)
+            test[index] = legend.decode(np.maximum(self.test_labels(index), -1))
+            if not test[index].any():
+                remedy = "train on fewer, lower the buffer, or label more"
+                raise InputError(f"split: leaves no test pixel; {remedy}")
+        return {"train": train, "test": test}
 
     def further_results(self, final: dict[str, Any], accuracy: Accuracy) -> dict[str, Any]:
         """What this way of drawing adds to results.json, given the OA and a way to find others."""
         return {}
 
 
+class StoredDraws(Draws):
+    """Two stored splits may have the same training pixels, and different test pixels."""
+
+    split: StoredSplit
+
+    def test_labels(self, index: int) -> Labels:
+        return np.where(self.split.tested[index], self.split.labels, -1)
+
+
 class Simulation(Draws):
     """The questions of an active split, answered from the ground truth."""
+
+    split: ActiveSplit
 
     def __init__(
         self, pipeline: Pipeline, split: ActiveSplit, repeats: int, *, seed: int, validation: str
@@ -51,8 +82,8 @@ class Simulation(Draws):
         self.split, self.grouped = split, validation == "groups"
         draw_keys, self.keys = splits.split_keys(seed, repeats)
         half_keys, rule_keys = jax.vmap(jax.random.split, out_axes=1)(draw_keys)
-        askable = np.array([split.askable(key) for key in half_keys])
-        pools = askable[:, : split.pool_size]
+        self.askable = np.array([split.askable(key) for key in half_keys])
+        pools = self.askable[:, : split.pool_size]
         shared = trace_floats(pipeline.method), pipeline.features_at(pools.ravel())
         calls = ((split, key, pool, *shared) for key, pool in zip(rule_keys, pools, strict=True))
         workers = min(worker_count(jax.local_devices()[0]), 4)
@@ -63,8 +94,9 @@ class Simulation(Draws):
             raise InputError("split: every pixel that was asked about is blank; raise split.n")
         self.train = self._after(split.n)
         _check_labels(split, self.train, pipeline.scene)
-        self.withheld = np.zeros((repeats, split.labels.size), bool)
-        np.put_along_axis(self.withheld, askable, True, axis=1)
+
+    def test_labels(self, index: int) -> Labels:
+        return self.split.test_labels(self.askable[index])
 
     def further_results(self, final: dict[str, Any], accuracy: Accuracy) -> dict[str, Any]:
         """The curve: OA after one round, two, four and so on, and at the end."""
@@ -111,8 +143,12 @@ def draw(
     too, unless they are `scored` on those same regions.
     """
     options.choice("validation", validation, VALIDATIONS)
-    keys, train = _draw(split, jax.device_put(np.uint32(check_seed(seed))), repeats)
-    train = jax.device_get(train)
+    if isinstance(split, StoredSplit):
+        keys = splits.split_keys(seed, repeats)[1]
+        train = split.draw_each(keys)
+    else:
+        keys, train = _draw(split, jax.device_put(np.uint32(check_seed(seed))), repeats)
+        train = jax.device_get(train)
     _check_labels(split, train, scene)
     size = train.pixels.shape[-1]
     check_memory(
@@ -121,21 +157,41 @@ def draw(
         f"fitting on {size:,} pixels",
         "take fewer, for example with split=stratified split.total=2000",
     )
+    if isinstance(split, StoredSplit):
+        return StoredDraws(split, keys, _stored_folds(split, train, validation))
     by_scene = isinstance(split, SceneSplit) or (not scored and len(scene.members) > 3)
     compact = by_scene or isinstance(split, ClusteredSplit | GroupSplit)
     if validation == "auto":
-        apart = isinstance(split, FixedSplit) and split.labels.flat[train.pixels].max() < 0
+        apart = isinstance(split, FixedSplit) and split.labels.take(train.pixels).max() < 0
         regional = not scored or apart
         validation = "groups" if compact or (regional and is_clustered(scene.labels)) else "pixels"
     if validation == "groups":
         scenes = scene.member_map() if by_scene else None
         train = with_spatial_folds(train, scene.source.shape, regions=scene.labels, scenes=scenes)
-    return Draws(keys, train)
+    return Draws(split, keys, train)
+
+
+def _stored_folds(split: StoredSplit, train: TrainingSet, validation: str) -> TrainingSet:
+    """Those that were drawn with it, unless `validation` asks for another kind."""
+    if validation == "auto" and not split.as_drawn:
+        first = np.full(split.labels.shape, -1)
+        first.put(train.pixels[0], split.labels.take(train.pixels[0]))
+        validation = "groups" if is_clustered(first) else "pixels"
+        logger.warning(
+            "the stored splits do not say how they were drawn, so their training pixels are taken "
+            "in reading order, with validation=%s",
+            validation,
+        )
+    if validation == "groups" and train.folds is None:
+        return with_spatial_folds(train, split.labels.shape, regions=split.labels)  # type: ignore[arg-type]
+    return dataclasses.replace(train, folds=None) if validation == "pixels" else train
 
 
 def _check_labels(split: Split, train: TrainingSet, scene: Scene) -> None:
     """A split made from the user's ids, or from another scene, would score the wrong classes."""
     known = scene.all_labels
+    if isinstance(split, StoredSplit) and split.labels.shape == known.shape:
+        known = np.where(known < 0, split.labels, known)  # it may have labels of its own
     if not (
         split.labels.shape == known.shape
         and train.num_classes == len(scene.legend.ids)

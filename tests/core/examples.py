@@ -53,6 +53,7 @@ PLATT = fusion.Platt(np.ones(3, np.float32), np.ones(3, np.float32), np.ones(3, 
 MEASURES = (
     *(evaluation.overall_accuracy, evaluation.average_accuracy, evaluation.kappa),
     *(evaluation.producer_accuracy, evaluation.user_accuracy, evaluation.f1_score),
+    *(evaluation.macro_f1, evaluation.mean_iou),
 )
 
 EXAMPLES = {

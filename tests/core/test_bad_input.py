@@ -124,6 +124,7 @@ def one(array, value, at=4):
 
 NAN_CUBE, ZERO, MINUS = one(CUBE, np.nan), np.float32(0), np.float32(-1)
 MEASURES = ("overall_accuracy", "average_accuracy", "kappa", "f1_score", "user_accuracy")
+MEASURES += ("macro_f1", "mean_iou")
 VALUES = [
     ("padded_training_set", {"labels": one(LABELS, 3)}),
     ("padded_training_set", {"labels": 0 * LABELS - 1}),

@@ -6,6 +6,7 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
+from sklearn import metrics
 
 import hsijax
 from hsijax import io
@@ -50,7 +51,12 @@ def test_a_stored_run_opens_and_is_reported(hsijax_command, tmp_path):
     results, maps = io.read_results(run), io.read_predictions(run)
     right = (maps["predicted"] == maps["test"])[maps["test"] > 0]
     assert results["oa"]["mean"] == pytest.approx(100 * right.mean())
+    pairs = [(t[t > 0], p[t > 0]) for t, p in zip(maps["test"], maps["predicted"], strict=True)]
+    for key, measure in (("miou", metrics.jaccard_score), ("macro_f1", metrics.f1_score)):
+        expected = [100 * measure(*pair, average="macro") for pair in pairs]
+        assert results[key]["values"] == pytest.approx(expected)
     assert "spec_elm" in hsijax_command("report", run)
+    assert "with compilation" in (run / "tables" / "costs_1.md").read_text("utf-8")
 
 
 def test_stored_labels_open_with_their_classes_and_points(tmp_path):

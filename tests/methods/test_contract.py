@@ -14,10 +14,10 @@ from scenes import SYNTHETIC, assert_keeps_to_its_reach
 
 import hsijax
 from hsijax import classifiers, methods
+from hsijax.catalogue import SCENES
 from hsijax.core.arrays import select
 from hsijax.errors import InputError, OptionError
 from hsijax.evaluation import splits
-from hsijax.io.datasets import SCENES
 from hsijax.workflow import named_method, scene_features
 from hsijax.workflow.pipeline import scores as predicting
 

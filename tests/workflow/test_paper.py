@@ -10,7 +10,7 @@ from hsijax.reports import page, paper, sweep, tables
 
 def run_of(name, values, **swept):
     figure = {"mean": np.mean(values), "std": np.std(values, ddof=1), "values": list(values)}
-    results = dict.fromkeys(("oa", "aa", "kappa"), figure) | {"method": name}
+    results = dict.fromkeys(("oa", "aa", "kappa", "miou", "macro_f1"), figure) | {"method": name}
     results |= {"per_class": [{"name": "a_b", "train": 5, "test": [9, 11], "accuracy": figure}]}
     results |= {"config": {"dataset": {"name": "x"}, "split": {"name": "y"}}}
     return sweep.Run(Path(name), results | {"seconds": {"features": 2, "trials": 10}}, swept)
@@ -25,8 +25,8 @@ def test_the_best_is_bold_and_only_a_corrected_difference_gets_a_dagger():
     close, far = best - 1.4 + noise, best - 9 - noise
     assert 0.05 / 3 < stats.ttest_rel(best, close).pvalue < 0.05
     table = paper.paper_table([run_of("close", close), run_of("best", best), run_of("far", far)])
-    assert table.bold == {(row, 4) for row in range(4)}
-    assert table.daggers == {(row, 5) for row in (1, 2, 3)}
+    assert table.bold == {(row, 4) for row in range(6)}
+    assert table.daggers == {(row, 5) for row in range(1, 6)}
     assert table.body[-1] == ["time (s)", "", "", "2.00", "2.00", "2.00"]
     assert r"a\_b & 5 & 10 & 81.10 $\pm$ 9.09 & {\bfseries" in tables.to_latex(table)
     assert "| **82.50 ± 9.35** | 73.50 ± 9.73† |" in tables.to_markdown(table)

@@ -7,8 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from hsijax.errors import InputError
+from hsijax.evaluation import confusion_matrix, macro_f1, mean_iou
+from hsijax.io.labels.legend import Legend
 from hsijax.io.paths import FilePath, existing_file, reading
 from hsijax.io.stored.staging import staged, writing
 
@@ -16,6 +19,7 @@ FORMAT_VERSION = 1
 RESULTS = "results.json"
 PREDICTIONS = "predictions.npz"
 FAILURE = "error.txt"
+SKIPPED = "skipped.txt"
 _NEEDED = (
     *("method", "oa", "aa", "kappa", "per_class", "confusion", "config"),
     *("calibration_error", "control_oa", "within_reach", "reach"),
@@ -26,7 +30,7 @@ FIGURES = ("map.png", "confusion.png", "band_weights.png", "curve.png")
 def clear_run(folder: Path) -> None:
     """Remove what would let an earlier run in the folder pass for the next."""
     with writing(folder):
-        for name in (RESULTS, FAILURE, *FIGURES):
+        for name in (RESULTS, FAILURE, SKIPPED, *FIGURES):
             (folder / name).unlink(missing_ok=True)
 
 
@@ -44,14 +48,26 @@ def write_results(folder: Path, results: Mapping[str, Any]) -> None:
 
 
 def read_results(folder: FilePath) -> dict[str, Any]:
-    """Read a run's results.json."""
+    """Read a run's results.json. One that lacks mIoU and macro F1 gets them from its maps."""
     path = existing_file(Path(folder, RESULTS))
     with reading(path):
         results = json.loads(path.read_text(encoding="utf-8"))
         check_version(path, results["format_version"], FORMAT_VERSION)
         if lacking := [key for key in _NEEDED if key not in results]:
             raise InputError(f"{path}: is damaged, as it lacks {', '.join(lacking)}")
+        if "miou" not in results and Path(folder, PREDICTIONS).is_file():
+            results |= plain(class_means(_confusions(results, read_predictions(folder))))
     return results
+
+
+def _confusions(
+    results: dict[str, Any], maps: dict[str, np.ndarray]
+) -> Int[np.ndarray, "splits classes classes"]:
+    legend, matrices = Legend.from_entries(results["per_class"]), []
+    for test, predicted in zip(maps["test"], maps["predicted"], strict=True):
+        pair = (legend.encode(ids[test > 0]).astype(int) for ids in (test, predicted))
+        matrices.append(confusion_matrix(*pair, classes=len(legend.ids)))
+    return np.array(matrices)
 
 
 def write_predictions(folder: Path, maps: Mapping[str, np.ndarray]) -> None:
@@ -63,7 +79,7 @@ def read_predictions(folder: FilePath) -> dict[str, np.ndarray]:
     """Read a run's `train`, `test` and `predicted` maps."""
     path = existing_file(Path(folder, PREDICTIONS))
     with reading(path), np.load(path, allow_pickle=False) as archive:
-        return dict(archive)
+        return {name: archive[name] for name in ("train", "test", "predicted")}
 
 
 def check_version(path: Path, found: int, known: int) -> None:
@@ -71,6 +87,26 @@ def check_version(path: Path, found: int, known: int) -> None:
         raise InputError(
             f"{path}: has format version {found}, and this hsijax reads up to {known}; upgrade it"
         )
+
+
+def summary(values: Float[np.ndarray, " splits"] | list[float]) -> dict[str, Any]:
+    """The mean and sample standard deviation of the values that are not NaN."""
+    values = np.asarray(values, float)
+    known = values[~np.isnan(values)]
+    mean = known.mean() if len(known) else np.nan
+    return {
+        "mean": mean,
+        "std": known.std(ddof=1) if len(known) > 1 else 0 * mean,
+        "values": values,
+    }
+
+
+def percent(shares: Any) -> dict[str, Any]:
+    return summary(100 * np.asarray(shares))
+
+
+def class_means(confusion: Int[np.ndarray, "splits classes classes"]) -> dict[str, Any]:
+    return {"miou": percent(mean_iou(confusion)), "macro_f1": percent(macro_f1(confusion))}
 
 
 def plain(value: Any) -> Any:

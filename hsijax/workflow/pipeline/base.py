@@ -5,16 +5,16 @@ import functools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from hsijax.classifiers.nearest_pixel import nearest_neighbour
 from hsijax.core import TrainingSet, options
-from hsijax.core.arrays import select
 from hsijax.core.modules import all_parts
 from hsijax.errors import InputError
+from hsijax.evaluation.meter import Meter
 from hsijax.evaluation.splits.base import Keys
-from hsijax.evaluation.trials import Trial, run_splits
+from hsijax.evaluation.trials import Fitted, run_splits, verdict_of
 from hsijax.features import FeatureMap
 from hsijax.io import Scene
 from hsijax.io.cube import CubeSource
@@ -23,6 +23,7 @@ from hsijax.memory import check_memory
 from hsijax.methods import Method, Model
 from hsijax.workflow.pipeline.features import (
     SURVEY_PIXELS,
+    Extracted,
     extract,
     survey,
     survey_and_extract,
@@ -38,7 +39,6 @@ BYTES_PER_PIXEL = 5000  # the cube, its features and their intermediates
 
 Pixels = Int[np.ndarray, " pixels"]
 Scores = Float[np.ndarray, "pixels classes"]
-Trials = Iterator[tuple[Trial, Float[np.ndarray, ""]]]
 
 
 class Piece(NamedTuple):
@@ -84,20 +84,21 @@ class Pipeline(abc.ABC):
         keys: Keys,
         train: TrainingSet,
         pixels: Pixels,
+        meter: Meter,
         *,
         batch: int | None,
         needed: Callable[[int], Bool[np.ndarray, " pixels"]],
-    ) -> Trials:
-        """Each split's trial and held-out loss. Only the pixels that it has `needed` are right."""
-        features, moved = self.features_for(train)
-        grid = {"cols": self.scene.labels.shape[1], "scenes": self.scene.member_map().ravel()}
-        fits = run_splits(self.method, features, keys, moved, None, batch=batch)
-        for index, (model, loss) in enumerate(fits):
+    ) -> Iterator[Fitted]:
+        """Each split's fit and predictions. Only the pixels that it has `needed` are right."""
+        with meter("extraction"):
+            features, moved = jax.block_until_ready(self.features_for(train))
+        fits = run_splits(self.method, features, keys, moved, None, meter, batch=batch)
+        for index, (model, loss, *_) in enumerate(fits):
             wanted = needed(index)
             scores = np.zeros((len(pixels), train.num_classes), np.float32)
-            scores[wanted] = self.scores(model, pixels[wanted])
-            control = nearest_neighbour(select(train, index), pixels, **grid)
-            yield Trial(model, scores.argmax(axis=1), np.exp(scores.max(axis=1)), control), loss
+            with meter("prediction"):
+                scores[wanted] = self.scores(model, pixels[wanted])
+            yield Fitted(model, loss, *verdict_of(scores))
 
 
 class InMemory(Pipeline):
@@ -109,12 +110,16 @@ class InMemory(Pipeline):
         check_memory("dataset", scene.labels.size * BYTES_PER_PIXEL, "holding this scene", remedy)
 
     @functools.cached_property
+    def extracted(self) -> Extracted:
+        return survey_and_extract(self.method.feature, self.scene)
+
+    @functools.cached_property
     def stats(self) -> Any:
-        return survey_and_extract(self.method.feature, self.scene)[0]
+        return self.extracted.stats
 
     @functools.cached_property
     def features(self) -> FeatureMap:
-        return survey_and_extract(self.method.feature, self.scene)[1]
+        return self.extracted.features
 
     def features_at(self, pixels: Pixels) -> FeatureMap:
         return self.features
@@ -133,10 +138,18 @@ class InMemory(Pipeline):
         return self.features, np.flatnonzero(self.scene.source.tamed().valid)
 
     def trials(
-        self, keys: Keys, train: TrainingSet, pixels: Pixels, *, batch: int | None, needed: Any
-    ) -> Trials:
-        # Fitting and scoring in one program lets the splits share their matrix products.
-        return run_splits(self.method, self.features, keys, train, pixels, batch=batch)
+        self,
+        keys: Keys,
+        train: TrainingSet,
+        pixels: Pixels,
+        meter: Meter,
+        *,
+        batch: int | None,
+        needed: Any,
+    ) -> Iterator[Fitted]:
+        meter.seconds.update(self.extracted.seconds)
+        # Scoring in batches lets the splits share their matrix products.
+        return run_splits(self.method, self.features, keys, train, pixels, meter, batch=batch)
 
 
 class Tiled(Pipeline):

@@ -3,7 +3,7 @@
 import math
 import weakref
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -12,6 +12,7 @@ from jaxtyping import Array, Bool, Real
 
 from hsijax.bands.base import Cube, Valid
 from hsijax.evaluation.compiled import Program, trace_floats, until_caches_clear
+from hsijax.evaluation.meter import Meter
 from hsijax.features import Feature, FeatureMap, Prepared
 from hsijax.io import Scene
 from hsijax.io.cube import CubeSource, Ranges
@@ -49,25 +50,36 @@ def scene_features(feature: Feature, scene: Scene) -> FeatureMap:
     Up to 1 GB of results is kept while the latest scene lives, so a sweep computes each once.
     `jax.clear_caches()` forgets them, along with the programs that made them.
     """
-    return survey_and_extract(feature, scene)[1]
+    return survey_and_extract(feature, scene).features
 
 
-def survey_and_extract(feature: Feature, scene: Scene) -> tuple[Any, FeatureMap]:
+class Extracted(NamedTuple):
+    """`seconds` is what they took when they were computed, which a job that reuses them reports."""
+
+    stats: Any
+    features: FeatureMap
+    seconds: dict[str, float]
+
+
+def survey_and_extract(feature: Feature, scene: Scene) -> Extracted:
     by_scene, key = _extracted(), (id(scene.source), jax.config.jax_enable_x64)  # type: ignore[attr-defined]
     if key not in by_scene:
         by_scene.clear()
         by_scene[key] = []
         weakref.finalize(scene.source, by_scene.pop, key, None)
     entries = by_scene[key]
-    for earlier, stats, features in entries:
+    for earlier, extracted in entries:
         if eqx.tree_equal(earlier, feature):
-            return stats, features
+            return extracted
     while sum(getattr(leaf, "nbytes", 0) for leaf in jax.tree.leaves(entries)) > CACHE_BYTES:
         del entries[0]
     cube, tamed = jax.device_put(scene.cube()), scene.source.tamed()
-    stats = survey(feature, cube if tamed is scene.source else tamed.read(), tamed.valid)
-    entries.append((feature, stats, extract(feature, stats, cube)))
-    return entries[-1][1:]
+    meter = Meter()
+    with meter("extraction"):
+        stats = survey(feature, cube if tamed is scene.source else tamed.read(), tamed.valid)
+        features = jax.block_until_ready(extract(feature, stats, cube))
+    entries.append((feature, Extracted(stats, features, meter.seconds)))
+    return entries[-1][1]
 
 
 def forget_features() -> None:
