@@ -22,6 +22,7 @@ import hsijax
 from hsijax.app import cli
 
 Parameters = list[tuple[str, str, str | None]]
+COMMANDS = ("train", "predict", "suggest", "splits", "score")
 GROUPS = ("dataset", "method", "method/kernel", "split", "experiment", "hydra/launcher")
 
 
@@ -85,7 +86,7 @@ def _has_config(command: str) -> bool:
 
 def config_keys() -> dict[str, Any]:
     """The default of every key, for each command and each option of each group."""
-    commands = [name for name in ("train", "predict", "suggest") if _has_config(name)]
+    commands = [name for name in COMMANDS if _has_config(name)]
     jobs = [[], *([name] for name in commands)]
     for group in GROUPS:
         files = (resources.files("hsijax.conf") / group).iterdir()

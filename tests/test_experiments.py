@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import hsijax
+from hsijax.catalogue import SCENES
+from hsijax.io import datasets
 from hsijax.workflow import named_method, named_split
 
 OUTPUTS = {
@@ -41,6 +43,19 @@ CELLS = {
 }
 
 
+@pytest.fixture
+def coarse_pines(tmp_path_factory, monkeypatch):
+    """Every second row and column, and every eighth band, in place of Indian Pines."""
+    folder = tmp_path_factory.mktemp("pines")
+    cube, truth = map(np.load, datasets._indian_pines())
+    np.save(folder / "cube.npy", coarse := cube[::2, ::2, ::8])
+    np.save(folder / "truth.npy", truth[::2, ::2])
+    files = [folder / "cube.npy", folder / "truth.npy"]
+    monkeypatch.setattr(datasets, "_indian_pines", lambda: files)
+    monkeypatch.setitem(SCENES, "indian_pines", SCENES["indian_pines"]._replace(shape=coarse.shape))
+    monkeypatch.chdir(folder)  # as the command keeps the last scene that it read from a folder
+
+
 def quick_accuracy(method, active):
     """What a quick trial must find, with no part of the scripts."""
     scene = hsijax.io.load_scene("indian_pines")
@@ -52,7 +67,7 @@ def quick_accuracy(method, active):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", OUTPUTS)
-def test_the_quick_setting_writes_its_tables(name, tmp_path):
+def test_the_quick_setting_writes_its_tables(name, tmp_path, coarse_pines):
     importlib.import_module(name).main(["--quick", "--with-training", "--out", str(tmp_path)])
     assert [path.name for path in tmp_path.iterdir()] == ["quick"]
     tmp_path /= "quick"

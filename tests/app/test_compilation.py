@@ -25,7 +25,7 @@ assert maps_after("-m", "split.n=5,6,7") < first + growth
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the limit on memory maps is Linux's")
 def test_a_long_sweep_lets_go_of_its_programs(own_data, tmp_path):
-    job = [*own_data, "method=spec_elm", "repeats=1", "figures=false"]
+    job = [*own_data, "method=sam", "repeats=1", "figures=false"]
     subprocess.run([sys.executable, "-c", SWEEP, *job], cwd=tmp_path, check=True, timeout=200)
 
 

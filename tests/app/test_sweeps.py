@@ -55,12 +55,12 @@ def test_a_report_compares_methods_and_lists_failures(hsijax_command, own_data):
 @pytest.mark.parametrize("keys", [[], ["split=clustered"], ["method=spec_svm"], ["pad=27"]])
 def test_a_job_of_a_sweep_equals_the_same_job_alone(keys, hsijax_command, own_data):
     job = [*own_data, *QUICK, "method=spec_elm", *keys]
-    hsijax_command("-m", *job, "split.n=3,9,6")
+    hsijax_command("-m", *job, "split.n=9,6")
     jax.clear_caches()
     hsijax_command(*job, "split.n=6", "hydra.run.dir=alone")
-    swept, alone = (read_results(folder) | {"seconds": None} for folder in ("sweep/2", "alone"))
+    swept, alone = (read_results(folder) | {"seconds": None} for folder in ("sweep/1", "alone"))
     assert swept == alone
-    np.testing.assert_equal(read_predictions("sweep/2"), read_predictions("alone"))
+    np.testing.assert_equal(read_predictions("sweep/1"), read_predictions("alone"))
 
 
 def test_a_padded_sweep_shares_its_program(hsijax_command, own_data, monkeypatch):

@@ -8,10 +8,10 @@ import hsijax
 from hsijax.evaluation import splits
 from hsijax.io import read_results
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("optimised")]
+pytestmark = pytest.mark.slow
 
 
-def test_the_main_job_beats_the_paper_and_draws_its_map(hsijax_command, tmp_path):
+def test_the_main_job_beats_the_paper_and_draws_its_map(hsijax_command, tmp_path, optimised):
     printed = hsijax_command("experiment=li2015", "hydra.run.dir=run")
     results = read_results("run")
     assert results["oa"]["mean"] >= 93.58
@@ -33,14 +33,16 @@ def test_salinas_a_keeps_its_ids(hsijax_command, real_file, method, floor):
 
 
 @pytest.mark.parametrize(("keys", "floor"), [(["split.n=5"], 83), (["split=clustered"], 50)])
-def test_auto_keeps_its_accuracy(hsijax_command, keys, floor):
+def test_auto_keeps_its_accuracy(hsijax_command, keys, floor, optimised):
     hsijax_command("method=auto", *keys, "figures=false", "hydra.run.dir=run")
     assert read_results("run")["oa"]["mean"] > floor
 
 
 @pytest.mark.parametrize("method", ["df_elm", "df_svm"])
 @pytest.mark.parametrize("name", ["indian_pines", "berlin_hymap", "rachel_carson"])
-def test_a_pool_that_is_trained_on_polygons_loses_no_class(name, method, real_file):
+def test_a_pool_that_is_trained_on_polygons_loses_no_class(name, method, real_file, request):
+    if name == "rachel_carson":  # the only one whose size repays it
+        request.getfixturevalue("optimised")
     if name == "indian_pines":
         scene = hsijax.io.load_scene(name)
     else:
@@ -54,7 +56,7 @@ def test_a_pool_that_is_trained_on_polygons_loses_no_class(name, method, real_fi
     assert min(np.mean(mapped[trained == i] == i) for i in scene.legend.ids) > 0.15
 
 
-def test_float32_gives_the_labels_of_float64_on_clustered_splits():
+def test_float32_gives_the_labels_of_float64_on_clustered_splits(optimised):
     single = hsijax.io.load_scene("indian_pines")
     ids, options = single.legend.decode(single.labels), {"split": "clustered", "figures": False}
     found = hsijax.evaluate(single, **options)

@@ -16,6 +16,7 @@ import hsijax
 from hsijax import classifiers, methods
 from hsijax.catalogue import SCENES
 from hsijax.core.arrays import select
+from hsijax.core.modules import all_parts
 from hsijax.errors import InputError, OptionError
 from hsijax.evaluation import splits
 from hsijax.workflow import named_method, scene_features
@@ -27,6 +28,9 @@ SMALL |= {"steps": 40}
 SMALL |= {"lbp_bands": 2, "gabor_bands": 2, "components": 2, "superpixels": 4, "points": 4}
 SCENE_BOUND = {"nearest_pixel", "riu2_svm", "mrelbp_svm"}
 ON_HOST = {"random_forest", "svc", "lda"}
+# Each part of these is also trained, saved and mapped in another method.
+COMBINED = {f"{feature}_svm" for feature in ("gabor", "lbp", "gabor_spec", "lbp_spec", "ff")}
+COMBINED |= {"gabor_spec_elm", "lbp_spec_elm", "gabor_nrs", "lbp_nrs", "gabor_src", "lbp_src"}
 QUICK = {"spec_elm", "nearest_pixel"}
 EACH = [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in NAMES]
 CUBE, LABELS = SYNTHETIC.cube, SYNTHETIC.labels
@@ -63,7 +67,15 @@ def test_learns_ignores_test_labels_saves_and_keeps_to_its_reach(name, tmp_path)
         accuracies.append([true.oa[0], shuffled.oa[0]])
     learnt, chance = np.mean(accuracies, axis=0)
     assert learnt > 48 > 40 > chance
-    assert_trains_to_the_same_map_and_saves(name, true, tmp_path)
+    if name not in COMBINED:
+        assert_trains_to_the_same_map_and_saves(name, true, tmp_path)
+
+
+def test_the_combined_methods_have_no_part_of_their_own():
+    def kinds(names):
+        return {type(part) for name in names for part in all_parts(small(name))}
+
+    assert kinds(COMBINED) <= kinds({*NAMES} - COMBINED - SCENE_BOUND - ON_HOST)
 
 
 def test_a_method_that_read_test_labels_would_be_caught():
