@@ -252,7 +252,9 @@ _fit_one, _predict_one = eqx.filter_jit(_fit), eqx.filter_jit(_predict)
 
 
 @Program
-def control(train: TrainingSet, pixels: Pixels, cols: int, scenes: Pixels) -> Neighbour:
+def control(
+    train: TrainingSet, pixels: Pixels, cols: int, scenes: Int[Array, " grid"] | None
+) -> Neighbour:
     return nearest_neighbour(train, pixels, cols=cols, scenes=scenes)
 
 
