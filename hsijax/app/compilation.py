@@ -17,7 +17,7 @@ from hsijax.workflow.program_cache import programs_cached_in, prune
 
 MOST_BYTES = 2**29
 _OUR_PROGRAMS = (
-    r"jit_(_draw|_survey|_extract|_run_batch|_predict(_window|_batch)?|fit_and_validate|control)-"
+    r"jit_(_draw|_survey|_extract|_run_batch|_predict(_window|_batch)?|fit_and_validate)-"
 )
 _UNREADABLE = "Error reading persistent compilation cache entry for '(.+?)'"
 

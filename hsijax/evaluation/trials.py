@@ -1,5 +1,6 @@
 """Fit and predict on many splits: vmapped in batches, and sharded over devices."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -90,13 +91,12 @@ def run_trials(
     checks.pixels(pixels, features.shape)
     pixels = np.asarray(pixels, np.int32)
     fits = run_splits(method, features, keys, train, pixels, Meter(), batch=batch, devices=devices)
-    return (
-        Trial(
-            *(fitted.model, fitted.predicted, fitted.confidence),
-            jax.device_get(control(select(train, index), pixels, features.shape[1], None)),
-        )
-        for index, fitted in enumerate(fits)
-    )
+
+    def trial(index: int, fitted: Fitted) -> Trial:
+        control = nearest_neighbour(select(train, index), pixels, cols=features.shape[1])
+        return Trial(fitted.model, fitted.predicted, fitted.confidence, jax.device_get(control))
+
+    return itertools.starmap(trial, enumerate(fits))
 
 
 def run_splits(
@@ -249,13 +249,6 @@ def verdict_of(log_probs: Float[Any, "pixels classes"]) -> tuple[Any, Any]:
 
 
 _fit_one, _predict_one = eqx.filter_jit(_fit), eqx.filter_jit(_predict)
-
-
-@Program
-def control(
-    train: TrainingSet, pixels: Pixels, cols: int, scenes: Int[Array, " grid"] | None
-) -> Neighbour:
-    return nearest_neighbour(train, pixels, cols=cols, scenes=scenes)
 
 
 @Program

@@ -51,7 +51,9 @@ def remarks(results: Mapping[str, Any]) -> list[str]:
         return ["only a total, with compilation"]
     if costs.get("given"):
         return ["given by the user" if {"training", "prediction"} & set(seconds) else "not given"]
-    shared = f"shared among {costs['at_once']} splits" if costs["at_once"] > 1 else "measured"
+    shared = (
+        f"shared among {costs['at_once']} splits" if costs["at_once"] > 1 else "of a split alone"
+    )
     return [shared] + ["training includes prediction"] * ("prediction" not in seconds)
 
 

@@ -80,7 +80,7 @@ def to_text(table: Table, console: Console | None = None) -> str:
         for row in rows:
             grid.add_row(*(Text(printable(cell)) for cell in row))
         grid.add_section()
-    console = console or Console(width=160, color_system=None, force_jupyter=False)
+    console = console or Console(width=240, color_system=None, force_jupyter=False)
     with console.capture() as cells:
         console.print(grid)
     return "\n\n".join(filter(None, (printable(table.title), cells.get().rstrip("\n"), table.note)))

@@ -1,5 +1,6 @@
 """A run's record, filled in split by split."""
 
+import functools
 import platform
 from collections import defaultdict
 from collections.abc import Mapping
@@ -12,9 +13,9 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from hsijax import evaluation
+from hsijax.classifiers.nearest_pixel import nearest_neighbour
 from hsijax.core import TrainingSet
 from hsijax.core.arrays import select
-from hsijax.evaluation.trials import control
 from hsijax.io import Scene
 from hsijax.io.stored.runs import class_means, percent, summary
 from hsijax.workflow.training_sets import Draws
@@ -34,7 +35,10 @@ class Scorecard:
     ) -> None:
         self.train, self.legend, self.with_training = train, scene.legend, with_training
         self.reach = None if reach is None else min(reach, max(scene.labels.shape))
-        self.grid = scene.labels.shape[1], scene.member_map().ravel() if scene.members[1:] else None
+        scenes = scene.member_map().ravel() if len(scene.members) > 1 else None
+        self.control = functools.partial(
+            nearest_neighbour, cols=scene.labels.shape[1], scenes=scenes
+        )
         wanted = draws.split.labels >= 0
         wanted.flat[np.asarray(train.pixels).ravel()] = True
         self.pixels: Int[np.ndarray, " pixels"] = np.flatnonzero(wanted).astype(np.int32)
@@ -55,9 +59,10 @@ class Scorecard:
         loss: float = np.nan,
         chosen: Mapping[str, Any] | None = None,
     ) -> None:
-        truth = self.legend.encode(self.maps["test"][index].flat[self.pixels])
-        tested, padded = truth >= 0, select(self.train, index)
-        nearest, train = jax.device_get(control(padded, self.pixels, *self.grid)), padded.unpadded()
+        padded = select(self.train, index)
+        nearest = self.control(padded, self.pixels)  # which runs while the host goes on
+        truth = self.legend.encode(self.maps["test"][index].take(self.pixels))
+        tested, train = truth >= 0, padded.unpadded()
         self._draw(index, tested, predicted)
         row = {
             "confusion": self._confusion(truth, predicted),
@@ -69,7 +74,7 @@ class Scorecard:
             "chosen": chosen or {},
         }
         if self.reach is not None:
-            row["within_reach"] = np.mean(nearest.gap[tested] <= self.reach)
+            row["within_reach"] = np.mean(np.asarray(nearest.gap)[tested] <= self.reach)
         if confidence is not None:
             right = (predicted == truth)[tested]
             row["calibration"] = evaluation.calibration_error(confidence[tested], right)

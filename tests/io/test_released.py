@@ -6,6 +6,7 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
+from scenes import SYNTHETIC
 from sklearn import metrics
 
 import hsijax
@@ -57,6 +58,28 @@ def test_a_stored_run_opens_and_is_reported(hsijax_command, tmp_path):
         assert results[key]["values"] == pytest.approx(expected)
     assert "spec_elm" in hsijax_command("report", run)
     assert "with compilation" in (run / "tables" / "costs_1.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", ["regions.npz", "regions.mat"])
+def test_stored_splits_open_with_their_order_and_their_folds(name):
+    scored = io.read_predictions(RELEASED / "splits" / "scored")
+    labels = np.maximum(scored["train"], scored["test"])[0]
+    scene = hsijax.Scene.from_arrays(SYNTHETIC.cube, labels)
+    split = hsijax.workflow.named_split("stored", scene, path=RELEASED / "splits" / name)
+    assert (split.as_drawn, split.train.counts, split.train.folds.shape[:2]) == (
+        True,
+        (50,) * 3,
+        (2, 5),
+    )
+    np.testing.assert_array_equal(split.tested, scored["test"] > 0)
+
+
+def test_a_stored_scored_run_is_reported(tmp_path):
+    report = hsijax.reports.write_report(
+        shutil.copytree(RELEASED / "splits" / "scored", tmp_path / "a")
+    )
+    assert report.summary.rows[0][1] == "Theirs"
+    assert "given by the user,-,3.00,-" in (report.tables / "costs_1.csv").read_text()
 
 
 def test_stored_labels_open_with_their_classes_and_points(tmp_path):

@@ -73,4 +73,4 @@ def test_reused_features_keep_their_time_and_an_estimator_has_a_size():
     first, second = (hsijax.evaluate(SCENE, method, repeats=1, figures=False).record for _ in "12")
     assert first["seconds"]["extraction"] == second["seconds"]["extraction"] > 0
     assert first["costs"]["model_bytes"] > 3 * 8 * 4
-    assert costs.remarks(first) == ["measured"]
+    assert costs.remarks(first) == ["of a split alone"]
