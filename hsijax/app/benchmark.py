@@ -27,7 +27,8 @@ class Benchmark(Callback):
                 scenes.remove(scene)
         if not scenes:
             raise Refusal(InputError("no scene is at hand; `hsijax dataset=NAME` fetches one"))
-        added = [config.add_method] if isinstance(config.add_method, str) else config.add_method
+        given = config.add_method or []
+        added = list(map(str, given if OmegaConf.is_list(given) else [given]))
         for path in (name for name in added if "." in name):
             ConfigStore.instance().store(group="method", name=path, node={"_target_": path})
         methods = dict.fromkeys([*_take(config.hydra, "method"), *added])

@@ -182,6 +182,12 @@ def check_leaves_test_pixels(config: DictConfig) -> None:
         raise OptionError("split", "all leaves no pixel to test, and is only for `hsijax train`")
 
 
+def split_files(config: DictConfig) -> list[Path]:
+    """The file of stored splits, which is an input beside the scene's."""
+    stored = config.split.name == "stored"
+    return [Path(input_path(config.split.path)).expanduser()] if stored else []
+
+
 def build_split(config: DictConfig, scene: Scene) -> splits.Split:
     given = settings(config.split)
     name, given = given.pop("name"), {k: v for k, v in given.items() if v is not None}

@@ -14,7 +14,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from hsijax.app import build
 from hsijax.app.console import show, track
-from hsijax.app.folders import input_path, is_resuming
+from hsijax.app.folders import is_resuming
 from hsijax.app.schema import Benchmark
 from hsijax.catalogue import SCENES, absence
 from hsijax.errors import HsijaxError
@@ -52,10 +52,8 @@ def failure_noted(folder: Path) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        message, hydra = (
-            str(error) if isinstance(error, HsijaxError) else repr(error),
-            HydraConfig.get(),
-        )
+        hydra = HydraConfig.get()
+        message = str(error) if isinstance(error, HsijaxError) else repr(error)
         with contextlib.suppress(OSError):  # which must not hide the error itself
             (folder / runs.FAILURE).write_text(message + "\n", encoding="utf-8")
         if hydra.mode == RunMode.MULTIRUN:  # which goes on, and raises only its first error
@@ -65,16 +63,11 @@ def failure_noted(folder: Path) -> Iterator[None]:
 
 def _reason_to_skip(config: DictConfig) -> str | None:
     """The benchmark asks every scene for a fixed split, and only some have one."""
-    if not (
-        issubclass(OmegaConf.get_type(config) or dict, Benchmark) and config.split.name == "fixed"
-    ):
+    if OmegaConf.get_type(config) is not Benchmark or config.split.name != "fixed":
         return None
-    name = config.dataset.name
-    return (
-        absence(name, fixed_split=True)
-        if name in SCENES
-        else "only named scenes have a fixed split"
-    )
+    if config.dataset.name not in SCENES:
+        return "only named scenes have a fixed split"
+    return absence(config.dataset.name, fixed_split=True)
 
 
 def _evaluate(config: DictConfig, folder: Path) -> Results:
@@ -83,8 +76,7 @@ def _evaluate(config: DictConfig, folder: Path) -> Results:
     scene = build.build_scene(config)
     loading = {"load": round(time.perf_counter() - start, 3)}
     split = build.build_split(config, scene)
-    stored = [Path(input_path(config.split.path)).expanduser()] if "path" in config.split else []
-    stamps = runs.file_stamps(stored)
+    stamps = runs.file_stamps(build.split_files(config))
     # The input is sound, so an earlier run in this folder must no longer pass for this one.
     runs.clear_run(folder)
     results = evaluate(

@@ -7,12 +7,14 @@ from omegaconf import DictConfig
 from hsijax.app import build
 from hsijax.app.console import show
 from hsijax.io.stored.splits import check_suffix
+from hsijax.io.stored.staging import check_outputs
 from hsijax.reports.tables import printable
 from hsijax.workflow import draw_splits
 
 
 def main(config: DictConfig) -> None:
     check_suffix(path := Path(config.output).expanduser())
+    check_outputs([path], inputs=build.split_files(config))
     build.check_leaves_test_pixels(config)
     method, scene = build.build_method(config), build.build_scene(config)
     splits = draw_splits(

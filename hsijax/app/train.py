@@ -19,7 +19,7 @@ def main(config: DictConfig) -> None:
     # Saving checks these two again, but only after the work.
     check_saveable(method)
     scene = build.build_scene(config)
-    check_outputs([path], inputs=scene.files)
+    check_outputs([path], inputs=[*scene.files, *build.split_files(config)])
     trained = train(
         scene,
         method,

@@ -136,17 +136,17 @@ def _one_by_one(
     splits: tuple[np.ndarray, TrainingSet],
     meter: Meter,
 ) -> Iterator[Fitted]:
-    steps: Any = (_fit, _predict) if method.classifier.runs_on_host else (_fit_one, _predict_one)
+    on_host = method.classifier.runs_on_host
+    fit: Any = _fit if on_host else _fit_one
+    predict: Any = _predict if on_host else _predict_one
     with_fit = pixels if predicts_while_fitting(method) else None
     for index in range(len(splits[0])):
         key_data, train = select(splits, index)
         with meter("training"):
-            fitted = jax.device_get(
-                steps[0](method, features, with_fit, key_data, train.unpadded())
-            )
+            fitted = jax.device_get(fit(method, features, with_fit, key_data, train.unpadded()))
         if pixels is not with_fit:
             with meter("prediction"):
-                verdict = jax.device_get(steps[1](method, features, pixels, fitted.model))
+                verdict = jax.device_get(predict(method, features, pixels, fitted.model))
             fitted = Fitted(fitted.model, fitted.loss, *verdict)
         yield fitted
 

@@ -41,14 +41,8 @@ def paper_table(group: Sequence[Run]) -> Table:
             if index >= len(classes):
                 worse = beaten[index - len(classes), means.argmax()]
                 daggers |= {(index, 3 + k) for k in np.flatnonzero(worse).tolist()}
-    rows.append(
-        [
-            "time (s)",
-            "",
-            "",
-            *(costs.figure_text(costs.split_seconds(run.results)) for run in group),
-        ]
-    )
+    times = (costs.split_seconds(run.results) for run in group)
+    rows.append(["time (s)", "", "", *map(costs.figure_text, times)])
     splits = len(group[0].results["oa"]["values"])
     test = (
         f"† marks a figure at the foot that is below the best at the {LEVEL:.0%} level, by paired "

@@ -56,11 +56,13 @@ class Run:
         """The scene and the split, with whatever else was swept."""
         if self.lead:
             return self.lead.setting
-        config, keys = (
-            self.results["config"],
-            (k for k in self.swept if not k.startswith(_OF_METHOD)),
-        )
-        return " ".join([scene_name(config), config["split"]["name"], *self.terms(keys)])
+        keys = (key for key in self.swept if not key.startswith(_OF_METHOD))
+        return " ".join([self.scene, self.kind, *self.terms(keys)])
+
+    @property
+    def kind(self) -> str:
+        """Of its split."""
+        return self.results["config"]["split"]["name"]
 
     @property
     def scene(self) -> str:
@@ -70,7 +72,7 @@ class Run:
     def protocol(self) -> str:
         """The `setting`, but for the scene."""
         keys = (key for key in self.swept if not key.startswith((*_OF_METHOD, "dataset.")))
-        return " ".join([self.results["config"]["split"]["name"], *self.terms(keys)])
+        return " ".join([self.kind, *self.terms(keys)])
 
     @functools.cached_property
     def splits(self) -> str:
@@ -123,6 +125,9 @@ def gather(root: Path) -> tuple[list[Run], list[Failure]]:
     flat = [
         dict(_flatten(results["config"]), chosen=results["method"]) for results in finished.values()
     ]
+    for config in flat:
+        if config.get("split.name") == "stored":  # whose file sets their number
+            config.pop("repeats", None)
     keys = _swept_keys(flat)
     found = [
         Run(folder, results, {key: config[key] for key in keys if key in config})
@@ -143,7 +148,7 @@ def _told_apart(group: list[Run]) -> list[Run]:
     """Whatever differs within the group passes from the runs' settings to their names."""
     keys = {key: 0 for run in group for key in run.swept if not key.startswith(_OF_METHOD)}
     varied = [k for k in keys if len({repr(run.swept[k]) for run in group if k in run.swept}) > 1]
-    lead = min(group, key=lambda run: run.results["config"]["split"]["name"] == "stored")
+    lead = min(group, key=lambda run: run.kind == "stored")
     lead = replace(lead, swept={k: v for k, v in lead.swept.items() if k not in varied})
     # The pixels are the same, so where they were read from makes no difference.
     shown = [k for k in varied if not k.startswith((*_OF_SPLITS, "dataset.cube", "dataset.labels"))]

@@ -49,6 +49,8 @@ def test_a_run_its_stored_splits_and_its_scored_predictions_agree(hsijax_command
     assert "trained on other pixels" in hsijax_command(*scoring, "splits=other.npz", status=1)
     over = "splits=my splits,1.mat", "hydra.run.dir=runs/first"
     assert "would be overwritten" in hsijax_command(*scoring, *over, status=1)
+    again = "split=stored", "split.path=other.npz", "output=other.npz"
+    assert "would be overwritten" in hsijax_command("splits", *own_data, *again, status=1)
     assert read_results("runs/first") == first
 
 

@@ -41,7 +41,7 @@ def test_auto_keeps_its_accuracy(hsijax_command, keys, floor, optimised):
 @pytest.mark.parametrize("method", ["df_elm", "df_svm"])
 @pytest.mark.parametrize("name", ["indian_pines", "berlin_hymap", "rachel_carson"])
 def test_a_pool_that_is_trained_on_polygons_loses_no_class(name, method, real_file, request):
-    if name == "rachel_carson":  # the only one whose size repays it
+    if name != "berlin_hymap":  # which is too small to repay it
         request.getfixturevalue("optimised")
     if name == "indian_pines":
         scene = hsijax.io.load_scene(name)

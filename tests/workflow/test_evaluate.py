@@ -88,7 +88,7 @@ def test_results_show_as_tables_and_figures_with_names_as_text(results, tmp_path
     assert f"{results.oa.mean():.2f} ± {results.oa.std(ddof=1):.2f}" in text
     assert NAMES[5] in text
     assert "\x1b" not in text
-    assert page.count("<tr>") == 7
+    assert page.count("<tr>") == 9
     assert "&lt;script&gt;" in page
     assert "<script" not in page
     for figure in (results.plot_map(), results.plot_confusion()):

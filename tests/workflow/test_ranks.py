@@ -11,7 +11,7 @@ import hsijax
 from hsijax.reports.ranks import Ranking
 
 NAME = "=A1 <b>&_$x$"
-OA = np.random.default_rng(0).normal([[90], [89.5], [80], [70]], 1.5, (4, 9))
+OA = np.random.default_rng(0).normal([[90], [91], [80], [70]], 1.5, (4, 9))
 
 
 def test_ranks_and_tests_follow_their_definitions():
