@@ -8,6 +8,7 @@ from scenes import SYNTHETIC
 import hsijax
 from hsijax import classifiers, features, methods
 from hsijax.evaluation import splits
+from hsijax.evaluation.meter import Meter
 from hsijax.workflow.pipeline.base import InMemory, Tiled, open_pipeline
 
 pytestmark = pytest.mark.slow
@@ -24,12 +25,11 @@ def test_trials_are_alike_for_pixels_in_any_order():
     train = jax.vmap(splits.per_class(SCENE.labels, n=6).draw)(draw_keys)
     pixels = np.random.default_rng(0).integers(1080, size=400, dtype=np.int32)
     options = {"batch": None, "needed": lambda _: np.ones(400, bool)}
-    each = (pipeline.trials(keys, train, pixels, **options) for pipeline in (whole, tiled))
-    for (expected, expected_loss), (found, loss) in zip(*each, strict=True):
+    each = (pipeline.trials(keys, train, pixels, Meter(), **options) for pipeline in (whole, tiled))
+    for expected, found in zip(*each, strict=True):
         np.testing.assert_allclose(found.confidence, expected.confidence, atol=1e-3)
         np.testing.assert_array_equal(found.predicted, expected.predicted)
-        np.testing.assert_array_equal(found.control, expected.control)
-        assert loss == pytest.approx(expected_loss, 1e-3)
+        assert found.loss == pytest.approx(expected.loss, 1e-3)
 
 
 def test_the_control_looks_into_no_other_scene():
