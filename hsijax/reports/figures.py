@@ -11,7 +11,7 @@ from jaxtyping import Float, Integer, Real
 
 from hsijax.errors import InputError
 from hsijax.io import Legend, Sensor
-from hsijax.io.areas import is_on_earth, pixel_sides
+from hsijax.io.areas import is_on_ground, pixel_sides
 from hsijax.io.class_maps import ClassMap
 from hsijax.io.cube import CubeSource
 from hsijax.io.wavelengths import in_nanometres
@@ -63,7 +63,7 @@ def scaled_map_figure(
         [strip[-top % step :: step, ::step].copy() for top, strip in classes.strips()]
     )
     across, down, unit = 1.0, 1.0, "pixels"
-    if place and is_on_earth(place):
+    if place and is_on_ground(place):
         centre = np.array([[rows // 2], [cols // 2]])
         (across, down), unit = np.linalg.norm(pixel_sides(place, *centre), axis=-1).ravel(), "m"
     power = 10 ** np.floor(np.log10(cols * across / 4))

@@ -1,5 +1,6 @@
 """`assess`: compare a map with reference labels, by the estimator that their design allows."""
 
+import itertools
 import logging
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from hsijax.core import options
-from hsijax.errors import InputError
+from hsijax.errors import InputError, OptionError
 from hsijax.evaluation import estimates
 from hsijax.evaluation.estimates import Estimate, MapEstimates
 from hsijax.io.class_maps import open_map
@@ -18,6 +19,7 @@ from hsijax.io.stored import footprints
 from hsijax.io.stored.designs import Stratum, from_cell
 from hsijax.reports.assessment import Assessment
 from hsijax.workflow._sample import Sample
+from hsijax.workflow.answers import distinct_rows
 from hsijax.workflow.pairs import Checks, Pairing
 
 logger = logging.getLogger(__name__)
@@ -68,6 +70,7 @@ def assess(
         labels_variable, class_field, name_field, None, labels_unlabelled, coordinates, encoding
     )
     references = open_references(reference, "reference", classes.raster, reading)
+    _check_fields(references, reading)
     raster = classes.raster
     trained = (
         footprints.recorded_in(raster) if training is None else labelled_pixels(training, raster)
@@ -84,6 +87,16 @@ def assess(
     for note in assessment.notes:
         logger.warning("%s", note)
     return assessment
+
+
+def _check_fields(references: Sequence[Reference], reading: LabelOptions) -> None:
+    """A field that no file has would leave another one to be scored."""
+    columns = [name for file in references if file.shapes for name in file.shapes.columns]
+    has_images = not all(file.shapes for file in references)  # whose tables may hold names
+    for key in ("class_field", *["name_field"] * (not has_images)):
+        if (name := getattr(reading, key)) is not None and name not in columns:
+            present = f"the fields {', '.join(columns)}" if columns else "no fields"
+            raise OptionError(key, f"{references[0].labels.path} has {present}, and not {name!r}")
 
 
 def _carried_design(
@@ -117,23 +130,56 @@ class _Comparison(Pairing):
         if not kept.all():
             self.notes.append(f"{(~kept).sum():,} labels are not in the sample, and are left out.")
         checks = Checks(*(column[kept] for column in checks))
+        has_crs = bool(sample.place and sample.place.crs)
         return self._stratified(
-            checks, [by_pixel[p] for p in checks.pixels.tolist()], sample.strata, 0
+            checks, [by_pixel[p] for p in checks.pixels.tolist()], sample.strata, 0, has_crs
         )
 
     def on_file(self, reference: Reference, strata: list[Stratum | None]) -> Assessment:
-        (piece,), truth = reference.pieces(), self.of_items[0]
+        (piece,), truth, shapes = reference.pieces(), self.of_items[0], reference.shapes
+        assert shapes is not None
         if added := strata.count(None):
             self.notes.append(f"{added} points were added to the sample, and are left out.")
-        was_drawn = np.array([stratum is not None for stratum in strata])
-        answered = np.flatnonzero((truth >= 0) & was_drawn)
         # A point that lies off this map stands for ground that the map does not cover.
         places = np.full((2, len(strata)), -1)
         places[:, piece.items] = piece.rows, piece.cols
+        rows = np.array(distinct_rows(shapes.path, shapes.asked, places, truth))
+        drawn = [stratum for row in rows if (stratum := strata[row])]
+        repeated = len(strata) - added - len(rows)
+        missing = sum(stratum.points for stratum in set(drawn)) - len(rows)
+        if repeated:
+            self.notes.append(f"{repeated} row(s) are repeated, and each point counts once.")
+        if missing > 0:
+            self.notes.append(
+                f"{missing} of the sample's rows are missing, and count as unanswered."
+            )
+        answered = rows[truth[rows] >= 0]
         checks = self.checks(Labelled(places[0, answered], places[1, answered], answered), truth)
-        unsure = sum(point.unknown for point in reference.shapes.asked)  # type: ignore[union-attr]
-        drawn = [stratum for stratum in strata if stratum]
-        return self._stratified(checks, [strata[i] for i in answered], drawn, unsure)  # type: ignore[misc]
+        unsure = sum(shapes.asked[row].unknown for row in rows)
+        of_answers = list(itertools.compress(drawn, truth[rows] >= 0))
+        self._check_strata(checks, of_answers, drawn)
+        space = shapes.mapped.space if shapes.mapped else shapes.space
+        return self._stratified(
+            checks, of_answers, drawn, unsure, not isinstance(space, str | None)
+        )
+
+    def _check_strata(
+        self, checks: Checks, strata: Sequence[Stratum], drawn: Sequence[Stratum]
+    ) -> None:
+        """On the very map that was sampled, each point lies in the class that it was drawn from."""
+        ids = np.array([*self.legend.ids, 0])
+        sizes = zip(ids[self.of_map[:-1]].tolist(), self.classes.counts.tolist(), strict=True)
+        if dict(sizes) != {stratum.id: stratum.pixels for stratum in drawn}:
+            return
+        strays = np.count_nonzero(ids[checks.mapped] != [stratum.id for stratum in strata])
+        problem = f"{strays} point(s) do not lie in the class that they were drawn from"
+        if strays > len(strata) / 10:
+            raise InputError(
+                f"{self.references[0].labels.path}: {problem}, although this map has the sampled "
+                "one's counts; a column was sorted alone, or the map is flipped or shifted"
+            )
+        if strays:
+            self.notes.append(f"{problem}. Were they moved?")
 
     def on_points(self, design: Any) -> Assessment:
         checks = self.on_map(self.all_points())
@@ -174,7 +220,12 @@ class _Comparison(Pairing):
         return self._uncertain(counts, trained)
 
     def _stratified(
-        self, checks: Checks, strata: Sequence[Stratum], drawn: Sequence[Stratum], unsure: int
+        self,
+        checks: Checks,
+        strata: Sequence[Stratum],
+        drawn: Sequence[Stratum],
+        unsure: int,
+        has_crs: bool,
     ) -> Assessment:
         known = sorted(set(drawn))
         samples = {(stratum.strata, stratum.area) for stratum in known}
@@ -184,7 +235,7 @@ class _Comparison(Pairing):
             raise InputError("all points of a class were deleted from the sample; put them back")
         blank = sum(stratum.points for stratum in known) - len(strata) - unsure
         if blank < 0:
-            raise InputError("the sample has more points than were drawn; were rows copied?")
+            raise InputError("the sample has more points than were drawn; were two samples joined?")
         if blank or unsure:
             self.notes.append(
                 f"{blank} point(s) are unanswered, and {unsure} marked ?. The figures take them to "
@@ -192,13 +243,14 @@ class _Comparison(Pairing):
                 "are harder."
             )
         self.on_map(checks)
-        ground = self.areas.sum()
-        if ground > 1.005 * known[0].area:
-            share = known[0].area / ground
+        ground, share = self.areas.sum(), known[0].area / self.areas.sum()
+        if not (has_crs and self.classes.pixel_hectares):  # then both are on one grid of pixels
+            share = sum(stratum.pixels for stratum in known) / self.classes.counts.sum()
+        if 1.005 * share < 1:
             self.notes.append(
                 f"The sample was drawn from {share:.1%} of this map. All figures are of that part."
             )
-            ground = known[0].area
+            ground *= share
         names = dict(zip(*self.legend[:2], strict=True))
         numbers = np.array([known.index(stratum) for stratum in strata], int)
         sizes = np.array([stratum.pixels for stratum in known])

@@ -46,6 +46,12 @@ def answer(path="a.csv", change=lambda rows: rows, count=90, **options):
     return points
 
 
+def sorted_alone(rows, column):
+    rows = sorted(rows, key=lambda row: int(row["point"]))
+    cells = sorted(row[column] for row in rows)
+    return [row | {column: cell} for row, cell in zip(rows, cells, strict=True)]
+
+
 def reference_of(points):
     reference = np.zeros_like(TRUTH)
     reference[points.rows, points.cols] = TRUTH[points.rows, points.cols]
@@ -121,7 +127,9 @@ def test_missing_answers_and_strange_classes_are_counted_and_named():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda rows: rows + rows[:1], "more points than were drawn"),
+        (lambda rows: [*rows, rows[0] | {"class": "Forest"}], "repeated with different classes"),
+        (lambda rows: sorted_alone(rows, "class"), "that column was sorted alone"),
+        (lambda rows: sorted_alone(rows, "design"), "do not lie in the class"),
         (lambda rows: [r | {"class": "oak"} for r in rows], r"reference \(oak\) is one of"),
         (lambda rows: [r | {"class": ""} for r in rows], "fill in the classes"),
         (lambda rows: [r | {"design": r["design"][:-9]} for r in rows], "has been changed"),
@@ -137,6 +145,59 @@ def test_a_sample_that_cannot_serve(change, message):
     answer(change=change)
     with pytest.raises(InputError, match=message):
         hsijax.assess("map.tif", "a.csv")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda rows: rows + rows[:40],
+        lambda rows: [r | {"class": "?" * (i % 2)} for i, r in enumerate(rows)] + rows,
+        lambda rows: [r | {"point": i + 1} for i, r in enumerate(rows)],
+        lambda rows: sorted(rows, key=lambda row: int(row["point"])),
+    ],
+    ids=["pasted twice", "merged with a blank copy", "numbered anew", "as drawn"],
+)
+def test_what_loses_no_answer_changes_no_figure(change):
+    answer("a.csv"), answer("b.csv", change)
+    clean, changed = (hsijax.assess("map.tif", name) for name in ("a.csv", "b.csv"))
+    assert (changed.oa, *changed.oa_interval) == pytest.approx((clean.oa, *clean.oa_interval))
+    assert (changed.counts.sum(), changed.unanswered, changed.unsure) == (90, 0, 0)
+
+
+def test_a_sample_fits_its_map_as_an_array_and_the_reverse_but_not_upside_down():
+    answer()
+    np.save("map.npy", MAP)
+    points = hsijax.sample("map.npy", count=90)
+    assert hsijax.assess("map.tif", reference_of(points), design=points).ground == pytest.approx(
+        97.2
+    )
+    points = hsijax.sample("map.tif", count=90)
+    on_array = hsijax.assess("map.npy", reference_of(points), design=points)
+    assert (on_array.ground, on_array.notes) == (1080, ())
+    write_map(
+        Path("flipped.tif"), CLASSES[::-1], LEGEND, hsijax.io.raster.Georeference(TRANSFORM, CRS)
+    )
+    with pytest.raises(InputError, match="the map is flipped"):
+        hsijax.assess("flipped.tif", "a.csv")
+
+
+def test_a_field_is_used_or_refused():
+    answer()
+    for reference in ("a.csv", TRUTH):
+        with pytest.raises(OptionError, match=r"class_field: .* and not 'second'"):
+            hsijax.assess("map.tif", reference, class_field="second")
+
+
+@pytest.mark.parametrize(("crs", "step"), [("longlat", 0.01), ("eqc +lat_ts=0", 500), ("cea", 500)])
+def test_areas_on_mars(crs, step):
+    radius, top = 3_396_190, 60 if crs == "longlat" else 3e6
+    grid = Affine(step, 0, 0, 0, -step, top)
+    path = write_geotiff("a.tif", TRUTH[..., None], grid, f"+proj={crs} +R={radius}")
+    scale = np.pi / 180 if crs == "longlat" else 1 / radius
+    edges = scale * np.array([top, top - 30 * step])
+    heights = edges if crs == "cea" else np.sin(edges)
+    expected = radius**2 * (36 * step * scale) * (heights[0] - heights[1]) / 1e4
+    assert hsijax.assess(path, TRUTH).ground == pytest.approx(expected, 1e-3)
 
 
 def test_the_design_decides_the_estimator():

@@ -16,6 +16,7 @@ logger = logging.getLogger(__name__)
 
 CLASS_FIELDS = ("class", "label", "classname", "classid", "category", "cover", "landcover")
 UNKNOWN = ("?", "unknown")
+FIELD_KEYS = ("class_field", "name_field", "colour_field")
 
 
 class Part(NamedTuple):
@@ -46,6 +47,7 @@ class Shapes(NamedTuple):
         fields: what the file says of each, where they are objects and not labels.
         mapped: the map coordinates of all points, where the parts are pixels.
         images: in a file that annotates several, the size of each by name, and its features.
+        columns: the names of its fields, if it is a table.
     """
 
     path: Path
@@ -62,6 +64,7 @@ class Shapes(NamedTuple):
     fields: Mapping[str, Sequence[str]] = {}
     mapped: MapPositions | None = None
     images: Mapping[str, tuple[tuple[int, int], Sequence[int]]] = {}
+    columns: tuple[str, ...] = ()
 
 
 def box(corners: Float[np.ndarray, "corners 2"]) -> Part:
@@ -104,9 +107,12 @@ def from_table(
             path, parts, np.arange(len(parts)) + 1, {}, {}, False, files=(path,), fields=cells
         )
     asked: list[Asked] = []
-    if is_questions(table):  # whose fields are ours, whatever those of other label files are
-        table, asked = _answers(table)
-        options = options._replace(class_field="class", name_field=None, colour_field=None)
+    if is_questions(table):
+        # The keys may be meant for other label files, so only those apply that name a column here.
+        keys = {key: getattr(options, key) for key in FIELD_KEYS}
+        keys = {key: name if name in table else None for key, name in keys.items()}
+        table, asked = _answers(table, keys["class_field"])
+        options = options._replace(**keys | {"class_field": keys["class_field"] or "class"})
     field = _class_field(path, list(table), options.class_field, (*CLASS_FIELDS, *usual))
     texts = [_text(value) for value in table[field]]
     unknown = {point.pixel for point in asked if point.unknown}
@@ -134,9 +140,8 @@ def from_table(
         i: _colour(path, c) for i, c in by_class("colour_field", options.colour_field).items()
     }
     renamed = names | by_class("name_field", options.name_field)
-    return Shapes(
-        path, parts, ids, renamed, colours, bool(names), files=(path,), asked=asked, titles=titles
-    )
+    shapes = Shapes(path, parts, ids, renamed, colours, bool(names), files=(path,))
+    return shapes._replace(asked=asked, titles=titles, columns=tuple(table))
 
 
 def some_of(titles: Sequence[str], features: Sequence[int]) -> str:
@@ -145,8 +150,12 @@ def some_of(titles: Sequence[str], features: Sequence[int]) -> str:
     return ", ".join(named) + ", ..." * (len(features) > 5)
 
 
-def _answers(table: Mapping[str, Sequence[Any]]) -> tuple[dict[str, list[str]], list[Asked]]:
+def _answers(
+    table: Mapping[str, Sequence[Any]], field: str | None
+) -> tuple[Mapping[str, Sequence[Any]], list[Asked]]:
     columns = {simple_name(name): list(map(_text, column)) for name, column in table.items()}
+    if field is not None:
+        columns["class"] = list(map(_text, table[field]))
     unknown = [text.casefold() in UNKNOWN for text in columns["class"]]
     numbers, rounds = (
         [
@@ -159,7 +168,7 @@ def _answers(table: Mapping[str, Sequence[Any]]) -> tuple[dict[str, list[str]], 
         "" if unsure else text for text, unsure in zip(columns["class"], unknown, strict=True)
     ]
     designs = columns.get("design", [""] * len(unknown))
-    return {"class": classes}, list(
+    return {**table, field or "class": classes}, list(
         map(Asked, range(len(unknown)), unknown, rounds, numbers, designs)
     )
 
