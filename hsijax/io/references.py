@@ -26,6 +26,7 @@ from hsijax.io.raster import Correction, Raster
 logger = logging.getLogger(__name__)
 
 LASTING = ("white_reflectance", "saturation", "scan")  # which a model keeps for other captures
+SAMPLED_LINES = 8
 SCANS = ("rows", "columns", "none")
 # The largest values of converters with 8 to 16 bits, as they stand or shifted to the top of 16.
 _FULL_SCALES = {(2**bits - 1) << shift for bits in range(8, 17, 2) for shift in (0, 16 - bits)}
@@ -92,6 +93,8 @@ def corrected(cube: Raster, given: References, nodata: NoData = None) -> Raster:
         return values
 
     _note_dead(span, cube)
+    _note_exposures(opened, cube)
+    _note_impossible(read, cube, opened["white"].path if panel is None else "the panel")
     files = (*cube.files, *(file for image in opened.values() for file in image.files))
     facts: dict[str, Any] = {"nodata": None, "scaling": None, "without_metadata": None}
     said = {key: getattr(given, key) for key in LASTING if getattr(given, key) is not None}
@@ -258,4 +261,45 @@ def _note_dead(span: Level, cube: Raster) -> None:
         logger.warning(
             "%s: white does not exceed dark in %d column(s) of bands %s, which become no-data",
             *(cube.path, dead.any(axis=1).sum(), band_ranges(np.flatnonzero(dead.any(axis=0)))),
+        )
+
+
+def _note_exposures(references: dict[str, Raster], cube: Raster) -> None:
+    """Dark counts are an offset and a current, so unlike a white they cannot be scaled."""
+    lit = {"dark": cube, "whitedark": references.get("white")}
+    for kind, image in lit.items():
+        dark = references.get(kind)
+        if dark and image and dark.exposure and image.exposure not in (None, 0, dark.exposure):
+            logger.warning(
+                "%s: has an exposure of %g, but %s has %g, so it takes off a wrong dark level; "
+                "record a dark with the same exposure",
+                *(dark.path, dark.exposure, image.path, image.exposure),
+            )
+
+
+def _note_impossible(reflectance: Level, cube: Raster, white: Path | str) -> None:
+    """A glint or noise may lie outside 0 to 1, but not a large part of the image."""
+    rows, cols, _ = cube.shape
+    lines = np.unique(np.linspace(0, rows - 1, SAMPLED_LINES).astype(int)).tolist()
+    values = np.array([reflectance(slice(row, row + 1), slice(0, cols)) for row in lines])
+    if not (values := values[np.isfinite(values)]).size:
+        return
+    low, high = np.quantile(values, (0.25, 0.75))
+    if high > 1.5:
+        logger.warning(
+            "%s: a quarter of its reflectance is over %.3g, far above 1; check that its white "
+            "reference, %s, is no dark one, and has the scan's lamp and exposure",
+            *(cube.path, high, white),
+        )
+    if low < -0.05:
+        logger.warning(
+            "%s: a quarter of its reflectance is under %.3g; check that its dark reference is "
+            "dark and has the scan's exposure, and that the cube holds raw counts",
+            *(cube.path, low),
+        )
+    elif high < 0.002:
+        logger.warning(
+            "%s: most of its reflectance is under %.3g; check that it is no dark image, and is not "
+            "corrected already",
+            *(cube.path, high),
         )

@@ -170,3 +170,30 @@ def test_berlin_is_mapped_from_its_library_alone(real_file, hsijax_command):
     names = np.array(["", "roof", "pavement", "low vegetation", "tree", "soil"])
     print("OA", np.mean((mapped == names[truth])[truth > 0]))
     assert np.mean((mapped == names[truth])[truth > 0]) >= 0.64
+
+
+@pytest.mark.parametrize("in_columns", [True, False])
+def test_what_is_no_spectrum_is_no_class(in_columns, tmp_path, caplog):
+    extras = {
+        "FWHM (nm)": [9] * 8,
+        "leaf_sd": [3] * 8,
+        "bbl": [1, 0, *[1] * 6],
+        "Band no.": range(8),
+    }
+    rows = [["wavelength" if in_columns else "class", *CENTRES]]
+    rows += [[name, *values] for name, values in extras.items()]
+    rows += [[NAMES[k], *spectrum] for k, spectrum in zip(LABELS, SPECTRA, strict=True)]
+    np.savetxt(tmp_path / "a.csv", np.transpose(rows) if in_columns else rows, "%s", ",")
+    spectra, names = contents(with_library(SCENE, tmp_path / "a.csv"))
+    np.testing.assert_allclose(spectra, np.delete(SPECTRA, 1, axis=1), atol=0.01)
+    assert names == NAMES[LABELS].tolist()
+    assert "FWHM (nm), leaf_sd, bbl, Band no.: no spectrum" in caplog.text
+
+
+@pytest.mark.parametrize(("marker", "is_gap"), [(-9999, True), (65535, True), (999, False)])
+def test_a_marker_far_from_the_values_is_a_gap(marker, is_gap, tmp_path, caplog):
+    spectra = SPECTRA.copy()
+    spectra[5, 2] = marker
+    scene = with_library(SCENE, write_sli(tmp_path / "a", spectra))
+    assert (2 not in scene.source.bands) == is_gap
+    assert (f"{marker}, in band 3 of 'soil 5', is no measurement" in caplog.text) == is_gap

@@ -169,3 +169,18 @@ def test_a_model_reads_a_capture_as_it_read_its_own(tmp_path, caplog):
         np.testing.assert_allclose(model.predict_proba(tmp_path), expected, atol=1e-4)
     np.testing.assert_allclose(model.predict_proba(read_scene(tmp_path, ids)), expected, atol=1e-4)
     assert "white_reflectance is as in training" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("slip", "notice"),
+    [
+        ({}, ""),
+        ({"white": DARK[None], "dark": None}, "far above 1; check that its white reference"),
+        ({"dark": 0.8 * WHITE}, "check that its dark reference"),
+        ({"raw": DARK + TRUE}, "is not corrected already"),
+    ],
+)
+def test_reflectance_that_cannot_be_points_at_its_cause(slip, notice, caplog):
+    of_arrays(**slip)
+    assert notice in caplog.text
+    assert ("its reflectance" in caplog.text) == bool(notice)

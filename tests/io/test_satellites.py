@@ -102,6 +102,7 @@ def test_sentinel_2_on_its_finest_grid(form, safe, tmp_path, caplog):
         source.read(slice(7, 20), slice(5, 6)), expected[7:20, 5:6] / 1e4, 1e-5
     )
     assert source.raster.wavelengths[6:9] == (782.8, 832.8, 864.7)
+    assert source.raster.widths[6:9] == (20, 106, 21)
     assert "cube_variable chooses 20m or 60m" in caplog.text
     coarse = read_scene(given, None, cube_variable="20m").cube()
     np.testing.assert_allclose(coarse[..., 1], images["B02_20m"] / 1e4, atol=1e-6)
@@ -119,6 +120,7 @@ def test_enmap_with_its_real_metadata(real_file, tmp_path):
     write_geotiff(tmp_path / Path(name).name.replace("METADATA.XML", "SPECTRAL_IMAGE.TIF"), stored)
     scene = read_scene(tmp_path, None)
     assert scene.source.raster.wavelengths == tuple(centres)
+    assert scene.source.raster.widths[:2] == (6.93, 6.58)
     np.testing.assert_allclose(scene.cube(), stored / 1e4, 1e-6)
 
 

@@ -74,6 +74,7 @@ def stack(path: Path, planes: Sequence[Raster]) -> Raster:
     alike = len({str(plane.nodata) for plane in planes}) == 1
     masked = [p if alike or p.nodata is None else p.hiding(p.nodata) for p in planes]
     centres = tuple(plane.wavelengths[0] for plane in planes if plane.wavelengths)
+    widths = tuple(plane.widths[0] for plane in planes if plane.wavelengths and plane.widths)
     stems = [plane.path.stem for plane in planes]
     names = tuple(plane.band_names[0] for plane in planes if plane.band_names)
     if len(set(names)) < len(planes):
@@ -92,6 +93,7 @@ def stack(path: Path, planes: Sequence[Raster]) -> Raster:
         nodata=first.nodata if alike else None,
         bad_bands=tuple(band for band, plane in enumerate(planes) if plane.bad_bands),
         wavelengths=centres or None,
+        widths=widths if len(widths) == len(planes) else None,
         band_names=names if len(set(names)) == len(names) else None,
         georeference=first.georeference,
         scaling=declared_scaling(path, *np.transpose(scales)),

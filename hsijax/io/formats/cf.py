@@ -25,6 +25,7 @@ _ROLES = {
     "x": r"x|xc|lon|longitude|eastings?|projection_x_coordinate|cols?|columns?|samples?",
     "y": r"y|yc|lat|latitude|northings?|projection_y_coordinate|rows?|lines?",
 }
+_WIDTHS = r"fwhms?|(spectral_)?band_?widths?|(spectral_)?bandpass"
 _GOOD_BANDS = r"good_wavelengths|good_bands|bbl"
 _NOT_SPECTRAL = r"(valid_)?times?|t|dates?|z|depths?|heights?|levels?|plev|altitude"
 
@@ -63,12 +64,14 @@ def described(raster: Raster, file: ArrayFile, name: str, bands: int | None) -> 
         listed.whole() if listed else attrs.get("good_wavelengths", attrs.get("bbl", 1))
     )
     names = _band_names(file, name, count, bands)
-    centres = _wavelengths(file, name, count, bands) if count > 1 else None
+    listed_centres, unit = _wavelengths(file, name, count, bands) if count > 1 else ([], "")
+    centres = with_unit(listed_centres, unit)
     raster = dataclasses.replace(
         raster,
         nodata=next(iter(fill_values(attrs)), None),
         scaling=declared_scaling(file.path, gains, offsets),
         wavelengths=centres or from_names(file.path, names),
+        widths=with_unit(_widths(file, name, count), unit) if centres else None,
         band_names=telling(names),
         bad_bands=tuple(np.flatnonzero(good == 0).tolist()) if len(good) == count else (),
         is_swath=any(
@@ -132,20 +135,34 @@ def _is_wavelength(axis: Variable) -> bool:
     return bool(in_metres or re.match("nm|nano|um|µm|μm|micro", unit))
 
 
-def _wavelengths(file: ArrayFile, name: str, count: int, axis: int | None) -> Any:
+def _wavelengths(
+    file: ArrayFile, name: str, count: int, axis: int | None
+) -> tuple[list[float], str]:
+    """As they are stored, and their unit."""
     cube = file.variables[name]
     variable = _nearby(file, name, cube.dims[axis]) if cube.dims and axis is not None else None
     if not (variable and _is_wavelength(variable)):
         variable = _per_band(file, _WAVELENGTH, count)
     if variable is not None:
-        return with_unit(unpacked(variable).ravel().tolist(), str(variable.attrs.get("units", "")))
+        return unpacked(variable).ravel().tolist(), str(variable.attrs.get("units", ""))
     for attrs in (cube.attrs, file.attrs):
         with contextlib.suppress(TypeError, ValueError):
             listed = np.array(attrs.get("wavelength", attrs.get("wavelengths")), float).ravel()
             if len(listed) == count:
                 unit = attrs.get("wavelength_units", attrs.get("wavelengths_units", ""))
-                return with_unit(listed.tolist(), str(unit))
-    return None
+                return listed.tolist(), str(unit)
+    return [], ""
+
+
+def _widths(file: ArrayFile, name: str, count: int) -> list[float]:
+    """They are taken to be in the unit of the wavelengths."""
+    if (variable := _per_band(file, _WIDTHS, count)) is not None:
+        return unpacked(variable).ravel().tolist()
+    for attrs in (file.variables[name].attrs, file.attrs):
+        with contextlib.suppress(TypeError, ValueError):
+            if len(listed := np.array(attrs.get("fwhm"), float).ravel()) == count:
+                return listed.tolist()
+    return []
 
 
 def _placed(raster: Raster, file: ArrayFile, name: str, axes: list[int]) -> Raster:

@@ -1,9 +1,10 @@
 """Spectral libraries: ENVI's, and tables with a spectrum in each row or in each column."""
 
 import csv
+import itertools
 import logging
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from hsijax.io.labels.legend import LabelMap, LabelOptions
 from hsijax.io.labels.shapes import from_table, simple_name
 from hsijax.io.paths import reading, siblings
 from hsijax.io.text import first_text, read_text, split_rows
-from hsijax.io.wavelengths import with_unit
+from hsijax.io.wavelengths import in_nanometres, with_unit
 
 logger = logging.getLogger(__name__)
 
@@ -26,6 +27,15 @@ NAMES = "spectra names"
 LEAST_BANDS = 3
 _BAND = re.compile(r"(?i)(?:x|b|band|wv?l?|r)?[ _]?(\d+(?:[.,]\d+)?(?:e[+-]\d+)?)[ _]?(nm|[uµμ]m)?")
 _AXIS = re.compile(r"(?i)wave|lambda|λ|^(wv?l|nm|[uµμ]m|bands?)\b")
+_UNIT = r"([ _]*[(\[]?(nm|[uµμ]m|nanometers|micrometers|microns)[)\]]?)?"
+_NO_SPECTRA = {
+    "widths": rf"(fwhm|(band[ _]?)?width|resolution)s?{_UNIT}",
+    "centres": rf"((cent(er|re|ral)[ _]?)?wave[ _]?lengths?|lambda|λ|wv?l){_UNIT}",
+    "good": r"bbl|good([ _]?(bands?|wavelengths))?",
+    "other": r"(band|channel)([ _]?(no\.?|nr|number|index))?|index|wave[ _]?numbers?.*"
+    r"|(.*[ _.-])?(sd|std|st[ _]?dev|std[ _]?err|uncertainty)",
+}
+_MARKERS = (-1, -99, -999, -9999, -99999, -32767, -32768, 999, 9999, 32767, 65535)
 
 
 class Library(NamedTuple):
@@ -92,6 +102,19 @@ def _from_rows(path: Path, rows: list[list[str]]) -> Library | None:
     if not body or not (bands := _bands(header)):
         return None
     spectra = np.array([[_value(path, row[band]) for band in bands] for row in body])
+    roles = [_role(row[i] for i in range(len(row)) if i not in bands) for row in body]
+    facts = {role: values for role, values in zip(roles, spectra, strict=True) if role}
+    if others := [row[0] for row, role in zip(body, roles, strict=True) if role]:
+        logger.warning(
+            "%s: %s: no spectrum, going by the name, so no class", path, ", ".join(others)
+        )
+    body = [row for row, role in zip(body, roles, strict=True) if not role]
+    if not body:
+        return None
+    spectra = _without_markers(
+        path, spectra[[not role for role in roles]], [row[0] for row in body]
+    )
+    spectra[:, facts.get("good", np.ones(len(bands))) == 0] = np.nan
     fields = {
         name or NAMES: [row[index] for row in body]
         for index, name in enumerate(header)
@@ -104,8 +127,39 @@ def _from_rows(path: Path, rows: list[list[str]]) -> Library | None:
         raise InputError(f"{path}: the spectrum {body[index][0]!r} has no values")
     centres = np.array([points.number(found[1]) for found in bands.values()])
     are_counts = (np.diff(centres) == 1).all() and centres[0] <= 1
-    known = None if are_counts else with_unit(centres.tolist(), bands[min(bands)][2] or "")
-    return Library(path, spectra, known, None, fields, (path,))
+    unit = bands[min(bands)][2] or ""
+    known = (
+        with_unit(facts.get("centres", []), "") if are_counts else with_unit(centres.tolist(), unit)
+    )
+    widths = with_unit(facts.get("widths", []), unit) if known else None
+    if known and widths and max(widths) > max(known):  # in nm, beside micrometres
+        known = tuple(in_nanometres(known).tolist())
+    return Library(path, spectra, known, widths, fields, (path,))
+
+
+def _role(titles: Iterable[str]) -> str | None:
+    """What a row of numbers holds, if its titles say that it is no spectrum."""
+    pairs = itertools.product(titles, _NO_SPECTRA.items())
+    return next(
+        (role for title, (role, names) in pairs if re.fullmatch(names, title.lower())), None
+    )
+
+
+def _without_markers(
+    path: Path, spectra: Float[np.ndarray, "spectra bands"], names: Sequence[str]
+) -> Float[np.ndarray, "spectra bands"]:
+    """NaN for a customary mark of a gap that lies far outside all other values."""
+    is_marker = np.isin(spectra, _MARKERS)
+    if not (is_marker.any() and (rest := spectra[~is_marker & np.isfinite(spectra)]).size):
+        return spectra
+    is_gap = is_marker & (np.abs(spectra - (rest.min() + rest.max()) / 2) > np.ptp(rest))
+    if is_gap.any():
+        row, band = np.argwhere(is_gap)[0]
+        logger.warning(
+            "%s: %g, in band %d of %r, is no measurement; %d such value(s) are taken for missing",
+            *(path, spectra[row, band], band + 1, names[row], is_gap.sum()),
+        )
+    return np.where(is_gap, np.nan, spectra)
 
 
 def _bands(cells: list[str]) -> dict[int, re.Match]:
@@ -127,10 +181,12 @@ def _from_envi(path: Path, options: LabelOptions) -> Library:
     count, _, bands = raster.shape
     hidden = raster if raster.nodata is None else raster.hiding(raster.nodata)
     stored = hidden.read(slice(0, count), slice(0, 1))[:, 0].astype(float)
-    spectra = raster.physical(np.where(abs(stored) < 1e30, stored, np.nan), tuple(range(bands)))
-    spectra[:, raster.bad_bands] = np.nan
+    stored = np.where(abs(stored) < 1e30, stored, np.nan)
+    stored[:, raster.bad_bands] = np.nan
     names = entries(read_header(header).get(NAMES, ""))
     fields = {NAMES: names} if len(names) == count else {}
+    titles = names if fields else [f"spectrum {n + 1}" for n in range(count)]
+    spectra = raster.physical(_without_markers(path, stored, titles), tuple(range(bands)))
     tables = siblings(data, data.stem, (".csv",)) or siblings(data, data.name, (".csv",))
     for table in tables:
         fields |= _described(table, fields.get(NAMES), count, options)

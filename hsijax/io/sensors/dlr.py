@@ -45,6 +45,9 @@ def with_metadata(file: Raster) -> Raster:
         [float(band.findtext(key) or default) for band in bands]
         for key, default in (("wavelengthcenterofband", 0), ("gainofband", 1), ("offsetofband", 0))
     )
+    widths = [
+        band.findtext("fwhmofband") or band.findtext("wavelengthwidthofband") for band in bands
+    ]
     background = root.findtext(".//backgroundvalue")
     return dataclasses.replace(
         file,
@@ -52,5 +55,6 @@ def with_metadata(file: Raster) -> Raster:
         files=(*file.files, found[0]),
         nodata=float(background) if background and file.nodata is None else file.nodata,
         wavelengths=tuple(centres),
+        widths=tuple(float(width or 0) for width in widths) if any(widths) else None,
         scaling=declared_scaling(file.path, gains, offsets) or file.scaling,
     )

@@ -27,6 +27,10 @@ def _reflectance(file: ArrayFile, name: str) -> Raster:
         return file.variables[f"{group}/Metadata/{path}"].whole()
 
     centres = fact("Spectral_Data/Wavelength").ravel().astype(float).round(4)
+    has_widths = f"{group}/Metadata/Spectral_Data/FWHM" in file.variables
+    widths = (
+        fact("Spectral_Data/FWHM").ravel().astype(float).round(4).tolist() if has_widths else []
+    )
     bad = np.zeros(len(centres), bool)
     stated = file.variables[group].attrs.items()
     for low, high in [span for key, span in stated if key.startswith("band_window")] or WATER:
@@ -44,6 +48,7 @@ def _reflectance(file: ArrayFile, name: str) -> Raster:
         nodata=float(attrs["data_ignore_value"]),
         bad_bands=tuple(np.flatnonzero(bad).tolist()),
         wavelengths=tuple(centres.tolist()),
+        widths=tuple(widths) if len(widths) == len(centres) else None,
         georeference=place and place._replace(crs=crs, envi_fields=None),
         scaling=Gains((1 / float(attrs["scale_factor"]),) * len(bad), (0.0,) * len(bad)),
     )

@@ -29,6 +29,7 @@ def _joined(file: ArrayFile, paths: dict[str, str], level: str) -> Raster:
     flags = np.hstack(
         [attrs.get(f"list_cw_{a}_flags", np.ones(n)) for a, n in zip(paths, counts, strict=True)]
     )
+    widths = np.hstack([attrs.get(f"list_fwhm_{arm}", []) for arm in paths]).astype(float)
     # A band that was not acquired has the wavelength 0.
     order = [band for band in np.argsort(centres, kind="stable") if centres[band] > 0]
     gains, offsets = np.repeat([_scale(attrs, arm) for arm in paths], counts, axis=0)[order].T
@@ -47,6 +48,7 @@ def _joined(file: ArrayFile, paths: dict[str, str], level: str) -> Raster:
         nodata=0,
         bad_bands=tuple(np.flatnonzero(flags[order] == 0).tolist()),
         wavelengths=tuple(centres[order].round(4).tolist()),
+        widths=tuple(widths[order].round(4).tolist()) if len(widths) == len(centres) else None,
         georeference=_place(attrs, rows, cols) if level == "L2D" else None,
         scaling=Gains(tuple(gains.tolist()), tuple(offsets.tolist())),
     )

@@ -24,6 +24,13 @@ _SENTINEL_2A = {
     **{"01": 442.7, "02": 492.4, "03": 559.8, "04": 664.6, "05": 704.1, "06": 740.5, "07": 782.8},
     **{"08": 832.8, "8A": 864.7, "09": 945.1, "10": 1373.5, "11": 1613.7, "12": 2202.4},
 }
+# Widths at half maximum, in nm. The two Thematic Mappers' differ by up to 10.
+_OLI_WIDTHS = {"1": 16, "2": 60, "3": 57, "4": 37, "5": 28, "9": 21, "6": 85, "7": 187}
+_THEMATIC_WIDTHS = {"1": 70, "2": 80, "3": 60, "4": 140, "5": 200, "7": 270}
+_SENTINEL_WIDTHS = {
+    **{"01": 21, "02": 66, "03": 36, "04": 31, "05": 15, "06": 15, "07": 20},
+    **{"08": 106, "8A": 21, "09": 20, "10": 31, "11": 91, "12": 175},
+}
 _LANDSAT_BAND = re.compile(r"(L[COTE]0[4-9]_.+?)(?:_SR)?_B\d+\.tif", re.IGNORECASE)
 _LANDSAT_METADATA = re.compile(r"(L[COTE]0[4-9]_.+)_MTL\.(?:txt|xml|json)", re.IGNORECASE)
 _SENTINEL_BAND = re.compile(r"(.*)GRANULE/[^/]+/IMG_DATA/.*_B(\d\d|8A)(?:_\d\dm)?\.jp2")
@@ -38,6 +45,7 @@ class Band(NamedTuple):
     sensor: str
     name: str
     wavelength: float
+    width: float
     gain: float
     offset: float
     member: str = ""
@@ -81,15 +89,15 @@ def _landsat(metadata: Path) -> list[Band]:
         text = text.partition("LEVEL1_PROCESSING_RECORD")[0]
     facts = dict(re.findall(r'(\w+)"?[ \t]*[=:>][ \t]*"?([^"<\s,]+)', text))
     sun = 1 if is_level_2 else math.sin(math.radians(float(facts["SUN_ELEVATION"])))
-    centres = _OLI if metadata.name[1].upper() in "CO" else _THEMATIC_MAPPER
+    is_oli = metadata.name[1].upper() in "CO"
+    centres, widths = (_OLI, _OLI_WIDTHS) if is_oli else (_THEMATIC_MAPPER, _THEMATIC_WIDTHS)
     bands = []
     for number, centre in centres.items():
         if name := facts.get(f"FILE_NAME_BAND_{number}"):
             gain, offset = (float(facts[f"REFLECTANCE_{k}_BAND_{number}"]) for k in ("MULT", "ADD"))
             file = metadata.with_name(Path(name).name)
-            bands.append(
-                Band(file, metadata, "Landsat", f"B{number}", centre, gain / sun, offset / sun)
-            )
+            band = f"B{number}", centre, widths[number]
+            bands.append(Band(file, metadata, "Landsat", *band, gain / sun, offset / sun))
     return [band for band in bands if band.path.is_file()]
 
 
@@ -131,8 +139,9 @@ def _sentinel(metadata: Path, document: bytes, files: dict[str, Path]) -> list[B
         file: named[2] for name, file in files.items() if (named := _SENTINEL_BAND.fullmatch(name))
     }
     gain = 1 / float(scale)
+    described = {n: (f"B{n}", centres[n], _SENTINEL_WIDTHS[n]) for n in numbers.values()}
     return [
-        Band(file, metadata, "Sentinel-2", f"B{n}", centres[n], gain, offsets.get(n, 0) * gain)
+        Band(file, metadata, "Sentinel-2", *described[n], gain, offsets.get(n, 0) * gain)
         for file, n in sorted(numbers.items(), key=lambda item: centres[item[1]])
     ]
 
@@ -155,6 +164,7 @@ def open_band(band: Band) -> Raster:
         files=(*plane.files, band.metadata),
         nodata=0,
         wavelengths=(float(band.wavelength),),
+        widths=(float(band.width),),
         band_names=(band.name,),
         scaling=Gains((band.gain,), (band.offset,)),
     )
