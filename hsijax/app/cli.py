@@ -69,8 +69,12 @@ def main(arguments: list[str] | None = None) -> int:
 def _dispatch(arguments: list[str]) -> None:
     from hsijax.app.folders import resume_arguments
     from hsijax.app.launch import launch
+    from hsijax.app.overrides import check_has_value
 
     command, *rest = arguments or [""]
+    for argument in rest if command in ("inspect", "report", "resume") else ():
+        key, equals, value = argument.rpartition("=")
+        check_has_value(key if equals else command, value)
     if command in _HYDRA_COMMANDS:
         launch(command, rest)
     elif command in ("inspect", "report") and rest:

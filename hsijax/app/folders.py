@@ -3,6 +3,7 @@
 Hydra loads this before any job, so it must not import JAX, which reads the job's environment.
 """
 
+import contextlib
 import itertools
 import shutil
 import sys
@@ -10,12 +11,15 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.errors import HydraException
 from hydra.experimental.callback import Callback
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, read_write
 
 from hsijax.app.launch import Refusal
-from hsijax.app.overrides import expand_home, quote, without_stand_ins
+from hsijax.app.overrides import expand_home, quote, swept_choices, without_stand_ins
 from hsijax.errors import InputError, OptionError
 
 EARLIER = ".earlier"  # which reports pass over
@@ -49,6 +53,7 @@ class Folders(Callback):
         hydra = config.hydra
         _expand_home(hydra, "sweep")
         hydra.overrides.task = without_stand_ins(_written(hydra.overrides.task))
+        _check_no_inner_sweeps(hydra)
         folder = Path(hydra.sweep.dir)
         if hydra.launcher._target_.endswith("SlurmLauncher") and not shutil.which("sbatch"):
             problem = "Slurm's sbatch is not on this machine; slurm_local runs the jobs here"
@@ -66,6 +71,24 @@ class Folders(Callback):
         if _is_optuna(config.hydra) and path.is_file():
             best = OmegaConf.load(path)
             print(f"\nLowest held-out loss: {best.best_value:.4f}, with {best.best_params}")
+
+
+def _check_no_inner_sweeps(hydra: DictConfig) -> None:
+    """Hydra reads a sweep's `params` before it has chosen among the configs that it sweeps over."""
+    loader = GlobalHydra.instance().config_loader()
+    for override in _written(hydra.overrides.task):
+        key = override.partition("=")[0]
+        if key in ("dataset", "method", "split") or not loader.get_group_options(key.lstrip("+")):
+            continue
+        for choice in swept_choices(override):
+            with contextlib.suppress(HydraException):  # which the sweep itself will report
+                alone = loader.load_configuration(
+                    hydra.job.config_name, [f"{key}={choice}"], RunMode.MULTIRUN
+                )
+                if alone.hydra.sweeper.get("params") not in (None, hydra.sweeper.get("params")):
+                    problem = f"{choice} has hydra.sweeper.params, which Hydra would pass over here"
+                    remedy = f"run `hsijax -m {key}={choice}` by itself, and likewise the others"
+                    raise Refusal(OptionError(key, f"{problem}; {remedy}"))
 
 
 def _is_optuna(hydra: DictConfig) -> bool:

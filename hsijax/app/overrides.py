@@ -8,6 +8,8 @@ from pathlib import Path
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString, ValueType
 
+from hsijax.errors import OptionError
+
 # Keys whose values are the user's own text.
 TEXT_KEYS = frozenset(
     {
@@ -99,6 +101,7 @@ def _quote_override(argument: str, sweeping: bool) -> str:
         return f"{key}=[{value}]"
     if not equals or name not in TEXT_KEYS | FOLDER_KEYS:
         return argument
+    check_has_value(name, value)
     exists = _exists(value)
     if holds_numbers(name, value):
         return argument
@@ -109,8 +112,15 @@ def _quote_override(argument: str, sweeping: bool) -> str:
         return f"{key}={quote(expand_home(value))}"
     listed = file_list(value) if name in _FILE_LISTS else None
     values = listed or (value.split(",") if sweeping and not exists else [value])
+    for text in values:
+        check_has_value(name, text)
     joined = ",".join(quote(re.sub(r"(\\*)\$\{", r"\1\1\\${", text)) for text in values)
     return f"{key}=[{joined}]" if listed else f"{key}={joined}"
+
+
+def check_has_value(key: str, value: str) -> None:
+    if not value.strip("'\" "):
+        raise OptionError(key, "is empty; is a variable of the shell not set?")
 
 
 def holds_numbers(key: str, value: str) -> bool:

@@ -84,3 +84,25 @@ def test_a_missing_extra_names_itself(hsijax_command, own_data, monkeypatch, mod
     Path("fields.geojson").write_text('{"type": "FeatureCollection", "features": []}')
     monkeypatch.setitem(sys.modules, module, None)
     assert f"hsijax[{extra}]" in hsijax_command(*own_data, *job, status=1)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        *(["train", f"{key}="] for key in ("dataset.cube", "dataset.white", "model", "split.path")),
+        *(["predict", "output="], ["assess", "labels=[a.csv,]"], ["score", "predicted=''"]),
+        *(["hydra.run.dir="], ["-m", "dataset.cube=a.tif,"], ["inspect", "a.tif", "labels="]),
+    ],
+    ids=" ".join,
+)
+def test_an_empty_path_is_named(arguments, hsijax_command):
+    key = arguments[-1].partition("=")[0]
+    assert hsijax_command(*arguments, status=1).startswith(f"error: {key}: is empty")
+
+
+def test_experiments_that_are_sweeps_themselves_cannot_be_swept(hsijax_command):
+    Path("mine/experiment").mkdir(parents=True)
+    sweep = "# @package _global_\nhydra: {sweeper: {params: {seed: '0,1'}}}"
+    Path("mine/experiment/seeds.yaml").write_text(sweep)
+    refusal = hsijax_command("-m", "--config-dir", "mine", "experiment=li2015,seeds", status=1)
+    assert "run `hsijax -m experiment=seeds` by itself" in refusal

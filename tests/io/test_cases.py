@@ -5,6 +5,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import rasterio
@@ -129,6 +130,48 @@ def test_a_dark_background_trains_and_is_mapped(case, hsijax_command):
     hsijax_command("train", *data, "method=spec_elm", "model=m")
     hsijax_command("predict", "model=m", "cube=a.tif", "output=map.npy")
     assert np.mean(np.load("map.npy") == np.load("expected_map.npy")) > 0.99
+
+
+@pytest.mark.parametrize(
+    ("name", "said", "unsaid"),
+    [
+        ("check_column_chosen", ["The map is 100.0% right"], "note:"),
+        ("check_rows_pasted_twice", ["of 30 points", "30 row(s) are repeated", "missing"], "60 p"),
+        ("check_on_a_bare_array", [" 240 ", "pixels"], "was drawn from"),
+        ("map_of_mars", ["Wrote check.csv"], "note:"),
+        *(
+            pytest.param(*outcome, marks=pytest.mark.slow)
+            for outcome in (
+                ("dark_given_as_white", ["far above 1", "white reference, dark."], "exposure of"),
+                ("dark_of_another_exposure", ["exposure of 80, but scan.", "has 20"], "above 1"),
+                ("library_with_widths", ["fwhm: no spectrum"], " fwhm  "),
+                ("library_with_a_gap", ["-9999, in band 6 of 'leaf 1'", " 33.3"], "50.0"),
+                ("objects_table_of_an_old_map", ["map_objects.csv: describes an older"], "error"),
+            )
+        ),
+    ],
+)
+def test_a_slip_gets_its_right_outcome(name, said, unsaid, case, hsijax_command):
+    lines = (line for line in case(f"faults/{name}").splitlines() if line.startswith("  $ hsijax"))
+    printed = "".join(hsijax_command(*shlex.split(line)[2:]) for line in lines)
+    assert [text for text in said if text not in printed] == [], printed
+    assert unsaid not in printed
+
+
+def test_products_give_the_widths_of_their_bands(real_file):
+    def widths(path):
+        return formats.as_cube(formats.open_file(path)).widths
+
+    assert widths(real_file("formats/landsat"))[3] == 37
+    with h5py.File(path := next(real_file("cases/emit_l2a").glob("*RFL*.nc"))) as file:
+        np.testing.assert_allclose(widths(path), file["sensor_band_parameters/fwhm"], atol=1e-5)
+    with h5py.File(path := next(real_file("cases/prisma_l2d").glob("*.he5"))) as file:
+        centres, stated = (
+            np.r_[file.attrs[f"List_{kind}_Vnir"], file.attrs[f"List_{kind}_Swir"]]
+            for kind in ("Cw", "Fwhm")
+        )
+    expected = [width for centre, width in sorted(zip(centres, stated, strict=True)) if centre]
+    np.testing.assert_allclose(widths(path), expected, atol=1e-4)
 
 
 def test_soft_edges_are_no_classes(case, caplog):

@@ -127,7 +127,7 @@ def test_dividing_a_map_among_cores_changes_nothing(monkeypatch):
     np.testing.assert_allclose(np.exp(divided), np.exp(whole), atol=1e-3)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", EACH)
 def test_the_config_has_every_option_at_its_default(name, hsijax_command):
     config = yaml.safe_load(hsijax_command(f"method={name}", "--cfg", "job", "--resolve"))["method"]
     assert set(config) == {"_target_", *inspect.signature(getattr(methods, name)).parameters}
@@ -136,6 +136,7 @@ def test_the_config_has_every_option_at_its_default(name, hsijax_command):
 
 @pytest.mark.parametrize("dataset", SCENES)
 @pytest.mark.parametrize("name", ["df_elm", "gabor_nrs", "mrelbp_svm"])
+@pytest.mark.slow
 def test_a_name_takes_the_scenes_settings_as_the_command_does(name, dataset, hsijax_command):
     job = f"method={name}", f"dataset={dataset}", "--cfg", "job", "--resolve"
     config = yaml.safe_load(hsijax_command(*job))["method"]

@@ -58,3 +58,26 @@ def test_features_are_shared_only_between_equal_options():
     )
     assert small is again
     assert not np.allclose(small.values, large.values)
+
+
+def test_a_users_feature_that_tiles_would_change_is_refused_before_them():
+    class Centred(hsijax.features.Unscaled):
+        def extract(self, stats, cube):
+            return hsijax.features.Dense(cube - cube.mean(axis=(0, 1)))
+
+    class Doubled(hsijax.features.WindowMeans):
+        def extract(self, stats, cube):
+            return super().extract(stats, 2 * cube)
+
+    scene = hsijax.Scene.from_arrays(SYNTHETIC.cube, SYNTHETIC.ids * (np.arange(36) % 12 == 0))
+    wrong, right = (
+        hsijax.methods.Method(feature, hsijax.classifiers.SpectralAngle())
+        for feature in (Centred(), Doubled(3))
+    )
+    for job in (
+        lambda: hsijax.train(scene, wrong, tile=12),
+        lambda: hsijax.train(scene, wrong).predict(SYNTHETIC.cube, tile=12),
+    ):
+        with pytest.raises(hsijax.errors.InputError, match="Centred: depends on pixels beyond"):
+            job()
+    assert hsijax.train(scene, right, tile=12).predict(SYNTHETIC.cube, tile=12).all()

@@ -32,9 +32,16 @@ def staged(path: Path, *, stale: Iterable[Path] = ()) -> Iterator[Path]:
     """
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".hsijax-") as folder:
+        # NFS keeps a deleted file that is still open, as .nfs*, and then its folder cannot go.
+        with tempfile.TemporaryDirectory(
+            prefix=".hsijax-", dir=path.parent, ignore_cleanup_errors=True
+        ) as folder:
             yield Path(folder, path.name)
-            drafts = sorted(Path(folder).iterdir(), key=lambda file: file.name == path.name)
+            leftovers = (".nfs", ".hsijax-")
+            written_files = (
+                file for file in Path(folder).iterdir() if not file.name.startswith(leftovers)
+            )
+            drafts = sorted(written_files, key=lambda file: file.name == path.name)
             for file in drafts:
                 with file.open("rb+") as written:
                     os.fsync(written.fileno())

@@ -15,6 +15,7 @@ from hsijax.io.cube import CubeSource
 from hsijax.io.raster import Raster
 from hsijax.memory import available_memory, limit_loaded_programs
 from hsijax.workflow.maps.inputs import MapOptions
+from hsijax.workflow.pipeline.locality import check_local
 from hsijax.workflow.pipeline.scores import Predictor, score_tiles
 from hsijax.workflow.pipeline.tiles import Tile, pixel_bytes, shifted, tile_for, tiles
 from hsijax.workflow.progress import silent
@@ -84,6 +85,8 @@ def map_tiles(
         raise InputError("this model keeps no pixels to judge novelty by; train it again")
     limit_loaded_programs()
     plan = plan or plan_map(model, source.raster, options)
+    if len(plan.tiles) > 1:
+        check_local(model.method.feature, model.stats, source)
     predictor = Predictor(
         model.method, model.model if classified else None, model.reference if novel else None
     )

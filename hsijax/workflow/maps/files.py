@@ -1,6 +1,8 @@
 """The files that one cube's map consists of."""
 
 import contextlib
+import itertools
+import logging
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,8 @@ from hsijax.workflow.maps.assemble import Patch, Plan, join, map_tiles
 from hsijax.workflow.maps.inputs import MapOptions, checked_source, open_cube
 from hsijax.workflow.maps.objects import judge, objects_file, resolve_objects
 from hsijax.workflow.pipeline.tiles import Tile
+
+logger = logging.getLogger(__name__)
 
 
 class MapFiles:
@@ -58,7 +62,7 @@ class MapFiles:
             }
             planes = {}
             for kind in self.kinds:
-                folder = drafts.get(kind, drafts["map"]).parent
+                folder = self.layers.get(kind, self.output).parent  # and not one that must go
                 shape = (len(names[kind]), *raster.shape[:2])
                 planes[kind] = stack.enter_context(scratch_array(folder, shape))
             labels = join(patches, raster, self.options, **planes)
@@ -73,4 +77,15 @@ class MapFiles:
             if self.outlines is not None:
                 verdicts = judge(self.outlines, labels, planes["probabilities"], legend, raster)
                 verdicts.save(objects_file(drafts["map"]))
+        if self.outlines is None:
+            _set_aside(objects_file(self.output))
         return legend.decode(labels)
+
+
+def _set_aside(table: Path) -> None:
+    """It may have been edited, so it is renamed and not deleted."""
+    if table.is_file():
+        names = (table.with_name(f"{table.stem}.old{n or ''}.csv") for n in itertools.count())
+        with writing(table):
+            aside = table.rename(next(name for name in names if not name.exists()))
+        logger.warning("%s: describes an older map, so it is now %s", table, aside.name)

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -18,6 +19,8 @@ from hsijax.io.formats.captures import references_of
 from hsijax.io.paths import FilePaths, expand, is_paths
 from hsijax.io.stored.runs import file_stamps
 from hsijax.io.stored.staging import staged
+
+logger = logging.getLogger(__name__)
 
 Item = TypeVar("Item")
 
@@ -66,6 +69,11 @@ class Record:
         self.origin = {"model": maker, "cube": _stamps(_cube_files(job.cube))}
 
     def save(self) -> None:
+        with contextlib.suppress(OSError, ValueError):
+            earlier = json.loads(self.path.read_bytes()).get("made", {})
+            left = _stamps([Path(name) for name in earlier.keys() - self._made().keys()])
+            for name in (name for name in left if left[name] == earlier.get(name)):
+                logger.warning("%s: is out of date, as it belongs to an older map", name)
         with staged(self.path) as draft:
             draft.write_text(json.dumps(self.origin | {"made": self._made()}, indent=1))
 

@@ -30,6 +30,7 @@ from hsijax.workflow.pipeline.features import (
     survey_sample,
     tile_features,
 )
+from hsijax.workflow.pipeline.locality import check_local
 from hsijax.workflow.pipeline.scores import Predictor, score_tiles
 from hsijax.workflow.pipeline.sparse_features import sample_features, with_margins
 from hsijax.workflow.pipeline.tiles import TILE, Tile, shifted, tiles
@@ -55,9 +56,9 @@ class Pipeline(abc.ABC):
     scene: Scene
 
     @functools.cached_property
+    @abc.abstractmethod
     def stats(self) -> Any:
         """The method's survey of the scene."""
-        return survey(self.method.feature, *survey_sample(self.scene.sources))
 
     @abc.abstractmethod
     def features_at(self, pixels: Pixels) -> FeatureMap:
@@ -157,6 +158,15 @@ class Tiled(Pipeline):
 
     def __init__(self, method: Method, scene: Scene, tile: int, progress: Progress) -> None:
         self.method, self.scene, self.tile, self.progress = method, scene, tile, progress
+
+    @functools.cached_property
+    def stats(self) -> Any:
+        stats = survey(self.method.feature, *survey_sample(self.scene.sources))
+        for source in self.scene.sources:
+            if len(tiles(self.method, source.shape, size=self.tile)) > 1:
+                check_local(self.method.feature, stats, source)
+                break
+        return stats
 
     def features_at(self, pixels: Pixels) -> FeatureMap:
         return self._sample(pixels, reach=0)

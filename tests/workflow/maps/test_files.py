@@ -1,6 +1,7 @@
 """A map is written whole, in the right place, and harms no other file."""
 
 import contextlib
+import errno
 import signal
 from pathlib import Path
 
@@ -155,3 +156,23 @@ def test_gdal_reads_a_header_with_long_lists():
     maps.write_map(Path("m.img"), np.eye(3, dtype=int), legend, None)
     with rasterio.open("m.img") as file:
         assert file.colormap(1)[5000][:3] == (4, 5, 6)
+
+
+def test_a_folder_that_will_not_go_costs_no_map(model, monkeypatch):
+    def busy(path, **_):
+        raise OSError(errno.ENOTEMPTY, "Directory not empty", path)
+
+    monkeypatch.setattr("os.rmdir", busy)
+    ids = model.write_map(CUBE, "map.npy", probabilities="p.npy", objects=2)
+    np.testing.assert_array_equal(np.load("map.npy"), ids)
+    assert np.load("p.npy").shape == (30, 36, 3)
+
+
+def test_the_tables_and_layers_of_an_older_map_do_not_pass_for_the_new_ones(model, caplog):
+    np.save("a.npy", CUBE)
+    for _ in range(2):
+        model.write_maps("a.npy", "maps", objects=2, probabilities="maps", format="npy")
+        model.write_maps("a.npy", "maps", format="npy")
+    names = sorted(path.name for path in Path("maps").glob("*.csv"))
+    assert names == ["a_objects.old.csv", "a_objects.old1.csv"]
+    assert "a_probabilities.npy: is out of date" in caplog.text

@@ -1,0 +1,49 @@
+"""Try a user's feature before it is run in tiles, where it must not look beyond its reach."""
+
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+
+from hsijax.core.modules import all_parts
+from hsijax.errors import InputError
+from hsijax.features import Feature
+from hsijax.io.cube import CubeSource
+from hsijax.workflow.pipeline.features import extract
+
+MARGIN = 8  # pixels beyond the reach
+TOLERANCE = 1e-3  # of the spread of the features
+
+
+def check_local(feature: Feature, stats: Any, source: CubeSource) -> None:
+    """In a window of the scene, change all that lies beyond the reach of one pixel."""
+    foreign = [type(part).__name__ for part in all_parts(feature) if _has_own_code(part)]
+    if not foreign:
+        return
+    valid = np.flatnonzero(source.valid)
+    centre, half = np.unravel_index(valid[len(valid) // 2], source.shape), feature.reach + MARGIN
+    box = [
+        slice(max(at - half, 0), min(at + half + 1, n))
+        for at, n in zip(centre, source.shape, strict=True)
+    ]
+    cube = source.read(box[0], box[1]).astype(np.float32)
+    distances = np.abs(np.mgrid[box[0], box[1]] - np.reshape(centre, (2, 1, 1))).max(axis=0)
+    # Larger in some places and smaller in others, so that any mean, spread or extreme moves.
+    factors = np.random.default_rng(0).choice(np.float32([0.5, 3]), (*distances.shape, 1))
+    changed = np.where(distances[..., None] > feature.reach, cube * factors, cube)
+    pixels = np.argsort(distances, axis=None)[:64].astype(np.int32)
+    usual, other = (np.asarray(_take(extract(feature, stats, c), pixels)) for c in (cube, changed))
+    if np.abs(other[0] - usual[0]).max() > TOLERANCE * np.ptp(usual) + 1e-6:
+        raise InputError(
+            f"{' or '.join(dict.fromkeys(foreign))}: depends on pixels beyond the feature's reach "
+            f"of {feature.reach}, so tiles would change it; estimate in `survey` whatever it takes "
+            "from the whole cube, or raise its reach. hsijax.testing.check_feature tries that"
+        )
+
+
+_take = eqx.filter_jit(lambda features, pixels: features.take(pixels))
+
+
+def _has_own_code(part: Any) -> bool:
+    outside = (kind for kind in type(part).__mro__ if not kind.__module__.startswith("hsijax."))
+    return any({"extract", "apply", "reach"} & set(vars(kind)) for kind in outside)
