@@ -16,7 +16,6 @@ logger = logging.getLogger(__name__)
 
 CLASS_FIELDS = ("class", "label", "classname", "classid", "category", "cover", "landcover")
 UNKNOWN = ("?", "unknown")
-FIELD_KEYS = ("class_field", "name_field", "colour_field")
 
 
 class Part(NamedTuple):
@@ -109,10 +108,12 @@ def from_table(
     asked: list[Asked] = []
     if is_questions(table):
         # The keys may be meant for other label files, so only those apply that name a column here.
-        keys = {key: getattr(options, key) for key in FIELD_KEYS}
-        keys = {key: name if name in table else None for key, name in keys.items()}
-        table, asked = _answers(table, keys["class_field"])
-        options = options._replace(**keys | {"class_field": keys["class_field"] or "class"})
+        named = options.class_field, options.name_field, options.colour_field
+        classes, titled, coloured = (name if name in table else None for name in named)
+        table, asked = _answers(table, classes)
+        options = options._replace(
+            class_field=classes or "class", name_field=titled, colour_field=coloured
+        )
     field = _class_field(path, list(table), options.class_field, (*CLASS_FIELDS, *usual))
     texts = [_text(value) for value in table[field]]
     unknown = {point.pixel for point in asked if point.unknown}

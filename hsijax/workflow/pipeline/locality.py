@@ -29,7 +29,7 @@ def check_local(feature: Feature, stats: Any, source: CubeSource) -> None:
     cube = source.read(box[0], box[1]).astype(np.float32)
     distances = np.abs(np.mgrid[box[0], box[1]] - np.reshape(centre, (2, 1, 1))).max(axis=0)
     # Larger in some places and smaller in others, so that any mean, spread or extreme moves.
-    factors = np.random.default_rng(0).choice(np.float32([0.5, 3]), (*distances.shape, 1))
+    factors = np.random.default_rng(0).choice(np.array([0.5, 3], "f4"), (*distances.shape, 1))
     changed = np.where(distances[..., None] > feature.reach, cube * factors, cube)
     pixels = np.argsort(distances, axis=None)[:64].astype(np.int32)
     usual, other = (np.asarray(_take(extract(feature, stats, c), pixels)) for c in (cube, changed))
