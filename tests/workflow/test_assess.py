@@ -103,6 +103,16 @@ def test_a_sample_serves_another_map_in_another_crs():
     assert hsijax.assess(other, reference_of(points), design=points).oa == pytest.approx(expected)
 
 
+def test_a_sample_keeps_a_crs_that_has_no_code():
+    own = "+proj=tmerc +lon_0=15.2 +x_0={} +datum=WGS84".format
+    for name, easting in (("map.tif", 0), ("other.tif", 9000)):
+        grid = Affine(30, 0, easting, 0, -30, 5e6)
+        place = hsijax.io.raster.Georeference(grid, rasterio.CRS.from_proj4(own(easting)))
+        write_map(Path(name), CLASSES, LEGEND, place)
+    answer()
+    assert hsijax.assess("other.tif", "a.csv").oa == hsijax.assess("map.tif", "a.csv").oa
+
+
 def test_a_geopackage_of_points():
     points = hsijax.sample("map.tif", count=60)
     points.save("a.gpkg")

@@ -126,7 +126,7 @@ def sheet_points(path: Path, sheet: Sheet, options: LabelOptions) -> Shapes:
 def _stated_crs(sheet: Sheet) -> Any:
     """That of a column which gives one code in all its rows."""
     codes = {
-        cell.strip()
+        cell.strip().removeprefix("'")  # which keeps a spreadsheet from running +proj=...
         for i in _columns(sheet.header, ["crs|epsg|srid"])
         for row in sheet.rows
         for cell in row[i : i + 1]
