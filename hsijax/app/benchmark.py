@@ -27,8 +27,8 @@ class Benchmark(Callback):
                 scenes.remove(scene)
         if not scenes:
             raise Refusal(InputError("no scene is at hand; `hsijax dataset=NAME` fetches one"))
-        given = config.add_method or []
-        added = list(map(str, given if OmegaConf.is_list(given) else [given]))
+        given = config.add_method if OmegaConf.is_list(config.add_method) else [config.add_method]
+        added = [str(name) for name in given if name]
         for path in (name for name in added if "." in name):
             ConfigStore.instance().store(group="method", name=path, node={"_target_": path})
         methods = dict.fromkeys([*_take(config.hydra, "method"), *added])

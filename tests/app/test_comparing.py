@@ -1,6 +1,7 @@
 """`hsijax splits`, `split=stored`, `hsijax score` and the benchmark."""
 
 import csv
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -79,6 +80,20 @@ def test_a_key_that_every_swept_choice_has_is_taken(sweeper, hsijax_command, own
     assert len(jobs) == (9 if sweeper else 4)
     refusal = hsijax_command(*sweep, "method=spec_svm,spec_elm", "method.cost=10", status=1)
     assert "method.cost: no such key" in refusal
+
+
+@pytest.mark.parametrize(
+    ("keys", "added"), [([], []), (["add_method=null"], []), (["add_method=sam,auto"], ["sam"])]
+)
+def test_the_benchmark_runs_the_methods_that_the_manual_lists(
+    keys, added, hsijax_command, monkeypatch
+):
+    jobs = []
+    monkeypatch.setattr("hsijax.app.run.main", lambda config: jobs.append(config.method._target_))
+    hsijax_command("-m", "experiment=benchmark", "dataset=indian_pines", "split=per_class", *keys)
+    page = (Path(__file__).parents[2] / "docs" / "comparing.md").read_text("utf-8")
+    listed = re.findall(r"`(\w+)`", re.search(r"\| methods .*", page)[0])
+    assert jobs == [f"hsijax.methods.{name}" for name in (*listed, *added)]
 
 
 def test_the_benchmark_skips_adds_resumes_and_reports(hsijax_command, tmp_path, monkeypatch):
