@@ -4,6 +4,7 @@ import contextlib
 import functools
 import inspect
 import json
+import logging
 import os
 import re
 from collections.abc import Iterator
@@ -22,6 +23,8 @@ from hsijax.io import Scene, load_scene, read_scene
 from hsijax.io.paths import expand, is_paths
 from hsijax.methods import Method
 from hsijax.workflow import named_split
+
+logger = logging.getLogger(__name__)
 
 _FILE_OR_VALUE_KEYS = ("white", "dark", "wavelengths")
 _FILE_KEYS = ("cube", "labels", *_FILE_OR_VALUE_KEYS)
@@ -126,6 +129,8 @@ def build_scene(config: DictConfig) -> Scene:
             raise OptionError("split", "fixed is for named scenes; give your own with split=maps")
         given["fixed_split"] = True
     if split["name"] == "maps":
+        if "labels" in given:
+            logger.warning("split=maps takes its labels from its own files, not dataset.labels")
         given |= {"labels": input_path(split["train"]), "test_labels": input_path(split["test"])}
         for key, split_key in (
             ("labels_variable", "train_variable"),

@@ -33,6 +33,8 @@ def main(config: DictConfig) -> None:
         return
     if (count := len(list_cubes(cube))) > 1:
         raise OptionError("output", f"must be a folder, as there are {count} cubes")
+    if config.format.lstrip(".").lower() not in ("tif", output.suffix[1:].lower()):
+        raise OptionError("format", f"is for a folder of maps; {output.name} has its suffix's")
     if (config.part, config.parts) != (1, 1):
         is_whole = model.write_part(cube, output, part=config.part, parts=config.parts, **given)
         outcome = f"{printable(config.output)} is whole" if is_whole else "others are to come"

@@ -13,9 +13,10 @@ from hsijax.errors import InputError
 from hsijax.io import formats
 from hsijax.io.areas import Hectares, hectares_at, pixel_hectares
 from hsijax.io.formats.in_memory import label_raster
+from hsijax.io.formats.recognition import UnknownFormatError
 from hsijax.io.labels.legend import MOST_CLASSES, LabelMap, Unlabelled, blank_values, whole_ids
 from hsijax.io.labels.rasters import read_label_raster
-from hsijax.io.paths import is_paths
+from hsijax.io.paths import existing_file, is_paths
 from hsijax.io.raster import Raster
 
 STRIP_PIXELS = 2**21
@@ -76,9 +77,17 @@ class ClassMap:
 
 def open_map(given: Any, name: str, unlabelled: Unlabelled = None) -> ClassMap:
     """From a path or an array. `name` is what to call an array."""
-    if is_paths(given):
-        return as_class_map(formats.as_label_map(formats.open_file(given), grids=set()), unlabelled)
-    return as_class_map(label_raster(name, given), unlabelled)
+    if not is_paths(given):
+        return as_class_map(label_raster(name, given), unlabelled)
+    try:
+        image = formats.as_label_map(formats.open_file(given), grids=set())
+    except UnknownFormatError:
+        if not str(given).lower().endswith(".gpkg"):
+            raise
+        from hsijax.io.stored.polygons import read_polygons  # which loads GDAL
+
+        image = read_polygons(existing_file(given))
+    return as_class_map(image, unlabelled)
 
 
 def as_class_map(raster: Raster, unlabelled: Unlabelled = None, by_name: bool = False) -> ClassMap:

@@ -21,7 +21,7 @@ from hsijax.io.formats.opening import Opened, distinct_images, list_cubes
 from hsijax.io.labels.legend import LabelMap, LabelOptions, Unlabelled
 from hsijax.io.labels.libraries import Library, open_library
 from hsijax.io.labels.matching import masks_as_classes, match_classes, merge
-from hsijax.io.labels.opening import LabelFile
+from hsijax.io.labels.opening import LabelFile, check_options_used
 from hsijax.io.labels.points import number
 from hsijax.io.library import labelled_by
 from hsijax.io.mosaic import join_scenes
@@ -114,15 +114,20 @@ def read_scene(
         labels = None
     elif library_scale is not None:
         raise OptionError("library_scale", "is only for labels that are a spectral library")
+    if library and coordinates is not None:
+        raise OptionError("coordinates", f"{library.path} is a library, with no points or shapes")
+    if test_labels is None and test_labels_variable is not None:
+        raise OptionError("test_labels_variable", "needs test_labels")
     roles = [(labels, labels_variable), (test_labels, test_labels_variable or labels_variable)]
     roles = roles[: 1 + (test_labels is not None)]
     cubes = _cubes(cube, [path for given, _ in roles if given for path in expand(given)])
     paired = [_pair(cube, cubes, given) for given, _ in roles]
     whites, darks = (_for_each(cube, cubes, given) for given in (white, dark))
     opened: dict[tuple[Path, str | None], LabelFile] = {}
-    sources, groups = [], []
+    sources, groups, are_arrays = [], [], []
     for index, path in enumerate(cubes):
         file = formats.open_file(path)
+        are_arrays.append(isinstance(file, formats.ArrayFile))
         of_cube = [
             [(name, variable) for name in paths[index]]
             for paths, (_, variable) in zip(paired, roles, strict=True)
@@ -140,6 +145,10 @@ def read_scene(
         groups += [of_role or [blank] for of_role in layers]
         labelled = [layer.ids for of_role in layers for layer in of_role]
         sources.append(scan_cube(raster, bands=bands, nodata=nodata, labels=labelled))
+    if not any(are_arrays):
+        formats.check_no_array_options(sources[0].raster, cube_variable, band_axis)
+    if opened:
+        check_options_used(as_labels, [*opened.values()])
     uses = Counter(path for paths in paired[0] for path in paths)
     for key, label_file in opened.items():
         if not label_file.has_place and uses[key[0]] > 1:

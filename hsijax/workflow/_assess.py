@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from hsijax.core import options
-from hsijax.errors import InputError, OptionError
+from hsijax.errors import InputError
 from hsijax.evaluation import estimates
 from hsijax.evaluation.estimates import Estimate, MapEstimates
 from hsijax.io.class_maps import open_map
@@ -70,7 +70,6 @@ def assess(
         labels_variable, class_field, name_field, None, labels_unlabelled, coordinates, encoding
     )
     references = open_references(reference, "reference", classes.raster, reading)
-    _check_fields(references, reading)
     raster = classes.raster
     trained = (
         footprints.recorded_in(raster) if training is None else labelled_pixels(training, raster)
@@ -87,16 +86,6 @@ def assess(
     for note in assessment.notes:
         logger.warning("%s", note)
     return assessment
-
-
-def _check_fields(references: Sequence[Reference], reading: LabelOptions) -> None:
-    """A field that no file has would leave another one to be scored."""
-    columns = [name for file in references if file.shapes for name in file.shapes.columns]
-    has_images = not all(file.shapes for file in references)  # whose tables may hold names
-    for key in ("class_field", *["name_field"] * (not has_images)):
-        if (name := getattr(reading, key)) is not None and name not in columns:
-            present = f"the fields {', '.join(columns)}" if columns else "no fields"
-            raise OptionError(key, f"{references[0].labels.path} has {present}, and not {name!r}")
 
 
 def _carried_design(

@@ -18,7 +18,7 @@ from hsijax.io.stored.staging import check_outputs, scratch_array
 from hsijax.reports.expectation import expectation_table
 from hsijax.workflow.maps import batch
 from hsijax.workflow.maps.assemble import join, map_tiles
-from hsijax.workflow.maps.inputs import MapOptions, checked_source, open_cube
+from hsijax.workflow.maps.inputs import MapOptions, checked_source, open_cube, options_for
 from hsijax.workflow.maps.jobs import Job, describe_maker, share
 from hsijax.workflow.maps.objects import Verdicts, judge, resolve_objects
 from hsijax.workflow.progress import silent
@@ -153,11 +153,13 @@ class TrainedModel(SavedModel):
             parts: how many shares there are.
         """
         layers = {"probabilities": probabilities, "novelty": novelty}
-        jobs = share(batch.plan(cubes, folder, format, layers), part, parts)
+        planned = batch.plan(cubes, folder, format, layers)
+        jobs = share(planned, part, parts)
         progress = options.pop("progress", silent)
 
         def write(job: Job) -> None:
-            self.write_map(job.cube, job.output, **job.layers, objects=objects, **options)
+            own = options_for(job.cube, options, among=[other.cube for other in planned])
+            self.write_map(job.cube, job.output, **job.layers, objects=objects, **own)
 
         maker = describe_maker(self, {**options, "objects": objects})
         return batch.run(jobs, write, maker, skip_finished=skip_finished, progress=progress)

@@ -194,7 +194,7 @@ def test_a_sample_fits_its_map_as_an_array_and_the_reverse_but_not_upside_down()
 def test_a_field_is_used_or_refused():
     answer()
     for reference in ("a.csv", TRUTH):
-        with pytest.raises(OptionError, match=r"class_field: .* and not 'second'"):
+        with pytest.raises(OptionError, match=r"class_field: .* 'second' cannot be used"):
             hsijax.assess("map.tif", reference, class_field="second")
 
 

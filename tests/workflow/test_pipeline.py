@@ -81,3 +81,21 @@ def test_a_users_feature_that_tiles_would_change_is_refused_before_them():
         with pytest.raises(hsijax.errors.InputError, match="Centred: depends on pixels beyond"):
             job()
     assert hsijax.train(scene, right, tile=12).predict(SYNTHETIC.cube, tile=12).all()
+
+
+def test_a_users_classifier_that_tiles_would_change_is_refused_before_them():
+    class Balanced(classifiers.SpectralAngle):
+        def predict(self, state, features, pixels):
+            scores = super().predict(state, features, pixels)
+            return scores - scores.mean(axis=0)
+
+    class Halved(classifiers.SpectralAngle):
+        def predict(self, state, features, pixels):
+            return super().predict(state, features, pixels) / 2
+
+    varied = CUBE * np.linspace(1, 3, 8, dtype="f4") ** np.linspace(-1, 1, 36)[:, None]
+    scene = hsijax.Scene.from_arrays(varied, SYNTHETIC.ids * (np.arange(36) % 12 == 0))
+    wrong, right = (methods.Method(features.Spectra(), c) for c in (Balanced(), Halved()))
+    with pytest.raises(hsijax.errors.InputError, match="Balanced: depends on pixels beyond"):
+        hsijax.train(scene, wrong).predict(varied, tile=12)
+    assert hsijax.train(scene, right).predict(varied, tile=12).all()

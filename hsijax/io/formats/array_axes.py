@@ -50,6 +50,14 @@ def as_cube(
     return _raster(file, name, check_band_axis(band_axis))
 
 
+def check_no_array_options(image: Raster, variable: str | None, band_axis: int | None) -> None:
+    """An image file holds one cube, and states its layout."""
+    if variable is not None:
+        raise OptionError("cube_variable", f"{image.path} is one image, with no named arrays")
+    if band_axis not in (None, 2, -1):
+        raise OptionError("band_axis", f"{image.path} is an image, which says where its bands are")
+
+
 def _product(file: ArrayFile, name: str | None) -> Raster:
     first, *others = file.products
     if name not in (None, *file.products):

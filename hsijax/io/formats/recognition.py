@@ -25,7 +25,7 @@ _ARRAY_FILES: dict[bytes | tuple[bytes, ...], Callable[[Path], ArrayFile]] = {
     (b"CDF\x01", b"CDF\x02"): open_classic_netcdf,
 }
 # Images that an ENVI header beside them does not make ENVI files.
-_IMAGES = (*offline.TIFF_MARKS, b"HEAD74", b"HEADER", b"EHFA", b"\x89PNG")
+_IMAGES = (*offline.TIFF_MARKS, b"HEAD74", b"HEADER", b"EHFA", b"\x89PNG", b"SQLite")
 _UNREADABLE: dict[bytes | tuple[bytes, ...], str] = {
     (b"PK\x03\x04", b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!", b"BZh"): "an archive; unpack it first",
     b"\x0e\x03\x13\x01": "HDF4, which this GDAL lacks; convert it with h4toh5 or gdal_translate",

@@ -5,11 +5,12 @@ import dataclasses
 import json
 import logging
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from hsijax.errors import InputError, MissingExtraError
+from hsijax.errors import InputError, MissingExtraError, OptionError
 from hsijax.io import formats
 from hsijax.io.formats.recognition import UnknownFormatError
 from hsijax.io.labels import annotations, envi_rois, points, vectors
@@ -25,6 +26,11 @@ logger = logging.getLogger(__name__)
 
 # Only to choose which reader goes first, and so whose error is shown. Others are tried as well.
 _VECTORS = (".gpkg", ".shp", ".geojson", ".json", ".kml", ".kmz", ".zip", ".gdb", ".gml", ".fgb")
+_NEEDED_BY = {
+    "variable": "named arrays, layers or sheets",
+    **dict.fromkeys(("class_field", "name_field", "colour_field"), "fields"),
+    "coordinates": "points or shapes",
+}
 KINDS = (
     "an image or an array of classes, a GIS's vector file, a table of points, ENVI's regions, "
     "or the annotations of LabelMe, COCO or CVAT"
@@ -43,6 +49,7 @@ class LabelFile:
             raise InputError(
                 f"{self.path}: is {error.kind or f'not labels, which are {KINDS}'}"
             ) from None
+        self._is_array = isinstance(found, formats.ArrayFile)
         if isinstance(found, formats.ArrayFile):
             found = formats.as_label_map(found, variable=options.variable, grids=grids)
         if isinstance(found, Raster) and found.name_fields and options.name_field:
@@ -69,6 +76,15 @@ class LabelFile:
             in_pixels = self.content.space == "pixels" or "pixels" in str(self.options.coordinates)
             return not in_pixels or (len(self.content.images) > 1 and not self.options.variable)
         return self.content.georeference is not None
+
+    def uses(self, option: str) -> bool:
+        """Whether that one of its `options` has a say in how it is read."""
+        if not isinstance(self.content, Shapes):
+            names = option == "name_field" and bool(self.content.name_fields)
+            return names or (option == "variable" and self._is_array)
+        if option == "variable":
+            return self.content.is_layer or bool(self.content.images)
+        return option == "coordinates" or getattr(self.options, option) in self.content.columns
 
     def on(self, cube: Raster) -> LabelMap:
         with reading(self.path):
@@ -121,6 +137,18 @@ class LabelFile:
             logger.warning("%s: class %s covers no pixel of the cube", self.path, name)
 
 
+def check_options_used(options: LabelOptions, files: Sequence[LabelFile]) -> None:
+    """An option may be meant for some of the files. If none uses it, they are not read as asked."""
+    for option, needed in _NEEDED_BY.items():
+        value = getattr(options, option)
+        if value is not None and not any(file.uses(option) for file in files):
+            path, content = (files[0].path, files[0].content) if files else ("an array", None)
+            columns = getattr(content, "columns", ()) if option.endswith("field") else ()
+            present = f"the fields {', '.join(columns)}" if columns else f"no {needed}"
+            key = "labels_variable" if option == "variable" else option
+            raise OptionError(key, f"{path} has {present}, so {value!r} cannot be used")
+
+
 def open_labels(path: Path, options: LabelOptions) -> Shapes | Raster | formats.ArrayFile:
     """Whatever the file holds, by its content."""
     start, suffix = first_text(path) if path.is_file() else "", path.suffix.lower()
@@ -161,4 +189,5 @@ def _table(path: Path, options: LabelOptions, start: str) -> Shapes | None:
         sheet = points.find_sheet(vectors.sheet_rows(path, options.variable))
     else:
         sheet = points.find_in_text(read_text(path, options.encoding))
-    return sheet and points.sheet_points(path, sheet, options)
+    shapes = sheet and points.sheet_points(path, sheet, options)
+    return shapes and shapes._replace(is_layer=start.startswith("PK"))

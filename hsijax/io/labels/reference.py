@@ -11,7 +11,7 @@ from jaxtyping import Int
 from hsijax.io.class_maps import ClassMap, as_class_map
 from hsijax.io.formats.in_memory import label_raster
 from hsijax.io.labels.legend import LabelMap, LabelOptions
-from hsijax.io.labels.opening import LabelFile
+from hsijax.io.labels.opening import LabelFile, check_options_used
 from hsijax.io.labels.placing import covered, in_pixels
 from hsijax.io.labels.rasters import is_on_grid, read_label_raster
 from hsijax.io.labels.shapes import Shapes
@@ -43,10 +43,13 @@ class Reference(NamedTuple):
 
 def open_references(given: Any, name: str, grid: Raster, options: LabelOptions) -> list[Reference]:
     """From an array, or from paths. `name` is what to call an array."""
-    if not is_paths(given):
+    paths = expand(given) if is_paths(given) else []
+    files = [LabelFile(path, options, {grid.shape[:2]}) for path in paths]
+    check_options_used(options, files)
+    if not files:
         return [_from_image(label_raster(name, given), grid, options)]
     found = []
-    for file in (LabelFile(path, options, {grid.shape[:2]}) for path in expand(given)):
+    for file in files:
         with reading(file.path):
             found.append(
                 _from_shapes(file.drawn_on(file.content, grid), grid, options)

@@ -47,6 +47,7 @@ class Shapes(NamedTuple):
         mapped: the map coordinates of all points, where the parts are pixels.
         images: in a file that annotates several, the size of each by name, and its features.
         columns: the names of its fields, if it is a table.
+        is_layer: whether it is a layer or a sheet, of which a file may have several.
     """
 
     path: Path
@@ -64,6 +65,7 @@ class Shapes(NamedTuple):
     mapped: MapPositions | None = None
     images: Mapping[str, tuple[tuple[int, int], Sequence[int]]] = {}
     columns: tuple[str, ...] = ()
+    is_layer: bool = False
 
 
 def box(corners: Float[np.ndarray, "corners 2"]) -> Part:

@@ -87,7 +87,7 @@ def read_vectors(path: Path, options: LabelOptions) -> Shapes:
     files = (path, *(path.with_suffix(suffix) for suffix in _SHAPEFILE_PARTS))
     # A GeoPackage with no CRS has a made-up one.
     known = space and (space.is_projected or space.is_geographic) and "Undefined" not in meta["crs"]
-    return shapes._replace(space=space if known else None, files=files)
+    return shapes._replace(space=space if known else None, files=files, is_layer=True)
 
 
 def whole_numbers(path: Path, field: str) -> list[int]:

@@ -86,7 +86,7 @@ def map_tiles(
     limit_loaded_programs()
     plan = plan or plan_map(model, source.raster, options)
     if len(plan.tiles) > 1:
-        check_local(model.method.feature, model.stats, source)
+        check_local(model.method, model.stats, source, model.model)
     predictor = Predictor(
         model.method, model.model if classified else None, model.reference if novel else None
     )

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypedDict
 
 import numpy as np
@@ -78,6 +79,8 @@ def open_cube(model: SavedModel, cube: Any, options: MapOptions) -> Raster:
     bands = model.sensor.bands if wavelengths is None else len(wavelengths)
     if is_path:
         file, variable = formats.open_file(cube), options.get("cube_variable")
+        if isinstance(file, Raster):
+            formats.check_no_array_options(file, variable, band_axis)
         raster = formats.as_cube(file, variable=variable, band_axis=band_axis, bands=bands)
     elif isinstance(cube, Scene):
         raster = cube.source.raster
@@ -93,6 +96,14 @@ def open_cube(model: SavedModel, cube: Any, options: MapOptions) -> Raster:
         return raster.without_metadata()
     wants_counts = "corrected" not in model.notes and (knows_counts or model.trained_as <= 2)
     return _with_references(model, raster, options, wants_counts=wants_counts)
+
+
+def options_for(cube: Any, options: MapOptions, *, among: Sequence[Any]) -> MapOptions:
+    """Where the cubes are of several formats, the options for arrays are not meant for images."""
+    is_mixed = len({Path(str(other)).suffix for other in among}) > 1
+    if is_mixed and isinstance(formats.open_file(cube), Raster):
+        return options | {"cube_variable": None, "band_axis": None}
+    return options
 
 
 def _with_references(

@@ -162,11 +162,13 @@ class Tiled(Pipeline):
     @functools.cached_property
     def stats(self) -> Any:
         stats = survey(self.method.feature, *survey_sample(self.scene.sources))
+        self._check_local(stats, None)
+        return stats
+
+    def _check_local(self, stats: Any, model: Model | None) -> None:
         for source in self.scene.sources:
             if len(tiles(self.method, source.shape, size=self.tile)) > 1:
-                check_local(self.method.feature, stats, source)
-                break
-        return stats
+                return check_local(self.method, stats, source, model)
 
     def features_at(self, pixels: Pixels) -> FeatureMap:
         return self._sample(pixels, reach=0)
@@ -182,6 +184,7 @@ class Tiled(Pipeline):
         return sample_features(*inputs, reach=reach, size=self.tile, progress=self.progress)
 
     def scores(self, model: Model, pixels: Pixels) -> Scores:
+        self._check_local(self.stats, model)
         places = np.full(self.scene.labels.shape, -1, np.int32)
         distinct, repeats = np.unique(pixels, return_inverse=True)
         places.flat[distinct] = np.arange(len(distinct))

@@ -17,6 +17,8 @@ import hsijax
 from hsijax.errors import InputError
 from hsijax.evaluation import splits
 from hsijax.io import Legend
+from hsijax.io.class_maps import open_map
+from hsijax.io.raster import Georeference
 from hsijax.io.stored import maps
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
@@ -176,3 +178,33 @@ def test_the_tables_and_layers_of_an_older_map_do_not_pass_for_the_new_ones(mode
     names = sorted(path.name for path in Path("maps").glob("*.csv"))
     assert names == ["a_objects.old.csv", "a_objects.old1.csv"]
     assert "a_probabilities.npy: is out of date" in caplog.text
+
+
+@pytest.mark.parametrize("has_place", [True, False])
+def test_a_map_is_the_same_in_every_form_whatever_lies_beside_it(has_place):
+    rng, legend = np.random.default_rng(0), Legend((2, 300), ("soil", "森"), ("#010203", "#040506"))
+    other = Legend((2, 7, 300), ("a", "b", "c"), ("#ffffff", "#eeeeee", "#dddddd"))
+    place = Georeference(TRANSFORM, rasterio.CRS.from_string(CRS))
+    labels, forms = rng.integers(-1, 2, (9, 12)), ("tif", "img", "hdr", "npy", "png", "gpkg")
+    labels[:, 0] = -1
+    for form in forms:
+        Path(form).mkdir()
+        for older in sorted(set(forms) - {form, "hdr"}):
+            maps.write_map(Path(form, f"m.{older}"), rng.integers(3, size=(9, 12)), other, place)
+        maps.write_map(
+            path := Path(form, f"m.{form}"), labels, legend, place if has_place else None
+        )
+        read = open_map(path, "map")
+        np.testing.assert_array_equal(next(read.strips())[1], labels)
+        assert read.labels.ids.tolist() == [[2, 300]]
+        if form != "npy":
+            assert [read.labels.names[i] for i in legend.ids] == ["soil", "森"]
+        assert read.pixel_hectares == (0.09 if has_place and form not in ("npy", "png") else None)
+
+
+def test_options_for_arrays_are_refused_for_an_image_unless_arrays_come_with_it(model):
+    np.savez("b.npz", cube=CUBE, other=CUBE[::-1])
+    with pytest.raises(hsijax.errors.OptionError, match=r"cube_variable: a\.tif is one image"):
+        model.predict(write_geotiff("a.tif", CUBE), cube_variable="cube")
+    done = model.write_maps(["a.tif", "b.npz"], "maps", format="npy", cube_variable="cube")
+    np.testing.assert_array_equal(*(np.load(job.output) for job in done))
