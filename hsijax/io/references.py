@@ -65,6 +65,8 @@ def corrected(cube: Raster, given: References, nodata: NoData = None) -> Raster:
     if cube.correction:
         raise OptionError("white", f"{cube.path} is corrected already")
     panel = _panel(white, cube)
+    if panel is not None and 2 * panel.shape[1] > cube.shape[0] * cube.shape[1]:
+        logger.warning("%s: its white panel covers most of it; were labels given?", cube.path)
     images = {"white": white if panel is None else None, "dark": dark}
     images["whitedark"] = beside.get("whitedark")
     opened = {kind: _open(image, cube) for kind, image in images.items() if image is not None}
@@ -92,6 +94,8 @@ def corrected(cube: Raster, given: References, nodata: NoData = None) -> Raster:
         values *= factor / np.where(full > 0, full, np.float32("nan"))
         return values
 
+    if cube.files and any(image.files == cube.files for image in opened.values()):
+        logger.warning("%s: is its own reference, so its values are no reflectance", cube.path)
     _note_dead(span, cube)
     _note_exposures(opened, cube)
     _note_impossible(read, cube, opened["white"].path if panel is None else "the panel")

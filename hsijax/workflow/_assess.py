@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from hsijax.core import options
-from hsijax.errors import InputError
+from hsijax.errors import InputError, OptionError
 from hsijax.evaluation import estimates
 from hsijax.evaluation.estimates import Estimate, MapEstimates
 from hsijax.io.class_maps import open_map
@@ -71,13 +71,17 @@ def assess(
     )
     references = open_references(reference, "reference", classes.raster, reading)
     raster = classes.raster
+    if labels_variable is None and any(file.labels.path == raster.path for file in references):
+        raise InputError(f"{raster.path}: is the map itself, and cannot be its own reference")
     trained = (
         footprints.recorded_in(raster) if training is None else labelled_pixels(training, raster)
     )
     comparison = _Comparison(classes, references, trained)
     if isinstance(design, Sample):
         assessment = comparison.on_sample(design)
-    elif design in (None, "stratified") and (carried := _carried_design(references)):
+    elif design != "unknown" and (carried := _carried_design(references)):
+        if design in ("random", "complete"):
+            raise OptionError("design", f"{carried[0].labels.path} is a stratified sample")
         assessment = comparison.on_file(*carried)
     elif design in ("stratified", "random"):
         assessment = comparison.on_points(design)

@@ -184,3 +184,11 @@ def test_reflectance_that_cannot_be_points_at_its_cause(slip, notice, caplog):
     of_arrays(**slip)
     assert notice in caplog.text
     assert ("its reflectance" in caplog.text) == bool(notice)
+
+
+@pytest.mark.parametrize(
+    ("white", "notice"), [("cube.tif", "is its own reference"), ("truth.tif", "were labels given")]
+)
+def test_the_cube_or_its_labels_as_the_white(white, notice, own_data, tmp_path, caplog):
+    read_scene(tmp_path / "cube.tif", None, white=tmp_path / white)
+    assert notice in caplog.text

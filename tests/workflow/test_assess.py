@@ -307,3 +307,12 @@ def test_default_colours_follow_the_names():
     colours = hsijax.Scene.from_arrays(SYNTHETIC.cube, TRUTH, names=names).legend.colours
     forest, water, street = (list(bytes.fromhex(colour[1:])) for colour in colours)
     assert (np.argmax(forest), np.argmax(water), np.ptp(street) < 10) == (1, 2, True)
+
+
+def test_a_sample_is_no_other_design_and_a_map_is_not_its_own_reference():
+    answer()
+    for design in ("random", "complete"):
+        with pytest.raises(OptionError, match="is a stratified sample"):
+            hsijax.assess("map.tif", "a.csv", design=design)
+    with pytest.raises(InputError, match="is the map itself"):
+        hsijax.assess("map.tif", "map.tif")
