@@ -13,6 +13,8 @@ design: null
 output: null
 # The labels that trained the model, unless the map is a GeoTIFF from `predict`.
 training: null
+# The labels that the sample excluded, to count as they are. By default NAME_excluded.tif, or none.
+excluded: null
 # The values that mean no class, in the map and in the labels.
 unlabelled: null
 labels_unlabelled: null

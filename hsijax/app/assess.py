@@ -9,7 +9,7 @@ from hsijax.workflow import assess
 
 
 def main(config: DictConfig) -> None:
-    given = build.with_paths(config, "map", "labels", "training")
+    given = build.with_paths(config, "map", "labels", "training", "excluded")
     output = given.pop("output")
     found = assess(reference=given.pop("labels"), **given)
     for name, table in found.tables().items():

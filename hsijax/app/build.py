@@ -49,8 +49,8 @@ def with_paths(config: DictConfig, *keys: str) -> dict[str, Any]:
 
 
 def _input(key: str, given: Any) -> Any:
-    is_value = key in _FILE_OR_VALUE_KEYS and (given == "none" or not is_paths(given))
-    return given if is_value else input_path(given)
+    is_value = given == "none" or not is_paths(given)
+    return given if is_value and key in (*_FILE_OR_VALUE_KEYS, "excluded") else input_path(given)
 
 
 def build_method(config: DictConfig) -> Method:

@@ -15,7 +15,7 @@ TEXT_KEYS = frozenset(
     {
         *("cube", "model", "output", "probabilities", "novelty", "cube_variable"),
         *("white", "dark", "dataset.white", "dataset.dark", "dataset.wavelengths"),
-        *("objects", "map", "labels", "exclude", "training"),
+        *("objects", "map", "labels", "exclude", "excluded", "training"),
         *("labels_variable", "class_field", "name_field"),
         *("dataset.cube", "dataset.labels", "dataset.cube_variable", "dataset.labels_variable"),
         *("dataset.class_field", "dataset.name_field", "dataset.colour_field"),
@@ -30,7 +30,8 @@ FOLDER_KEYS = frozenset({"hydra.run.dir", "hydra.sweep.dir"})
 _LIST_KEYS = ("dataset.bands", "dataset.nodata", "dataset.unlabelled", "nodata", "unlabelled")
 _FILE_LISTS = (
     *("cube", "dataset.cube", "dataset.labels", "split.train", "split.test"),
-    *("labels", "exclude", "training", "white", "dark", "dataset.white", "dataset.dark"),
+    *("labels", "exclude", "excluded", "training"),
+    *("white", "dark", "dataset.white", "dataset.dark"),
     *("predicted", "probabilities"),
 )
 # Even in a sweep, these are lists.

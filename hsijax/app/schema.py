@@ -226,6 +226,7 @@ class Assess:
     design: str | None = None
     output: str | None = None
     training: Any = None
+    excluded: Any = None
     unlabelled: Any = None
     labels_variable: str | None = None
     labels_unlabelled: Any = None

@@ -129,6 +129,7 @@ def estimate_map(
     *,
     classes: int,
     areas: Real[np.ndarray, " points"] | None = None,
+    counted: Real[np.ndarray, "true mapped"] | None = None,
 ) -> MapEstimates:
     """All of a map's figures, by `stratified_ratio` and `korn_graubard`. Host code.
 
@@ -141,6 +142,8 @@ def estimate_map(
         sizes: the number of pixels in each stratum.
         classes: how many there are.
         areas: that of each point's pixel, where they differ.
+        counted: the confusion on further ground, of which every pixel is known, in shares of all
+            the ground. It is a stratum with no sampling error.
 
     Examples:
         >>> classes, sizes = np.array([0, 0, 1, 1]), np.array([90, 10])
@@ -154,27 +157,39 @@ def estimate_map(
     is_true, is_mapped = (ids[:, None] == np.arange(classes) for ids in (truth, mapped))
     counts = np.bincount(strata, minlength=len(sizes))
     weights = (sizes / np.maximum(counts, 1))[strata, None]
+    counted = np.zeros((classes, classes)) if counted is None else counted
+    if counted.shape != (classes, classes) or not 0 <= counted.sum() < 1:
+        raise InputError(f"counted: must be {classes} x {classes} shares that sum to under 1")
+    whole = np.sum(weights * ground) / (1 - counted.sum())
 
-    def estimate(hits: np.ndarray, among: Any) -> Estimate:
+    def estimate(hits: np.ndarray, among: Any, known_hits: Any, known: Any) -> Estimate:
         x = ground * np.broadcast_to(among, hits.shape)
-        value, error = stratified_ratio(x * hits, x, strata, sizes)
-        # Points of unequal weight are worth fewer equal ones (Kish's effective size).
+        of_sample = stratified_ratio(x * hits, x, strata, sizes)
+        # The ground that was counted is one point, which is all of its stratum.
+        y0, x0 = (whole * np.broadcast_to(part, hits.shape[1:]) for part in (known_hits, known))
+        design = np.append(strata, len(sizes)), np.append(sizes, 1)
+        value, error = stratified_ratio(np.vstack([x * hits, y0]), np.vstack([x, x0]), *design)
+        if (counts == sizes).all():
+            return Estimate(value, error, value, value)
+        total = np.sum(weights * x, axis=0)
         with np.errstate(divide="ignore", invalid="ignore"):
-            worth = np.sum(weights * x, axis=0) ** 2 / np.sum((weights * x) ** 2, axis=0)
-        is_census = (counts == sizes).all()
-        return Estimate(
-            value, error, *((value,) * 2 if is_census else korn_graubard(value, error, worth))
-        )
+            # Points of unequal weight are worth fewer equal ones (Kish's effective size).
+            ends = korn_graubard(*of_sample, total**2 / np.sum((weights * x) ** 2, axis=0))
+            low, high = ((total * np.nan_to_num(end) + y0) / (total + x0) for end in ends)
+        return Estimate(value, error, low, high)
 
-    confusion = (weights * ground * is_true).T @ is_mapped / np.sum(weights * ground)
-    share, producer = estimate(is_true, True), estimate(is_mapped, is_true)
+    confusion = (weights * ground * is_true).T @ is_mapped / whole + counted
+    right, true = counted.diagonal(), counted.sum(axis=1)
+    share = estimate(is_true, True, true, counted.sum())
+    producer = estimate(is_mapped, is_true, right, true)
+    user = estimate(is_true, is_mapped, right, counted.sum(axis=0))
     # What a map omits can hide in a large stratum where no point met it. The area allows for that.
     with np.errstate(invalid="ignore"):
         producer = producer._replace(
             low=np.minimum(producer.low, confusion.diagonal() / share.high)
         )
-    overall = Estimate(*(float(part[0]) for part in estimate((truth == mapped)[:, None], True)))
-    return MapEstimates(confusion, overall, estimate(is_true, is_mapped), producer, share)
+    overall = estimate((truth == mapped)[:, None], True, right.sum(), counted.sum())
+    return MapEstimates(confusion, Estimate(*np.ravel(overall).tolist()), user, producer, share)
 
 
 @checked

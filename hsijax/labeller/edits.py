@@ -1,12 +1,10 @@
-"""What a person can do to labels, and a book that stores each change and can take it back."""
+"""What a person can do to labels."""
 
 import re
-import threading
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 
 from hsijax.errors import InputError
 from hsijax.io.labels.colours import default_colours
@@ -14,13 +12,42 @@ from hsijax.io.labels.legend import MOST_CLASSES, Asked, Legend
 from hsijax.io.labels.matching import loosely
 from hsijax.io.labels.placing import covered
 from hsijax.io.labels.shapes import UNKNOWN, Part
-from hsijax.io.stored.sketches import Sketch, SketchFiles
+from hsijax.io.stored.sketches import Sketch
+from hsijax.labeller import messages
 
 ROUND = 10  # questions that are chosen together
-MOST_UNDONE = 500
 
 Mask = Bool[np.ndarray, "rows cols"]
 Points = Float[np.ndarray, "points 2"]  # as (x, y), in pixels from the top left corner
+
+
+def edited(
+    sketch: Sketch, edit: messages.Undoable, class_ids: Mapping[str, int], valid: Mask
+) -> Sketch:
+    """`class_ids` has the id for each class's key, and `valid` the pixels that have data."""
+
+    def id_of(named: int | str) -> int:
+        if isinstance(named, str) and named not in class_ids:
+            raise InputError("its class was never added to these labels")
+        return class_ids[named] if isinstance(named, str) else named
+
+    match edit:
+        case messages.Brush():
+            mask = under_brush(np.array(edit.points, float), edit.size, valid.shape)
+            return paint(sketch, mask & valid, id_of(edit.id))
+        case messages.Polygon():
+            mask = inside_polygon(np.array(edit.points, float), valid.shape)
+            return paint(sketch, mask & valid, id_of(edit.id))
+        case messages.Answer() if edit.pixel < valid.size and valid.flat[edit.pixel]:
+            return (answer_check if edit.checking else answer)(sketch, edit.pixel, id_of(edit.id))
+        case messages.Add():
+            added = add_class(sketch, edit.name, id_of(edit.key))
+            return change_class(added, id_of(edit.key), None, edit.colour)
+        case messages.Change():
+            return change_class(sketch, id_of(edit.id), edit.name, edit.colour)
+        case messages.Merge():
+            return merge_class(sketch, id_of(edit.id), id_of(edit.into))
+    raise InputError("that pixel has no data")
 
 
 def under_brush(points: Points, size: float, shape: tuple[int, ...]) -> Mask:
@@ -82,14 +109,15 @@ def next_number(sketch: Sketch) -> int:
     return max((point.number for point in sketch.asked), default=0) + 1
 
 
-def add_class(sketch: Sketch, name: str) -> Sketch:
+def add_class(sketch: Sketch, name: str, class_id: int) -> Sketch:
+    """Its id must be above all others."""
     ids, names, colours = sketch.legend
     if len(ids) >= MOST_CLASSES:
         raise InputError(f"there can be no more than {MOST_CLASSES} classes")
     name = _checked_name(name, names)
     choices = default_colours([*names, name, *[""] * len(names)])[len(names) :]
     colour = next(choice for choice in choices if choice not in colours)
-    legend = Legend((*ids, max(ids, default=0) + 1), (*names, name), (*colours, colour))
+    legend = Legend((*ids, class_id), (*names, name), (*colours, colour))
     return sketch._replace(legend=legend)
 
 
@@ -117,7 +145,7 @@ def merge_class(sketch: Sketch, class_id: int, into: int) -> Sketch:
 
 def _rank(sketch: Sketch, class_id: int) -> int:
     if class_id not in sketch.legend.ids:
-        raise InputError(f"there is no class {class_id}; was it merged in another tab?")
+        raise InputError(f"there is no class {class_id} now, as it was merged, deleted or undone")
     return sketch.legend.ids.index(class_id)
 
 
@@ -130,51 +158,3 @@ def _checked_name(name: str, taken: tuple[str, ...]) -> str:
     if loosely(name) in map(loosely, taken):
         raise InputError(f"there is a class {name!r} already; merge the two if they are one")
     return name
-
-
-class _Change(NamedTuple):
-    """What turns one sketch into another. It is far smaller than either."""
-
-    pixels: Int[np.ndarray, " changed"]
-    labels: Int[np.ndarray, " changed"]
-    legend: Legend
-    asked: tuple[Asked, ...]
-
-
-class Sketchbook:
-    """The latest `sketch`, which is always on disk first. Any thread may read it or change it."""
-
-    def __init__(self, files: SketchFiles) -> None:
-        self.files, self.sketch = files, files.read()
-        self.past: list[_Change] = []
-        self.future: list[_Change] = []
-        self._lock = threading.Lock()
-
-    def edit(self, change: Callable[[Sketch], Sketch], *, final: bool = False) -> None:
-        """A `final` change cannot be undone, and nor can those before it."""
-        with self._lock:
-            reverse = self._store(change(self.sketch))
-            self.past, self.future = [] if final else [*self.past, reverse][-MOST_UNDONE:], []
-
-    def undo(self) -> None:
-        with self._lock:
-            self._move(self.past, self.future)
-
-    def redo(self) -> None:
-        with self._lock:
-            self._move(self.future, self.past)
-
-    def _move(self, source: list[_Change], target: list[_Change]) -> None:
-        if source:
-            change, labels = source[-1], self.sketch.labels.copy()
-            labels.flat[change.pixels] = change.labels
-            target.append(self._store(Sketch(labels, change.legend, change.asked)))
-            source.pop()
-
-    def _store(self, sketch: Sketch) -> _Change:
-        """Returns the change that leads back."""
-        before = self.sketch
-        self.files.write(sketch, before)
-        self.sketch = sketch
-        pixels = np.flatnonzero(sketch.labels != before.labels)
-        return _Change(pixels, before.labels.flat[pixels], before.legend, before.asked)

@@ -1,11 +1,12 @@
 """All that the page can say. Nothing in it is a path."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
 Index = Annotated[int, Meta(ge=0, lt=2**32)]
 Name = Annotated[str, Meta(max_length=200)]
+Class = Index | Name  # its id, or its key, which it has before the server knows of it
 Coordinate = Annotated[float, Meta(ge=-1e6, le=1e6)]
 Points = Annotated[list[tuple[Coordinate, Coordinate]], Meta(min_length=1)]
 
@@ -19,44 +20,54 @@ class Edit(Struct, tag_field="kind", tag=str.lower, forbid_unknown_fields=True):
 class Brush(Edit):
     points: Points
     size: Annotated[float, Meta(ge=1, le=200)]
-    id: Index
+    id: Class
 
 
 class Polygon(Edit):
     points: Points
-    id: Index
+    id: Class
 
 
 class Answer(Edit):
     pixel: Index
-    id: Index
+    id: Class
     checking: bool
 
 
 class Add(Edit):
+    """Its key becomes that of the class."""
+
     name: Name
+    colour: Name | None = None
 
 
 class Change(Edit):
-    id: Index
+    id: Class
     name: Name | None = None
     colour: Name | None = None
 
 
 class Merge(Edit):
-    id: Index
-    into: Index
+    id: Class
+    into: Class
 
 
 class Undo(Edit):
-    pass
+    edit: Name
 
 
 class Redo(Edit):
-    pass
+    edit: Name
 
 
-AnyEdit = Brush | Polygon | Answer | Add | Change | Merge | Undo | Redo
+Undoable = Brush | Polygon | Answer | Add | Change | Merge
+AnyEdit = Undoable | Undo | Redo
+
+
+class CheckAction(Struct):
+    """To "begin" goes on with the latest sample, where "draw" takes a new one."""
+
+    action: Literal["begin", "draw", "pause", "drop"] = "begin"
 
 
 class View(Struct):

@@ -15,13 +15,14 @@ from werkzeug.exceptions import HTTPException
 
 from hsijax.errors import HsijaxError, InputError
 from hsijax.io import Sensor
-from hsijax.io.stored.sketches import Sketch, UnsavedError
-from hsijax.labeller import edits, messages
+from hsijax.io.stored.sketches import UnsavedError
+from hsijax.labeller import check, edits, messages
 from hsijax.labeller.session import Labelling
 from hsijax.reports import views
 from hsijax.reports.figures import by_wavelength
 
 MOST_PIXELS = 2**22  # of one picture
+MOST_BYTES = 2**20  # of one request
 _TYPES = {".js": "text/javascript", ".css": "text/css"}  # which Windows' registry may get wrong
 
 
@@ -61,7 +62,6 @@ def create_app(work: Labelling, token: str) -> flask.Flask:
 class _Routes:
     def __init__(self, work: Labelling) -> None:
         self.work, self.source = work, work.scene.source
-        self._revision, self._done, self._lock = 0, set[str](), threading.RLock()
 
     def scene(self) -> flask.Response:
         """What never changes."""
@@ -76,24 +76,29 @@ class _Routes:
             axis=by_wavelength(np.empty((0, len(sensor.used))), sensor)[0],
             unit="nm" if sensor.wavelengths else "band",
             output=work.output.name,
+            most_bytes=MOST_BYTES,
         )
 
     def state(self) -> flask.Response:
-        with self._lock:
-            revision, book, sketch = self._revision, self.work.book, self.work.book.sketch
+        with self.work.book.lock:
+            sketch, history, saved = self.work.book.sketch, self.work.book.history, self.work.saved
         counts = np.bincount(sketch.labels[sketch.labels >= 0], minlength=len(sketch.legend.ids))
-        points, saved = edits.check_points(sketch), self.work.saved
-        waiting = [point.pixel for point in points if not (point.answer or point.unknown)]
+        points, keys = edits.check_points(sketch), {i: key for key, i in history.class_ids.items()}
         return _json(
-            revision=revision,
+            revision=history.revision,
             classes=[
-                entry | {"pixels": count}
+                entry | {"key": keys[entry["id"]], "pixels": count}
                 for entry, count in zip(sketch.legend.entries(), counts, strict=True)
             ],
-            undo=bool(book.past),
-            redo=bool(book.future),
+            steps={step.edit.key: bool(step.reversal) for step in history.steps},
+            redoable=history.redoable,
             answers=sum(not point.design for point in sketch.asked),
-            check={"points": len(points), "waiting": waiting},
+            check={
+                "status": history.check.status if points else None,
+                "points": len(points),
+                "waiting": [p.pixel for p in points if not (p.answer or p.unknown)],
+                "answered": [(p.pixel, p.answer) for p in points if p.answer or p.unknown],
+            },
             saved=saved and ("current" if saved.is_of(sketch) else "stale"),
         )
 
@@ -120,18 +125,8 @@ class _Routes:
         return _json(means={i: self._curve(mean) for i, mean in found.items()})
 
     def edit(self) -> flask.Response:
-        edit, book = msgspec.json.decode(flask.request.data, type=messages.AnyEdit), self.work.book
-        with self._lock:
-            if edit.key not in self._done:
-                if isinstance(edit, messages.Undo):
-                    book.undo()
-                elif isinstance(edit, messages.Redo):
-                    book.redo()
-                else:
-                    book.edit(lambda sketch: self._edited(sketch, edit))
-                self._done.add(edit.key)
-                self._revision += 1
-            return self.state()
+        self.work.book.edit(msgspec.json.decode(flask.request.data, type=messages.AnyEdit))
+        return self.state()
 
     def next(self) -> flask.Response:
         return _json(pixel=self.work.next_pixel())
@@ -148,37 +143,19 @@ class _Routes:
         )
 
     def check(self) -> flask.Response:
-        self.work.draw_check()
-        with self._lock:
-            self._revision += 1
+        action = msgspec.json.decode(flask.request.data, type=messages.CheckAction).action
+        if action in ("begin", "draw"):
+            check.begin(self.work, redraw=action == "draw")
+        else:
+            check.stop(self.work, for_good=action == "drop")
         return self.state()
 
     def assess(self) -> flask.Response:
-        found = self.work.assess()
+        found = check.finish(self.work)
         tables = [table for name, table in found.tables().items() if name != "matrix"]
         return _json(
             summary=found.summary(), notes=found.notes, tables=tables, file=self.work.page_file.name
         )
-
-    def _edited(self, sketch: Sketch, edit: messages.Edit) -> Sketch:
-        valid = self.source.valid
-        match edit:
-            case messages.Brush():
-                mask = edits.under_brush(np.array(edit.points), edit.size, valid.shape)
-                return edits.paint(sketch, mask & valid, edit.id)
-            case messages.Polygon():
-                mask = edits.inside_polygon(np.array(edit.points), valid.shape)
-                return edits.paint(sketch, mask & valid, edit.id)
-            case messages.Answer() if edit.pixel < valid.size and valid.flat[edit.pixel]:
-                answer = edits.answer_check if edit.checking else edits.answer
-                return answer(sketch, edit.pixel, edit.id)
-            case messages.Add():
-                return edits.add_class(sketch, edit.name)
-            case messages.Change():
-                return edits.change_class(sketch, edit.id, edit.name, edit.colour)
-            case messages.Merge():
-                return edits.merge_class(sketch, edit.id, edit.into)
-        raise InputError("that pixel has no data")
 
     def _view(self) -> tuple[messages.View, views.Box]:
         view = msgspec.convert(flask.request.args.to_dict(), messages.View, strict=False)
@@ -207,10 +184,12 @@ def _png(picture: views.Picture, ready: float) -> flask.Response:
 
 
 def _refusal(error: Exception) -> tuple[str, int, dict[str, str]]:
-    """The page keeps an edit that gets 507, and sends it again."""
+    """The page sends an edit again by itself if it gets 507. Of others it asks the user."""
     text, status = str(error), 507 if isinstance(error, UnsavedError) else 400
     if isinstance(error, HTTPException):
         text, status = error.description or "", error.code or 500
+    if cause := getattr(error, "original_exception", None):
+        text = f"hsijax failed with {cause!r}; its terminal shows more"
     return text, status, {"Content-Type": "text/plain; charset=utf-8"}
 
 

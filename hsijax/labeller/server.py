@@ -20,17 +20,20 @@ from hsijax.core import options
 from hsijax.errors import OptionError
 from hsijax.io import Scene
 from hsijax.io.paths import FilePath
-from hsijax.labeller.routes import create_app
+from hsijax.labeller.routes import MOST_BYTES, create_app
 from hsijax.labeller.session import Labelling
 from hsijax.methods import Method
 from hsijax.workflow.inputs import Steps, resolve_method
 from hsijax.workflow.pipeline.tiles import TILE
 
 USUAL_PORT = 8765
-MOST_BYTES = 2**20
 THREADS = 16  # a browser opens up to six connections, and a stroke must find a free one
 # With any port, as an SSH tunnel may end at another.
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?")
+_WRONG_TOKEN = (
+    "This address has no token, or that of an earlier start. Open the whole address that "
+    "`hsijax label` printed last. Changes that wait in this browser are then saved."
+)
 
 
 class Server:
@@ -150,7 +153,7 @@ def _guard(app: flask.Flask, token: str) -> None:
         if not _LOOPBACK.fullmatch(host) or origin != f"http://{host}":
             flask.abort(403, "Only this machine's own page may ask.")
         if not secrets.compare_digest(given.encode(), token.encode()):
-            flask.abort(403, "Open the whole address that `hsijax label` printed, with its token.")
+            flask.abort(403, _WRONG_TOKEN)
         flask.g.nonce = secrets.token_urlsafe()
 
     @app.after_request

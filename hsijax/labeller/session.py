@@ -1,8 +1,7 @@
-"""The loop of the labelling page: look, ask, save, check. Any thread may call any step."""
+"""The loop of the labelling page: look, ask, save. Any thread may call any step."""
 
 import functools
 import math
-import re
 import threading
 from pathlib import Path
 from typing import NamedTuple
@@ -14,22 +13,16 @@ from hsijax.core import options
 from hsijax.errors import InputError
 from hsijax.evaluation.splits.base import check_seed
 from hsijax.io import Scene
-from hsijax.io.labels.legend import Asked, Legend
-from hsijax.io.labels.matching import loosely
 from hsijax.io.mosaic import window
 from hsijax.io.stored import maps
-from hsijax.io.stored.designs import to_cell
 from hsijax.io.stored.models import check_saveable
-from hsijax.io.stored.questions import add_points
 from hsijax.io.stored.sketches import Sketch, SketchFiles
 from hsijax.io.stored.staging import check_outputs, staged
-from hsijax.labeller.edits import ROUND, Sketchbook, check_points, next_number
+from hsijax.labeller.book import Sketchbook
+from hsijax.labeller.edits import ROUND
 from hsijax.labeller.live_map import Box, LiveMap, Preview
 from hsijax.methods import Method
 from hsijax.reports import views
-from hsijax.reports.assessment import Assessment
-from hsijax.workflow._assess import assess
-from hsijax.workflow._sample import sample
 from hsijax.workflow._suggest import suggest
 from hsijax.workflow._train import train
 from hsijax.workflow.pipeline.base import check_portable, open_pipeline
@@ -75,15 +68,15 @@ class Labelling:
         self.count, self.seed, self.tile = options.integer("count", count), check_seed(seed), tile
         self.book = Sketchbook(SketchFiles(scene, output))
         self.saved: Saved | None = None
-        self.model_file, self.map_file = self._beside(".model"), self._beside("_map.tif")
-        self.maps = self._beside("_maps") if len(scene.members) > 1 else self.map_file
-        self.page_file = self._beside("_assessment.html")
+        self.model_file, self.map_file = self.beside(".model"), self.beside("_map.tif")
+        self.maps = self.beside("_maps") if len(scene.members) > 1 else self.map_file
+        self.page_file = self.beside("_assessment.html")
         check_outputs([self.model_file, self.map_file, self.page_file], inputs=scene.files)
         self.preview = Preview(open_pipeline(method, scene, tile=tile))
         self.means = views.ClassMeans(scene.source)
         self._batch: list[int] = []
         self._batch_sketch = self.book.sketch
-        self._looking, self._thinking = threading.Lock(), threading.RLock()
+        self._looking, self.thinking = threading.Lock(), threading.RLock()
 
     @functools.cached_property
     def composites(self) -> views.Composites:
@@ -95,6 +88,8 @@ class Labelling:
         whole = slice(down.start, down.stop), slice(across.start, across.stop)
         if options.choice("layer", layer, LAYERS) == "labels":
             return sketch.legend.paint(views.coarse(sketch.labels[whole], down.step)), 1.0
+        if self.book.history.check.is_under_way:  # any of the map could sway an answer
+            return sketch.legend.paint(np.full_like(sketch.labels[box], -1)), 1.0
         if layer == "saved" and saved:
             return saved.sketch.legend.paint(saved.labels[box]), 1.0
         if layer == "contradictions" and saved and saved.is_of(sketch):
@@ -124,7 +119,7 @@ class Labelling:
 
     def next_pixel(self) -> int:
         """From `suggest`'s latest round, unless that is answered or anything else has changed."""
-        with self._thinking:
+        with self.thinking:
             sketch = self.book.sketch
             changed = np.flatnonzero(sketch.labels != self._batch_sketch.labels)
             done = {point.pixel for point in sketch.asked} | set(changed.tolist())
@@ -136,8 +131,14 @@ class Labelling:
             return next(pixel for pixel in self._batch if pixel not in done)
 
     def save(self) -> Saved:
-        """Write what `train` and `predict` make of the labels."""
-        with self._thinking:
+        with self.thinking:
+            if self.book.history.check.is_under_way:
+                raise InputError("the map is being checked; finish the check or give it up first")
+            return self.write_model_and_map()
+
+    def write_model_and_map(self) -> Saved:
+        """What `train` and `predict` make of the labels."""
+        with self.thinking:
             sketch = self.book.sketch
             scene = sketch.on(self.scene)
             if len(scene.legend.ids) < 2:
@@ -156,69 +157,11 @@ class Labelling:
             self.saved = Saved(sketch, sketch.legend.encode(ids))
             return self.saved
 
-    def draw_check(self) -> None:
-        """Add a random sample of the saved map's unlabelled pixels, to be answered."""
-
-        def with_sample(sketch: Sketch) -> Sketch:
-            turn = max((point.round for point in check_points(sketch)), default=0) + 1
-            if (path := self._check_file(turn)).exists():
-                raise InputError(f"{path}: exists, and may hold answers; move it away first")
-            labelled = (sketch.labels >= 0).astype(np.uint8)
-            drawn = sample(self.map_file, count=self.count, seed=self.seed + turn, exclude=labelled)
-            pixels = (drawn.rows * labelled.shape[1] + drawn.cols).tolist()
-            numbered = enumerate(zip(pixels, drawn.strata, strict=True), next_number(sketch))
-            points = (
-                Asked(pixel, False, turn, n, to_cell(stratum, n))
-                for n, (pixel, stratum) in numbered
-            )
-            return sketch._replace(asked=(*sketch.asked, *points))
-
-        with self._thinking:
-            self._save_if_stale()
-            self.book.edit(with_sample, final=True)
-
-    def assess(self) -> Assessment:
-        """Judge the map of the present labels by the latest sample, and write the page."""
-        with self._thinking:
-            sketch = self.book.sketch
-            if not (points := check_points(sketch)):
-                raise InputError("no sample has been drawn yet")
-            self._save_if_stale()
-            rows, cols = np.divmod([point.pixel for point in points], sketch.labels.shape[1])
-            cells, path = _as_cells(sketch.legend), self._check_file(points[0].round)
-            table = {
-                "point": [point.number for point in points],
-                "class": [cells.get(point.answer, "?" * point.unknown) for point in points],
-                "design": [point.design for point in points],
-            }
-            with staged(path) as draft:
-                place = self.scene.source.raster.georeference
-                add_points(draft, place, table | {"row": rows, "col": cols})
-            assessment = assess(self.map_file, path)
-            assessment.save(self.page_file)
-            return assessment
-
-    def _save_if_stale(self) -> None:
-        if not (self.saved and self.saved.is_of(self.book.sketch)):
-            self.save()
-
-    def _beside(self, ending: str) -> Path:
+    def beside(self, ending: str) -> Path:
         output = self.output if self.output.stem.strip(".") else self.output.resolve()
         return output.with_name(output.stem + ending)
-
-    def _check_file(self, turn: int) -> Path:
-        return self._beside(f"_check{turn}.csv")
 
 
 def _contradictions(painted: np.ndarray, mapped: np.ndarray) -> Int[np.ndarray, "rows cols"]:
     """The class on the map, where another was painted."""
     return np.where((painted >= 0) & (painted != mapped), mapped, -1)
-
-
-def _as_cells(legend: Legend) -> dict[int, str]:
-    """The names, unless one could be read as a number, a formula or another class."""
-    plain = r"(?!unknown$|class\s*\d)[^\W\d_].*"
-    are_plain = all(re.fullmatch(plain, name, re.I) for name in legend.names)
-    differ = len(set(map(loosely, legend.names))) == len(legend.names)
-    cells = legend.names if are_plain and differ else map(str, legend.ids)
-    return dict(zip(legend.ids, cells, strict=True))

@@ -3,7 +3,8 @@
 import itertools
 import logging
 from collections.abc import Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -15,8 +16,9 @@ from hsijax.evaluation.estimates import Estimate, MapEstimates
 from hsijax.io.class_maps import open_map
 from hsijax.io.labels.legend import LabelOptions, Unlabelled
 from hsijax.io.labels.reference import Labelled, Reference, labelled_pixels, open_references
+from hsijax.io.raster import Raster
 from hsijax.io.stored import footprints
-from hsijax.io.stored.designs import Stratum, from_cell
+from hsijax.io.stored.designs import Stratum, excluded_file, from_cell
 from hsijax.reports.assessment import Assessment
 from hsijax.workflow._sample import Sample
 from hsijax.workflow.answers import distinct_rows
@@ -40,6 +42,7 @@ def assess(
     name_field: str | None = None,
     coordinates: str | None = None,
     encoding: str | None = None,
+    excluded: Any = None,
 ) -> Assessment:
     """Estimate a map's accuracy and its classes' areas. Classes are matched by name, or else by id.
 
@@ -55,6 +58,9 @@ def assess(
         unlabelled: the map's values that mean no class, if not 0 and its no-data.
         labels_variable: as for `read_scene`, like the arguments after it.
         labels_unlabelled: the reference's values that mean no class.
+        excluded: the labels that a sample was told to `exclude`. They are counted as they are, so
+            that the figures are of the whole map. By default they are those in NAME_excluded.tif
+            beside the sample, as the labelling page writes it, which "none" leaves out.
 
     Examples:
         >>> points, reference = hsijax.sample(ids, count=60), np.zeros_like(ids)
@@ -72,16 +78,22 @@ def assess(
     references = open_references(reference, "reference", classes.raster, reading)
     raster = classes.raster
     if labels_variable is None and any(file.labels.path == raster.path for file in references):
-        raise InputError(f"{raster.path}: is the map itself, and cannot be its own reference")
+        logger.warning("%s: is its own reference, so its accuracy means nothing", raster.path)
     trained = (
         footprints.recorded_in(raster) if training is None else labelled_pixels(training, raster)
     )
-    comparison = _Comparison(classes, references, trained)
+    carried = None
+    if design != "unknown" and not isinstance(design, Sample):
+        carried = _carried_design(references)
+    if carried and design in ("random", "complete"):
+        raise OptionError("design", f"{carried[0].labels.path} is a stratified sample")
+    if excluded is not None and not (carried or isinstance(design, Sample)):
+        raise OptionError("excluded", "is only for a sample from `sample`")
+    known = _excluded(excluded, carried and carried[0].labels.path, raster)
+    comparison = _Comparison(classes, references, known, trained)
     if isinstance(design, Sample):
         assessment = comparison.on_sample(design)
-    elif design != "unknown" and (carried := _carried_design(references)):
-        if design in ("random", "complete"):
-            raise OptionError("design", f"{carried[0].labels.path} is a stratified sample")
+    elif carried:
         assessment = comparison.on_file(*carried)
     elif design in ("stratified", "random"):
         assessment = comparison.on_points(design)
@@ -90,6 +102,17 @@ def assess(
     for note in assessment.notes:
         logger.warning("%s", note)
     return assessment
+
+
+def _excluded(labels: Any, sample: Path | None, grid: Raster) -> list[Reference]:
+    if labels is None and sample and (beside := excluded_file(sample)).is_file():
+        logger.warning(
+            "%s: is taken for what the sample excluded; excluded=none ignores it", beside
+        )
+        labels = beside
+    if labels is None or (isinstance(labels, str) and labels.lower() == "none"):
+        return []
+    return open_references(labels, "excluded", grid, LabelOptions())
 
 
 def _carried_design(
@@ -110,6 +133,13 @@ def _carried_design(
                     f"{path}: a cell of its column 'design' has been changed"
                 ) from None
     return None
+
+
+class _Counted(NamedTuple):
+    """The confusion where every pixel is known, in shares of the pixels and of the area."""
+
+    pixels: Float[np.ndarray, "classes classes"]
+    area: Float[np.ndarray, "classes classes"]
 
 
 class _Comparison(Pairing):
@@ -239,16 +269,44 @@ class _Comparison(Pairing):
         ground, share = self.areas.sum(), known[0].area / self.areas.sum()
         if not (has_crs and self.classes.pixel_hectares):  # then both are on one grid of pixels
             share = sum(stratum.pixels for stratum in known) / self.classes.counts.sum()
-        if 1.005 * share < 1:
-            self.notes.append(
-                f"The sample was drawn from {share:.1%} of this map. All figures are of that part."
+        checks, counted = self._count_excluded(checks)
+        if 1.005 * (share := share + counted.area.sum()) < 1:
+            source = (
+                "sample and the labels it excluded cover"
+                if self.excluded
+                else "sample was drawn from"
             )
-            ground *= share
+            self.notes.append(
+                f"The {source} {share:.1%} of this map. All figures are of that part."
+            )
+            ground, counted = ground * share, _Counted(*(part / share for part in counted))
         names = dict(zip(*self.legend[:2], strict=True))
         numbers = np.array([known.index(stratum) for stratum in strata], int)
         sizes = np.array([stratum.pixels for stratum in known])
         listed = [names.get(stratum.id, f"Class {stratum.id}") for stratum in known]
-        return self._estimated("stratified", checks, numbers, sizes, listed, ground, blank, unsure)
+        inputs = checks, numbers, sizes, listed, ground, blank, unsure
+        return self._estimated("stratified", *inputs, counted=counted)
+
+    def _count_excluded(self, checks: Checks) -> tuple[Checks, _Counted]:
+        """Also gives the points, of which any on the counted ground no longer stand for it."""
+        pixels, areas = np.zeros((2, *[len(self.legend.ids)] * 2))
+        for piece in self.excluded_pieces():
+            pixels += self._tabulated(piece)
+            areas += self._tabulated(piece, piece.areas)
+            is_counted = np.isin(checks.pixels, piece.pixels)
+            checks = checks._replace(mapped=np.where(is_counted, -1, checks.mapped))
+        if self.excluded and (checks.mapped < 0).all():
+            raise OptionError("excluded", "covers all of the sample's points")
+        return checks, _Counted(pixels / self.classes.counts.sum(), areas / self.areas.sum())
+
+    def _note_counted(self, area: np.ndarray, overall: float) -> None:
+        share, right = area.sum(), area.trace()
+        self.notes.append(
+            f"The pixels that were labelled before the draw, {share:.1%} of the ground, are a "
+            "stratum of their own. Each is counted as its label, with no sampling error, so a "
+            f"wrong label goes unseen. The map agrees with {right / share:.1%} of them, and is "
+            f"{(overall - right) / (1 - share):.1%} right on the rest."
+        )
 
     def _estimated(
         self,
@@ -259,6 +317,7 @@ class _Comparison(Pairing):
         names: Sequence[str],
         ground: float,
         *unanswered: int,
+        counted: _Counted | None = None,
     ) -> Assessment:
         answers, size = np.bincount(strata, minlength=len(sizes)), len(self.legend.ids)
         if len(thin := np.flatnonzero(answers < np.minimum(sizes, estimates.LEAST_POINTS))):
@@ -277,9 +336,14 @@ class _Comparison(Pairing):
                 )
                 return self._uncertain(counts, trained)
         inputs = checks.truth, checks.mapped, strata, sizes
-        by_pixels = by_area = estimates.estimate_map(*inputs, classes=size)
+        pixels, area = counted or (None, None)
+        by_pixels = by_area = estimates.estimate_map(*inputs, classes=size, counted=pixels)
         if callable(self.classes.pixel_hectares):
-            by_area = estimates.estimate_map(*inputs, classes=size, areas=checks.areas)
+            by_area = estimates.estimate_map(
+                *inputs, classes=size, areas=checks.areas, counted=area
+            )
+        if area is not None and area.any():
+            self._note_counted(area, by_area.overall.value)
         return self._result(design, counts, by_area, by_pixels.share, ground, trained, *unanswered)
 
     def _tabulated(self, checks: Checks, weights: np.ndarray | None = None) -> np.ndarray:
@@ -302,7 +366,9 @@ class _Comparison(Pairing):
         ground: float,
         *tallies: int,
     ) -> Assessment:
-        files = tuple(file for reference in self.references for file in reference.labels.files)
+        files = tuple(
+            file for read in (*self.references, *self.excluded) for file in read.labels.files
+        )
         inputs = self.classes, self.of_map[:-1], files, tuple(self.notes)
         return Assessment(
             design, self.legend, counts, estimated, share, self.areas, ground, *inputs, *tallies

@@ -95,7 +95,8 @@ def sample(
         count: how many points.
         seed: of the draw.
         exclude: labels whose pixels are never drawn, such as those that trained the model, as an
-            array or as paths. The figures then hold for the rest of the map.
+            array or as paths. The figures then hold for the rest of the map, unless `assess` is
+            given the same labels as `excluded`.
         unlabelled: the map's values that mean no class, if not 0 and its no-data.
 
     Examples:

@@ -1,7 +1,7 @@
 """Pair each reference pixel with the map's class there, under one legend."""
 
 import difflib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,25 +31,38 @@ class Pairing:
     """`notes` gathers whatever a reader of the figures should know."""
 
     def __init__(
-        self, classes: ClassMap, references: Sequence[Reference], trained: np.ndarray | None
+        self,
+        classes: ClassMap,
+        references: Sequence[Reference],
+        excluded: Sequence[Reference],
+        trained: np.ndarray | None,
     ) -> None:
         self.classes, self.references, self.trained = classes, references, trained
-        self.notes: list[str] = []
-        truths = [reference.labels for reference in references]
+        self.excluded, self.notes = excluded, list[str]()
+        truths = [reference.labels for reference in (*references, *excluded)]
         mapped, *others = match_classes([classes.labels, *truths])
         self.legend = make_legend(*others, mapped, fewest=1)
         self.of_map = np.append(self.legend.encode(mapped.ids[0]), -1)
-        self.of_items = [self.legend.encode(labels.ids[0]) for labels in others]
+        of_items = [self.legend.encode(labels.ids[0]) for labels in others]
+        self.of_items, self._of_excluded = of_items[: len(references)], of_items[len(references) :]
         self.areas = np.bincount(self.of_map[:-1], classes.areas, len(self.legend.ids))
         self._note_unmatched(set(np.concatenate(self.of_items).tolist()) - {-1})
 
     def pieces(self) -> Iterator[Checks]:
+        return self._pieces(self.references, self.of_items)
+
+    def excluded_pieces(self) -> Iterable[Checks]:
+        return self._pieces(self.excluded, self._of_excluded) if self.excluded else ()
+
+    def _pieces(
+        self, references: Sequence[Reference], of_items: Sequence[np.ndarray]
+    ) -> Iterator[Checks]:
         """Shapes and files can overlap. A pixel counts once, and not at all if they disagree."""
-        pairs = zip(self.references, self.of_items, strict=True)
+        pairs = zip(references, of_items, strict=True)
         pieces = (
             self.checks(piece, truth) for reference, truth in pairs for piece in reference.pieces()
         )
-        if len(self.references) == 1 and not self.references[0].shapes:
+        if len(references) == 1 and not references[0].shapes:
             yield from pieces
             return
         checks = Checks(*map(np.concatenate, zip(*pieces, strict=True)))

@@ -77,8 +77,11 @@ def test_bad_requests_are_refused_and_change_nothing(server, tmp_path):
         ({"kind": "brush", "points": [], "size": 1, "id": 2}, "points"),
         ({"kind": "brush", "points": [[1e30, 1]], "size": 1, "id": 2}, "points"),
         ({"kind": "answer", "pixel": 10**6, "id": 2, "checking": False}, "no data"),
-        ({"kind": "answer", "pixel": 1, "id": 2, "checking": True}, "not a point of the check"),
+        ({"kind": "answer", "pixel": 1, "id": 2, "checking": True}, "the check is over"),
         ({"kind": "add", "name": "x", "path": "x"}, "unknown field"),
+        ({"kind": "polygon", "points": [[1, 1]], "id": "a key"}, "never added"),
+        ({"kind": "undo", "edit": "a key"}, "too old"),
+        ({"kind": "undo"}, "missing required field `edit`"),
         ({"kind": "change", "id": 2, "colour": "url(x)"}, "not a colour"),
     ):
         status, text = edit(server, **change)
@@ -90,11 +93,11 @@ def test_bad_requests_are_refused_and_change_nothing(server, tmp_path):
 
 
 def test_an_edit_that_comes_twice_is_made_once(server):
-    for name in "ab":
-        edit(server, kind="add", name=name)
-    for _ in range(2):
-        state = json.loads(ask(server, "/edit", {"kind": "undo", "key": "same"})[1])
-    assert state["classes"][-1]["name"] == "a"
+    for name in "abb":
+        edit(server, kind="add", name=name, key=name)
+    for kind in ("undo", "redo", "undo"):
+        state = json.loads(edit(server, kind=kind, edit="b", key=kind)[1])
+    assert [entry["name"] for entry in state["classes"][3:]] == ["a", "b"]
 
 
 def test_pictures_and_spectra_are_the_cubes(server):

@@ -12,7 +12,9 @@ import hsijax
 from hsijax import io
 from hsijax.errors import InputError, OptionError
 from hsijax.io.stored.sketches import SketchFiles, UnsavedError
-from hsijax.labeller import edits
+from hsijax.labeller import check, edits
+from hsijax.labeller.book import Sketchbook
+from hsijax.labeller.messages import Add, Answer, Change, Merge, Polygon, Redo, Undo
 from hsijax.labeller.session import Labelling
 from hsijax.methods import preview
 from hsijax.workflow import named_method
@@ -28,7 +30,7 @@ def start(scene, output, method="spec_elm", tile=384):
 
 
 def book_of(path, labels=FEW):
-    return edits.Sketchbook(SketchFiles(hsijax.Scene.from_arrays(CUBE, labels), path))
+    return Sketchbook(SketchFiles(hsijax.Scene.from_arrays(CUBE, labels), path))
 
 
 def same(one, other):
@@ -56,13 +58,13 @@ def test_every_change_is_on_disk_and_can_be_undone_and_redone(tmp_path):
     few = np.minimum(FEW, 9)
     book, stripe = book_of(tmp_path / "a.tif", few), np.indices(IDS.shape)[0] == 2
     changes = [
-        lambda s: edits.add_class(s, " deep  water "),
-        lambda s: edits.paint(s, stripe, 10),
-        lambda s: edits.answer(s, 5, 2),
-        lambda s: edits.answer(s, 6, 0),
-        lambda s: edits.change_class(s, 2, "=1+1 <b>森</b>", "#010203"),
-        lambda s: edits.merge_class(s, 5, 9),
-        lambda s: edits.merge_class(s, 10, 0),
+        Add("a", " deep  water "),
+        Polygon("b", [(0, 2), (36, 2), (36, 3), (0, 3)], "a"),
+        Answer("c", 5, 2, checking=False),
+        Answer("d", 6, 0, checking=False),
+        Change("e", 2, "=1+1 <b>森</b>", "#010203"),
+        Merge("f", 5, 9),
+        Merge("g", 10, 0),
     ]
     history = [book.sketch]
     for change in changes:
@@ -75,9 +77,13 @@ def test_every_change_is_on_disk_and_can_be_undone_and_redone(tmp_path):
         np.testing.assert_array_equal(file.read(1), expected)
         assert file.colormap(1)[2] == (1, 2, 3, 255)
     assert history[1].legend.names[-1] == "deep water"
-    for move, sketches in ((book.undo, history[-2::-1]), (book.redo, history[1:])):
-        for sketch in [*sketches, sketches[-1]]:
-            move()
+    for move, keys, sketches in (
+        (Undo, "gfedcba", history[-2::-1]),
+        (Redo, "abcdefg", history[1:]),
+    ):
+        for key, sketch in zip(keys, sketches, strict=True):
+            book = book_of(tmp_path / "a.tif", None)
+            book.edit(move(f"{move} {key}", key))
             assert same(book.sketch, sketch)
     assert same(book_of(tmp_path / "a.tif", None).sketch, history[-1])
 
@@ -85,7 +91,7 @@ def test_every_change_is_on_disk_and_can_be_undone_and_redone(tmp_path):
 @pytest.mark.parametrize("name", ["", "  ", "class2", "?", "Unknown", "a\x1b"])
 def test_a_name_that_would_be_misread_is_refused(tmp_path, name):
     with pytest.raises(InputError, match=r"needs a name|already|cannot be told"):
-        edits.add_class(book_of(tmp_path / "a.tif").sketch, name)
+        edits.add_class(book_of(tmp_path / "a.tif").sketch, name, 301)
 
 
 def test_no_other_file_is_written_over(tmp_path, own_data, caplog):
@@ -98,9 +104,9 @@ def test_no_other_file_is_written_over(tmp_path, own_data, caplog):
         with pytest.raises((InputError, OptionError), match=cause):
             start(scene, tmp_path / name)
     first, second = book_of(tmp_path / "a.tif"), book_of(tmp_path / "a.tif")
-    first.edit(lambda sketch: edits.add_class(sketch, "first"))
+    first.edit(Add("a", "first"))
     with pytest.raises(UnsavedError, match="another program has changed"):
-        second.edit(lambda sketch: edits.add_class(sketch, "second"))
+        second.edit(Add("b", "second"))
     assert book_of(tmp_path / "a.tif").sketch.legend.names[-1] == "first"
     assert "goes on from here, not from the labels given" in caplog.text
     with pytest.raises(InputError, match=r"not what `hsijax label` made for cube\.tif"):
@@ -162,15 +168,15 @@ def test_a_wrong_label_shows_as_painted_and_as_contradicted(tmp_path):
 def test_the_questions_are_suggests_and_an_undone_one_comes_again(tmp_path, own_data):
     work = start(io.read_scene(tmp_path / "cube.tif", None), tmp_path / "a.tif")
     for name in "abc":
-        work.book.edit(lambda sketch, name=name: edits.add_class(sketch, name))
+        work.book.edit(Add(name, name))
     for _ in range(2):
         scene = io.read_scene(tmp_path / "cube.tif", tmp_path / "a.tif", few_labels=True)
         expected = hsijax.suggest(scene, "spec_elm")
         for pixel in (expected.rows * 36 + expected.cols).tolist():
             assert work.next_pixel() == pixel
             reply = [0, 2, 5, 300].index(IDS.flat[pixel])
-            work.book.edit(lambda s, pixel=pixel, i=reply: edits.answer(s, pixel, i))
-    work.book.undo()
+            work.book.edit(Answer(str(pixel), pixel, reply, checking=False))
+    work.book.edit(Undo("undo", str(pixel)))
     assert work.next_pixel() == pixel
 
 
@@ -187,15 +193,16 @@ def test_several_scenes_are_saved_and_checked_and_their_points_never_train(tmp_p
     truth = truth.legend.decode(truth.labels)
     work = start(scene, tmp_path / "labels")
     assert scene.source.valid.flat[work.next_pixel()]
-    work.draw_check()
-    work.book.undo()
+    check.begin(work)
     points = [point.pixel for point in edits.check_points(work.book.sketch)]
     for pixel in points:
-        work.book.edit(lambda s, p=pixel: edits.answer_check(s, p, int(truth.flat[p])))
-    work.book.edit(lambda sketch: edits.paint(sketch, truth == 5, 5))
+        work.book.edit(Answer(str(pixel), pixel, int(truth.flat[pixel]), checking=True))
+    check.finish(work)
+    work.book.edit(Polygon("a", [(12, 0), (36, 0), (36, 15), (12, 15)], 5))
 
     work = start(io.read_scene(cubes, None), tmp_path / "labels")
-    found, again = work.assess(), io.read_scene(cubes, str(tmp_path / "labels" / "*.tif"))
+    check.begin(work)
+    found, again = check.finish(work), io.read_scene(cubes, str(tmp_path / "labels" / "*.tif"))
     assert len(points) == 12
     assert (again.labels.flat[points] < 0).all()
     np.testing.assert_array_equal(again.labels, work.book.sketch.labels)
@@ -206,5 +213,5 @@ def test_several_scenes_are_saved_and_checked_and_their_points_never_train(tmp_p
     model = hsijax.train(again, "spec_elm")
     with rasterio.open(tmp_path / "labels_maps" / "s_b.tif") as file:
         np.testing.assert_array_equal(file.read(1), model.predict(tmp_path / "s_b.npy"))
-    work.draw_check()
+    check.begin(work, redraw=True)
     assert {point.round for point in edits.check_points(work.book.sketch)} == {2}

@@ -309,10 +309,10 @@ def test_default_colours_follow_the_names():
     assert (np.argmax(forest), np.argmax(water), np.ptp(street) < 10) == (1, 2, True)
 
 
-def test_a_sample_is_no_other_design_and_a_map_is_not_its_own_reference():
+def test_a_sample_is_no_other_design_and_a_map_is_not_its_own_reference(caplog):
     answer()
     for design in ("random", "complete"):
         with pytest.raises(OptionError, match="is a stratified sample"):
             hsijax.assess("map.tif", "a.csv", design=design)
-    with pytest.raises(InputError, match="is the map itself"):
-        hsijax.assess("map.tif", "map.tif")
+    hsijax.assess("map.tif", "map.tif")
+    assert "is its own reference" in caplog.text

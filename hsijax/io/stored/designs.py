@@ -8,6 +8,7 @@ import base64
 import hashlib
 import struct
 import zlib
+from pathlib import Path
 from typing import NamedTuple
 
 _VERSION = "S1"
@@ -27,6 +28,11 @@ class Stratum(NamedTuple):
     points: int
     strata: int
     area: float
+
+
+def excluded_file(sample: Path) -> Path:
+    """Where the labelling page keeps the labels whose pixels its sample could not draw."""
+    return sample.with_name(f"{sample.stem}_excluded.tif")
 
 
 def to_cell(stratum: Stratum, number: int) -> str:

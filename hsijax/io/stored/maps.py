@@ -54,10 +54,12 @@ def write_map(
     place: Georeference | None,
     footprint: str | None = None,
     tags: Mapping[str, str] = {},
+    hidden: Mapping[str, str] = {},
 ) -> None:
     """Write classes from 0 as the user's ids. No-data, -1, becomes 0 or a transparent pixel.
 
-    Only a GeoTIFF keeps the `footprint` of the training pixels, and further `tags`.
+    Only a GeoTIFF keeps the `footprint` of the training pixels, further `tags`, and `hidden` ones,
+    which a GIS does not list.
     """
     ids, suffix = legend.decode(labels), path.suffix.lower()
     if suffix == ".gpkg":
@@ -72,6 +74,7 @@ def write_map(
             if footprint:
                 size = " ".join(map(str, ids.shape))
                 dataset.update_tags(ns=footprints.DOMAIN, **{footprints.TAG: f"{size} {footprint}"})
+            dataset.update_tags(ns=footprints.DOMAIN, **hidden)
             if listed:
                 dataset.write_colormap(1, dict(enumerate(_table(legend, _rgba, (0, 0, 0, 0)))))
             dataset.write(ids, 1)

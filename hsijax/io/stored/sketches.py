@@ -12,6 +12,7 @@ from jaxtyping import Int
 
 from hsijax.errors import InputError, OptionError
 from hsijax.io import formats
+from hsijax.io.formats.gdal import gdal_dataset
 from hsijax.io.formats.gdal_tags import SKETCH_TAG
 from hsijax.io.labels.legend import Asked, LabelMap, Legend, make_legend
 from hsijax.io.labels.rasters import read_label_raster
@@ -20,10 +21,12 @@ from hsijax.io.paths import distinct_stems
 from hsijax.io.raster import Raster
 from hsijax.io.scene import Scene
 from hsijax.io.stored import maps
-from hsijax.io.stored.footprints import grid_key
+from hsijax.io.stored.footprints import DOMAIN, grid_key
 from hsijax.io.stored.staging import check_outputs, staged, writing
 
 logger = logging.getLogger(__name__)
+
+HISTORY_TAG = "HISTORY"
 
 
 class UnsavedError(InputError):
@@ -107,8 +110,19 @@ class SketchFiles:
             asked += _moved(layer.asked, layer.ids.shape, corner, labels.shape)
         return Sketch(labels, legend, tuple(sorted(asked, key=lambda point: point.number)))
 
-    def write(self, sketch: Sketch, before: Sketch) -> None:
-        """Replace the files that differ, once all of their drafts are whole."""
+    def histories(self) -> list[str]:
+        """What was written beside the labels. There are several if the first cube has changed."""
+        texts = []
+        for path in filter(Path.exists, self.paths):
+            with gdal_dataset(path, driver="GTiff") as dataset:
+                texts.append(dataset.get_tag_item(HISTORY_TAG, DOMAIN))
+        return list(filter(None, texts))
+
+    def write(self, sketch: Sketch, before: Sketch, history: str) -> None:
+        """Replace the files that differ, once all of their drafts are whole.
+
+        The first holds the `history`. It moves last, so that it tells of nothing that is not there.
+        """
         if self._stamped() != self._stamps:
             raise UnsavedError(
                 f"{self.paths[0]}: another program has changed the labels; start `hsijax label` "
@@ -118,11 +132,13 @@ class SketchFiles:
         try:
             with contextlib.ExitStack() as stack:
                 for path, cube, new, old in zip(self.paths, self.rasters, *parts, strict=True):
-                    if path.exists() and new[1:] == old[1:] and (new.labels == old.labels).all():
+                    hidden = {HISTORY_TAG: history} if path == self.paths[0] else {}
+                    is_same = new[1:] == old[1:] and (new.labels == old.labels).all()
+                    if path.exists() and is_same and not hidden:
                         continue
                     draft = stack.enter_context(staged(path, stale=maps.sidecars(path)))
                     with writing(path):
-                        _write(draft, new, cube)
+                        _write(draft, new, cube, hidden)
         except InputError as error:
             raise UnsavedError(str(error)) from error
         finally:
@@ -133,11 +149,11 @@ class SketchFiles:
         return [status and (status.st_ino, status.st_size, status.st_mtime_ns) for status in found]
 
 
-def _write(path: Path, sketch: Sketch, cube: Raster) -> None:
+def _write(path: Path, sketch: Sketch, cube: Raster, hidden: dict[str, str]) -> None:
     asked = [point._asdict() for point in sketch.asked]
     record = {"version": 1, "grid": grid_key(cube), "shape": cube.shape[:2], "asked": asked}
     tags = {SKETCH_TAG: json.dumps(record)}
-    maps.write_map(path, sketch.labels, sketch.legend, cube.georeference, tags=tags)
+    maps.write_map(path, sketch.labels, sketch.legend, cube.georeference, tags=tags, hidden=hidden)
 
 
 def _given(scene: Scene) -> LabelMap:

@@ -23,16 +23,16 @@ export function complain(error) {
   fading = setTimeout(() => say("problem", ""), 12000);
 }
 
-/** Show a dialog, and resolve to "yes" or "no" for its buttons, or to "" for the key Esc. */
-export async function ask(title, content, [yes, no] = ["OK", "Cancel"]) {
+/** Show a dialog, and resolve to "yes", "no" or "other" for its buttons, or to "" for the key Esc. */
+export async function ask(title, content, captions = ["OK", "Cancel"]) {
   const dialog = byId("ask");
   const closed = () => new Promise((done) => dialog.addEventListener("close", done, { once: true }));
   while (dialog.open) await closed();
-  const [first, second] = dialog.querySelectorAll("footer button");
   dialog.querySelector("h2").textContent = title;
   dialog.querySelector("div").replaceChildren(...content);
-  first.textContent = yes;
-  Object.assign(second, { textContent: no ?? "", hidden: !no });
+  dialog.querySelectorAll("footer button").forEach((button, index) => {
+    Object.assign(button, { textContent: captions[index] ?? "", hidden: !captions[index] });
+  });
   dialog.returnValue = "";
   dialog.showModal();
   dialog.scrollTop = 0;
@@ -51,7 +51,7 @@ export function coalesced(work) {
     running = true;
     while (again) {
       again = false;
-      await work().catch((error) => error.status && complain(error));
+      await work().catch((error) => error.status && error.status !== 403 && complain(error));
     }
     running = false;
   };

@@ -1,7 +1,7 @@
 // The scene's picture, in tiles that are fetched as they come into view.
 
-import { picture, scene } from "./api.js";
 import { byId, coalesced } from "./dom.js";
+import { picture, scene } from "./requests.js";
 import { camera, painters, redraw, visible } from "./viewer.js";
 
 const SIDE = 512;

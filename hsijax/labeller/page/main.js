@@ -1,23 +1,11 @@
-// The keys, and the line that says whether all is saved.
+// The keys.
 
-import { edit, scene, store } from "./api.js";
+import "./check.js";
 import { byId } from "./dom.js";
-import { advance, leave } from "./questions.js";
 import { save } from "./results.js";
 import { closePolygon, dropPolygon, resizeBrush } from "./tools.js";
 import { camera, look, showAll, zoomBy } from "./viewer.js";
-
-function showStatus() {
-  const { outbox, failure, state } = store;
-  const waiting = `${outbox.length} change${outbox.length > 1 ? "s are" : " is"} NOT saved yet`;
-  let text = `${state.revision ? "All labels are" : "Each change will be"} saved in ${scene.output}`;
-  if (outbox.length) text = "Saving…";
-  if (failure) text = `${outbox.length ? waiting : "Cannot save"}: ${failure}`;
-  byId("status").textContent = text;
-  byId("status").className = failure ? "failing" : "";
-  byId("undo").disabled = !state.undo && !outbox.length;
-  byId("redo").disabled = !state.redo && !outbox.length;
-}
+import "./waiting.js";
 
 const shift = (across, down) => look(camera.x + (80 * across) / camera.zoom, camera.y + (80 * down) / camera.zoom);
 
@@ -34,7 +22,7 @@ const KEYS = new Map(
     arrowup: () => shift(0, -1),
     arrowdown: () => shift(0, 1),
     enter: closePolygon,
-    escape: () => (dropPolygon(), leave()),
+    escape: () => (dropPolygon(), byId("leave").click()),
     "ctrl+shift+z": () => byId("redo").click(),
   }),
 );
@@ -60,15 +48,6 @@ addEventListener("keydown", (event) => {
   else if (!event.repeat || isCommand) operate(control); // a held key would answer unseen points
 });
 
-for (const kind of ["undo", "redo"]) {
-  byId(kind).onclick = () => {
-    edit({ kind });
-    advance();
-  };
-}
 byId("fit").onclick = showAll;
 byId("save").onclick = save;
-store.addEventListener("outbox", showStatus);
-store.addEventListener("state", showStatus);
-showStatus();
 document.body.dataset.page = "ready";

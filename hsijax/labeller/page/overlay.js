@@ -1,8 +1,10 @@
 // What lies over the image: a layer from the model, and the labels.
 
-import { picture, scene, store } from "./api.js";
+import { isMapHidden, store } from "./api.js";
 import { byId, coalesced, say } from "./dom.js";
 import { drawPicture } from "./image.js";
+import { picture, scene } from "./requests.js";
+import { drawStalled, drawStrokes, freshStrokes } from "./strokes.js";
 import { camera, painters, redraw, visible } from "./viewer.js";
 
 const MOST_PIXELS = 210_000; // that the live model maps after a stroke
@@ -13,10 +15,7 @@ const ABOUT = {
   contradictions: "Painted pixels that the model maps as another class, in that class's colour.",
   saved: "The map as it was last saved.",
 };
-let [layer, labels, isBlind] = [null, null, false];
-
-/** Strokes that the picture of the labels may lack. Each has `draw`, and a `revision` once stored. */
-export const freshStrokes = new Set();
+let [layer, labels] = [null, null];
 
 const loadLabels = coalesced(async () => {
   const { revision } = store.state;
@@ -29,7 +28,7 @@ const loadLayer = coalesced(async () => {
   const { revision, saved } = store.state;
   const wanted = { ...visible(MOST_PIXELS), layer: byId("layer").value };
   const purpose = JSON.stringify([wanted, revision, saved]);
-  if (isBlind || (layer?.purpose === purpose && layer.ready === 1)) return;
+  if (isMapHidden() || (layer?.purpose === purpose && layer.ready === 1)) return;
   if (!layer) say("progress", "Preparing the live map. You can paint already.");
   layer = { purpose, ...(await picture("layer", wanted).finally(() => say("progress", ""))) };
   if (layer.ready < 1) {
@@ -42,21 +41,16 @@ const loadLayer = coalesced(async () => {
 });
 
 function refresh() {
-  const name = byId("layer").value;
+  const [name, isBlind] = [byId("layer").value, isMapHidden()];
+  if (isBlind) layer = null;
   const model = store.state.saved === "current" ? "saved" : "live";
   byId("layer").querySelector("[value=saved]").disabled = !store.state.saved;
   byId("overlay").disabled = isBlind;
   byId("about").className = !isBlind && ["doubt", "novelty"].includes(name) ? "note heat" : "note";
-  say("about", isBlind ? "The map is hidden while you check it." : ABOUT[name].replace("the model", `the ${model} model`));
+  say("about", isBlind ? "The map is hidden until its check is finished or given up." : ABOUT[name].replace("the model", `the ${model} model`));
   loadLabels();
   loadLayer();
   redraw();
-}
-
-/** Hide all that could sway an answer. */
-export function setBlind(blind) {
-  isBlind = blind;
-  refresh();
 }
 
 export function showLayer(name) {
@@ -73,7 +67,7 @@ function drawLabels(context) {
   own.setTransform(context.getTransform());
   own.imageSmoothingEnabled = false;
   if (labels) drawPicture(own, labels);
-  for (const stroke of freshStrokes) stroke.draw(own);
+  drawStrokes(own);
   context.resetTransform();
   // Hard shadows outline them against the map. A blurred one is slow with no GPU.
   for (const offset of [-1, 1]) {
@@ -83,7 +77,8 @@ function drawLabels(context) {
 }
 
 painters.push((context) => {
-  if (isBlind || byId("bare").checked) return;
+  if (byId("bare").checked) return;
+  if (isMapHidden()) return drawLabels(context);
   const name = byId("layer").value;
   const opacity = name === "contradictions" ? 1 : Number(byId("opacity").value);
   if (name === "contradictions") {
@@ -98,6 +93,8 @@ painters.push((context) => {
   context.globalAlpha = name === "contradictions" ? 0.15 : 1;
   if (name !== "saved") drawLabels(context);
 });
+
+painters.push(drawStalled);
 
 painters.push((context) => {
   if (scene.members.length === 1) return;

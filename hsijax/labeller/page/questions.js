@@ -1,89 +1,64 @@
-// One pixel at a time: those that teach the model most, or the random ones that check its map.
+// One pixel at a time. This asks about those that teach the model most, and the check about its own.
 
-import { accept, edit, post, scene, settled, store } from "./api.js";
+import { edit, settled, store } from "./api.js";
 import { classes } from "./classes.js";
 import { byId, complain } from "./dom.js";
-import { setBlind } from "./overlay.js";
-import { showAssessment } from "./results.js";
+import { post, scene } from "./requests.js";
 import { showSpectrum } from "./spectrum.js";
 import { lockTools, outline } from "./tools.js";
 import { camera, canvas, flyTo, painters, redraw } from "./viewer.js";
 
 const SURROUNDINGS = 70; // pixels from the top of the view to its bottom
-let mode = null; // "next" or "check"
+export let mode = null; // "next" or "check"
 let pixel = null;
 let turn = 0; // so that a late reply to an earlier question is dropped
 
 const placeOfPixel = () => [(pixel % scene.shape[1]) + 0.5, Math.floor(pixel / scene.shape[1]) + 0.5];
 
-function show(found, title, text = "Press the key of this pixel's class, or A to add one.") {
-  pixel = found;
+export function show(asked, title, text = "Press the key of this pixel's class, or A to add one.") {
+  const isNew = asked !== pixel;
+  pixel = asked;
   byId("question").dataset.pixel = pixel ?? "";
   byId("question-title").textContent = title;
   byId("question-text").textContent = text;
   byId("unknown").disabled = pixel === null;
-  if (pixel !== null) {
+  if (isNew && pixel !== null) {
     flyTo(placeOfPixel(), Math.max(canvas.clientHeight / SURROUNDINGS, camera.zoom));
     showSpectrum(placeOfPixel());
   }
   redraw();
 }
 
-function setMode(name) {
+export function setMode(name) {
   mode = name;
   turn += 1;
   show(null, "", "");
-  byId("question").hidden = !mode;
+  Object.assign(byId("question"), { hidden: !mode, className: mode ?? "" });
   for (const id of ["next", "check"]) byId(id).ariaPressed = mode === id;
+  byId("next").disabled = mode === "check";
+  byId("leave").firstChild.data = mode === "check" ? "Pause " : "Stop ";
   byId("bare").checked = Boolean(mode); // a pixel is named from the image
   lockTools(Boolean(mode));
-  setBlind(mode === "check");
 }
 
-export const leave = () => mode && setMode(null);
-
-/** Ask the next question of the mode, if there is one. */
-export async function advance({ redrawn = false } = {}) {
-  if (!mode) return;
+async function advance() {
+  if (mode !== "next") return;
   const mine = (turn += 1);
-  const wait = async (text, path) => {
-    show(null, "", text);
-    return post(path);
-  };
   try {
     show(null, "", "Saving…");
     await settled();
     if (mine !== turn) return;
-    if (mode === "next") {
-      const found = await wait("Looking for the pixel that teaches most…", "next");
-      if (mine === turn) show(found.pixel, `Question ${store.state.answers + 1}.`);
-      return;
-    }
-    if (redrawn || !store.state.check.points) {
-      accept(await wait("Saving the model and its map, and drawing random points…", "check"));
-    }
-    const { points, waiting } = store.state.check;
-    if (mine !== turn) return;
-    if (waiting.length) return show(waiting[0], `Check ${points - waiting.length + 1} of ${points}.`);
-    const found = await wait("Assessing the map…", "assess").catch((error) => ({ error }));
-    if (mine !== turn) return;
-    leave();
-    if (await showAssessment(found)) begin("check", { redrawn: true });
+    show(null, "", "Looking for the pixel that teaches most…");
+    const suggested = await post("next");
+    if (mine === turn) show(suggested.pixel, `Question ${store.state.answers + 1}.`);
   } catch (error) {
     complain(error);
-    if (mine === turn) leave();
+    if (mine === turn) setMode(null);
   }
 }
 
-function begin(name, options) {
-  setMode(name);
-  advance(options);
-}
-
 function answer(id) {
-  if (pixel === null) return;
-  edit({ kind: "answer", pixel, id, checking: mode === "check" });
-  advance();
+  if (pixel !== null) edit({ kind: "answer", pixel, id, checking: mode === "check" }, "An answer");
 }
 
 painters.push((context) => {
@@ -99,7 +74,11 @@ painters.push((context) => {
   outline(context, "yellow");
 });
 
-for (const id of ["next", "check"]) byId(id).onclick = () => (mode === id ? leave() : begin(id));
+byId("next").onclick = () => {
+  setMode(mode ? null : "next");
+  advance();
+};
 byId("unknown").onclick = () => answer(0);
-byId("leave").onclick = leave;
+byId("leave").addEventListener("click", () => mode === "next" && setMode(null));
 classes.addEventListener("choose", ({ detail }) => answer(detail));
+store.addEventListener("edit", ({ detail }) => ["answer", "undo", "redo"].includes(detail.kind) && advance());

@@ -1,13 +1,15 @@
 // What saving and checking have found.
 
-import { accept, get, post, settled } from "./api.js";
+import { accept, isMapHidden, settled } from "./api.js";
 import { ask, byId, complain, element, sentence } from "./dom.js";
 import { showLayer } from "./overlay.js";
+import { get, post } from "./requests.js";
 
 const paragraph = (text, className = "") => element("p", { className }, sentence(text));
 const count = (number) => number.toLocaleString("en");
 
 export async function save() {
+  if (isMapHidden()) return complain(new Error("the map is being checked; finish the check or give it up first"));
   const [button, caption] = [byId("save"), byId("save").firstChild];
   const usual = caption.data;
   [button.disabled, caption.data] = [true, "Training and mapping… "];
@@ -37,10 +39,10 @@ function tableOf({ title, header, rows, totals, left, note }) {
   return element("div", { className: "scroll" }, table, paragraph(note, "note"));
 }
 
-/** Resolves to whether the user wants another sample. */
+/** Resolves to "no" if the user wants another sample, and to "other" to see the answers again. */
 export async function showAssessment({ error, summary, notes, tables, file }) {
   const content = error
     ? [paragraph(error.message)]
     : [paragraph(`The page to hand in is ${file}.`), ...notes.map((note) => paragraph(note, "note")), ...tables.map(tableOf)];
-  return (await ask(summary ?? "The map cannot be assessed", content, ["Close", "Draw a new sample"])) === "no";
+  return ask(summary ?? "The map cannot be assessed", content, ["Close", "Draw a new sample", "Go back to the answers"]);
 }

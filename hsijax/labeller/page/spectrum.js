@@ -1,7 +1,8 @@
 // The spectrum of one pixel, beside each class's mean.
 
-import { get, scene, store } from "./api.js";
+import { store } from "./api.js";
 import { blankContext, byId, coalesced } from "./dom.js";
+import { get, scene } from "./requests.js";
 import { canvas, placeOf } from "./viewer.js";
 
 const plot = byId("spectrum");

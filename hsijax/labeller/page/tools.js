@@ -1,9 +1,9 @@
 // The pointer: brush, polygon, point, eraser and pan.
 
 import { edit } from "./api.js";
-import { addClass, chosenClass } from "./classes.js";
+import { addClass, chosenClass, classOf } from "./classes.js";
 import { byId, say } from "./dom.js";
-import { freshStrokes } from "./overlay.js";
+import { freshStrokes, trace } from "./strokes.js";
 import { camera, canvas, look, painters, placeOf, redraw } from "./viewer.js";
 
 const HINTS = {
@@ -37,34 +37,12 @@ export function lockTools(locked) {
   setTool(tool);
 }
 
-function trace(context, points) {
-  context.beginPath();
-  for (const place of [points[0], ...points]) context.lineTo(...place);
-}
-
-/** A stroke shows at once, and until the stored labels show it. */
-function begin(change, colour) {
-  const draw = (context) => {
-    context.globalCompositeOperation = change.id ? "source-over" : "destination-out";
-    Object.assign(context, { strokeStyle: colour, fillStyle: colour, lineWidth: change.size });
-    context.lineCap = context.lineJoin = "round";
-    trace(context, change.points);
-    change.kind === "polygon" ? context.fill("evenodd") : context.stroke();
-  };
-  const started = { change, draw };
-  freshStrokes.add(started);
-  return started;
-}
-
-async function finish(finished) {
-  const state = await edit(finished.change);
-  state ? (finished.revision = state.revision) : freshStrokes.delete(finished);
-  redraw();
+function finish(change) {
+  edit(change, change.id ? `A stroke of “${classOf(change.id)?.name}”` : "A stroke of the eraser");
 }
 
 export function closePolygon() {
-  const { id, colour } = chosenClass() ?? {};
-  if (id && corners.length > 2) finish(begin({ kind: "polygon", points: corners, id }, colour));
+  if (chosenClass() && corners.length > 2) finish({ kind: "polygon", points: corners, id: chosenClass().key });
   dropPolygon();
 }
 
@@ -84,9 +62,9 @@ canvas.onpointerdown = (event) => {
   } else if (tool === "polygon") {
     corners.push(place);
   } else {
-    const { id, colour } = chosenClass();
-    const change = { kind: "brush", points: [centreOf(place)], size: brushSize(), id: tool === "eraser" ? 0 : id };
-    stroke = begin(change, colour);
+    const id = tool === "eraser" ? 0 : chosenClass().key;
+    stroke = { change: { kind: "brush", points: [centreOf(place)], size: brushSize(), id } };
+    freshStrokes.add(stroke);
   }
   canvas.setPointerCapture(event.pointerId);
   redraw();
@@ -101,7 +79,7 @@ canvas.onpointermove = (event) => {
 };
 
 canvas.onpointerup = canvas.onpointercancel = () => {
-  if (stroke) finish(stroke);
+  if (freshStrokes.delete(stroke)) finish(stroke.change);
   [stroke, grabbed] = [null, null];
 };
 

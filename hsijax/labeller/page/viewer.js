@@ -1,7 +1,7 @@
 // The camera: which part of the scene the canvas shows. A place is [x, y], in the scene's pixels.
 
-import { scene } from "./api.js";
 import { blankContext, byId } from "./dom.js";
+import { scene } from "./requests.js";
 
 export const canvas = byId("view");
 export const camera = Object.assign(new EventTarget(), { x: 0, y: 0, zoom: 1 });
