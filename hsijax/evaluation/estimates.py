@@ -176,7 +176,8 @@ def estimate_map(
             # Points of unequal weight are worth fewer equal ones (Kish's effective size).
             ends = korn_graubard(*of_sample, total**2 / np.sum((weights * x) ** 2, axis=0))
             low, high = ((total * np.nan_to_num(end) + y0) / (total + x0) for end in ends)
-        return Estimate(value, error, low, high)
+        is_unseen = (total == 0) & (x0 > 0)  # no point says how the rest of this class fares
+        return Estimate(value, error, np.where(is_unseen, 0, low), np.where(is_unseen, 1, high))
 
     confusion = (weights * ground * is_true).T @ is_mapped / whole + counted
     right, true = counted.diagonal(), counted.sum(axis=1)

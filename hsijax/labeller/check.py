@@ -74,7 +74,8 @@ def finish(work: Labelling) -> Assessment:
             notes.append(_REUSED.format("an earlier" if check.sampled else "this or an earlier"))
         if check.answers not in (None, answers):
             notes.append("Answers were changed after this check's figures had been seen.")
-        assessment = assess(work.map_file, _write_answers(work, sketch, points))
+        labelled = excluded_file(path := _write_answers(work, sketch, points))
+        assessment = assess(work.map_file, path, excluded=labelled if labelled.exists() else None)
         assessment = dataclasses.replace(assessment, notes=(*notes, *assessment.notes))
         assessment.save(work.page_file)
         work.book.set_check(Check("done", check.sampled, judged, check.answers or answers))

@@ -87,3 +87,23 @@ def test_points_are_shared_half_equally_and_half_by_area():
     assert estimates.allocate(np.array([1, 5, 500]), count=100).tolist() == [1, 5, 94]
     with pytest.raises(InputError, match="from 8"):
         estimates.allocate(SIZES, count=7)
+
+
+def test_counted_ground_is_a_stratum_whose_every_pixel_was_drawn():
+    truth, mapped = np.random.default_rng(0).integers(0, 3, (2, 100))
+    strata = np.repeat([0, 1, 2], [20, 20, 60])
+    expected = estimates.estimate_map(truth, mapped, strata, np.array([100, 140, 60]), classes=3)
+    counted = np.histogram2d(truth[40:], mapped[40:], bins=3)[0] / 300
+    sample = truth[:40], mapped[:40], strata[:40], np.array([100, 140])
+    found = estimates.estimate_map(*sample, classes=3, counted=counted)
+    np.testing.assert_allclose(found.confusion, expected.confusion)
+    for one, other in zip(found[1:], expected[1:], strict=True):
+        np.testing.assert_allclose(one[:2], other[:2], rtol=1e-5)
+    with pytest.raises(InputError, match="sum to under 1"):
+        estimates.estimate_map(*sample, classes=3, counted=counted * 300)
+
+
+def test_a_class_that_only_the_counted_ground_shows_is_not_taken_for_known():
+    points, counted = np.zeros(10, int), np.diag([0.1, 0.01])
+    user = estimates.estimate_map(*[points] * 3, np.array([900]), classes=2, counted=counted).user
+    assert (user.low[1], user.high[1]) == (0, 1)

@@ -12,6 +12,9 @@ from sklearn import metrics
 import hsijax
 from hsijax import io
 from hsijax.io.stored.sketches import SketchFiles
+from hsijax.labeller import check, messages
+from hsijax.labeller.book import Sketchbook
+from hsijax.labeller.session import Labelling
 
 RELEASED = Path(__file__).parent / "released"
 
@@ -94,3 +97,31 @@ def test_stored_labels_open_with_their_classes_and_points(tmp_path):
         (False, True, 5),
         (False, True, 0),
     ]
+
+
+def test_a_stored_history_is_undone_and_redone(tmp_path):
+    path = Path(shutil.copy(RELEASED / "history" / "labels.tif", tmp_path))
+    scene = hsijax.Scene.from_arrays(np.load(RELEASED / "3" / "cube.npy"))
+    book = Sketchbook(SketchFiles(scene, path))
+    assert (book.history.check.status, book.sketch.asked[0].answer) == ("paused", 2)
+    assert (book.sketch.labels == 2).any()
+    for edit in (messages.Add("a", "again"), messages.Redo("j", "h"), messages.Undo("k", "g")):
+        book.edit(edit)
+    assert book.sketch.legend.names == ("soil", "森", "wood")
+    assert book.sketch.legend.colours[0] == "#010203"
+    assert np.bincount(book.sketch.labels[book.sketch.labels >= 0]).tolist() == [8, 8]
+
+
+@pytest.mark.slow
+def test_the_check_in_stored_labels_goes_on_with_its_answers(tmp_path):
+    path = Path(shutil.copy(RELEASED / "3" / "labels.tif", tmp_path))
+    scene = hsijax.Scene.from_arrays(np.load(RELEASED / "3" / "cube.npy"))
+    method = hsijax.workflow.named_method("spec_elm")
+    work = Labelling(scene, method, path, name="spec_elm", count=6, seed=0, tile=384)
+    check.begin(work)
+    for point in work.book.sketch.asked[2:]:
+        work.book.edit(messages.Answer(str(point.number), point.pixel, 2, checking=True))
+    assessment = check.finish(work)
+    assert assessment.counts.sum(axis=1).tolist()[:2] == [5, 1]
+    assert assessment.ground == 12 * 15
+    assert "drawn for this or an earlier map" in assessment.notes[0]

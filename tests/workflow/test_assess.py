@@ -316,3 +316,44 @@ def test_a_sample_is_no_other_design_and_a_map_is_not_its_own_reference(caplog):
             hsijax.assess("map.tif", "a.csv", design=design)
     hsijax.assess("map.tif", "map.tif")
     assert "is its own reference" in caplog.text
+
+
+# The half towards one corner, where the classes' shares differ from the rest's.
+PAINTED = np.where(np.indices(TRUTH.shape).sum(axis=0) < 32.5, TRUTH, 0)
+PAINTED.flat[np.flatnonzero(PAINTED)[TRUTH.size // 2 :]] = 0
+
+
+@pytest.mark.slow
+def test_with_half_of_the_scene_painted_the_intervals_hold_the_whole_maps_truth(monkeypatch):
+    monkeypatch.setattr(class_maps, "STRIP_PIXELS", TRUTH.size)
+    ids = np.where(PAINTED > 0, TRUTH, MAP)  # as a map is better where it was trained
+    truth, held = [100 * np.mean(i == TRUTH) for i in (*LEGEND.ids, ids)], []
+    for seed in range(500):
+        points = hsijax.sample(ids, count=60, seed=seed, exclude=PAINTED)
+        found = hsijax.assess(ids, reference_of(points), design=points, excluded=PAINTED)
+        assert found.share.sum() == pytest.approx(100)
+        low, high = np.vstack([found.share_interval, found.oa_interval]).T
+        held.append((low <= truth) & (truth <= high))
+    assert np.mean(held, axis=0).min() >= 0.93
+
+
+def test_excluded_labels_are_counted_beside_the_sample(caplog):
+    write_geotiff(Path("a_excluded.tif"), PAINTED[..., None])
+    answer(exclude=PAINTED)
+    rest = hsijax.assess("map.tif", "a.csv", excluded="none")
+    assert "drawn from 50.0% of this map" in rest.notes[0]
+    whole = hsijax.assess("map.tif", "a.csv")
+    assert "a_excluded.tif: is taken for what the sample excluded" in caplog.text
+    painted = PAINTED[PAINTED > 0]
+    np.testing.assert_allclose(
+        whole.share, (rest.share + [100 * np.mean(painted == i) for i in LEGEND.ids]) / 2
+    )
+    right = np.mean(MAP[PAINTED > 0] == painted)
+    np.testing.assert_allclose(whole.oa_interval, (np.array(rest.oa_interval) + 100 * right) / 2)
+    assert (whole.ground, rest.ground * 2) == pytest.approx([whole.mapped_areas.sum()] * 2)
+    (note,) = whole.notes
+    assert f"agrees with {right:.1%} of them, and is {rest.oa:.1f}% right on the" in note
+    with pytest.raises(OptionError, match="covers all of the sample's points"):
+        hsijax.assess("map.tif", "a.csv", excluded=TRUTH)
+    with pytest.raises(OptionError, match="only for a sample"):
+        hsijax.assess("map.tif", TRUTH, excluded=PAINTED)

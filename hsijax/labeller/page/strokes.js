@@ -17,7 +17,8 @@ const colourOf = ({ id }) => classOf(id)?.colour ?? "white";
 
 export function trace(context, points) {
   context.beginPath();
-  for (const place of [points[0], ...points]) context.lineTo(...place);
+  context.moveTo(points[0][0] + 0.01, points[0][1]); // as a line with no length is not drawn
+  for (const place of points) context.lineTo(...place);
 }
 
 function draw(context, { kind, points, size = 1, pixel }, style) {
