@@ -57,8 +57,8 @@ def _on_github(path: str, sha256: str) -> Download:
 
 
 def _settings(*values: float) -> dict[str, float]:
-    """Those of Li et al. 2015, Table V, and SuperPCA's."""
-    keys = ("patch", "lbp_bands", "gabor_bands", "bandwidth", "superpixels")
+    """Those of Li et al. 2015, Table V, SuperPCA's and HybridSN's."""
+    keys = ("patch", "lbp_bands", "gabor_bands", "bandwidth", "superpixels", "hybrid_bands")
     return dict(zip(keys, values, strict=True))
 
 
@@ -87,7 +87,7 @@ SCENES = {
         "Grass-pasture-mowed, Hay-windrowed, Oats, Soybean-notill, Soybean-mintill, "
         "Soybean-clean, Wheat, Woods, Buildings-grass-trees-drives, Stone-steel-towers",
         fixed=(Download("indian_pines_695_train.npz"), Download("indian_pines_695_test.npz")),
-        settings=_settings(17, 7, 7, 1.0, 100),
+        settings=_settings(17, 7, 7, 1.0, 100, 30),
     ),
     "pavia_university": NamedScene(
         (610, 340, 103),
@@ -107,7 +107,7 @@ SCENES = {
             ),
         ),
         (Download("TRpavia_fixed.mat"), Download("TSpavia_fixed.mat")),
-        _settings(21, 7, 10, 5.0, 20),
+        _settings(21, 7, 10, 5.0, 20, 15),
     ),
     "salinas": NamedScene(
         (512, 217, 204),
@@ -125,7 +125,7 @@ SCENES = {
                 _SALINAS,
             ),
         ),
-        settings=_settings(25, 8, 8, 5.0, 100),
+        settings=_settings(25, 8, 8, 5.0, 100, 15),
     ),
     "salinas_a": NamedScene(
         (83, 86, 204),
@@ -141,7 +141,7 @@ SCENES = {
                 "17814c1d3296c0e29b27f320f2c4174d2a68adb87e376abe78f02923e2c2e454",
             ),
         ),
-        settings=_settings(25, 8, 8, 5.0, 100),
+        settings=_settings(25, 8, 8, 5.0, 100, 15),
     ),
     "pavia_centre": NamedScene(
         (1096, 715, 102),

@@ -30,6 +30,7 @@ __all__ = ["check_classifier", "check_feature", "check_kernel"]
 CLASSES, PAIRS, DRAWS, SIDE = 3, 90, 4, 24
 # Chance is a third. On 360 independent labels, luck exceeds this once in a million times.
 LUCKIEST = 0.455
+LONGEST_REACH = 256  # that is tried
 TOLERANCE = 1e-3  # of the spread of the values
 
 Cube = Float[Any, "rows cols bands"]
@@ -122,10 +123,7 @@ def check_classifier(
     """
     method = Method(feature or Spectra(), classifier)
     classifier, name, key = method.classifier, type(classifier).__name__, jax.random.key(0)
-    cube, on_host = (
-        _cube(0 if _is_scene_bound(method) else method.reach, bands),
-        classifier.runs_on_host,
-    )
+    cube, on_host = _cube(method.reach, bands), classifier.runs_on_host
     extract, fit = _extractor(method.feature, cube), _compiled(classifier.fit, on_host)
     leaks = {
         False: "a pixel's held-out score saw its own label; score it by a fit that lacks the pixel",
@@ -165,7 +163,7 @@ def check_classifier(
 
 def _cube(reach: int, bands: int) -> Cube:
     """Noise, with room beyond the reach."""
-    rows = max(SIDE, 2 * reach + 9)
+    rows = max(SIDE, 2 * reach + 9) if reach <= LONGEST_REACH else SIDE
     return np.random.default_rng(0).uniform(0.1, 0.9, (rows, rows + 3, bands)).astype(np.float32)
 
 
@@ -188,8 +186,8 @@ def _check_reach(
     part: Any, values: Callable[[Cube, Pixels], Any], cube: Cube, reach: int, parts: Any = ()
 ) -> None:
     """At the middle pixel, with other pixels beyond its reach, and with them cut off."""
-    if any(map(_is_scene_bound, parts or [part])):
-        return  # it is never cut into tiles
+    if reach > LONGEST_REACH or any(map(_is_scene_bound, parts or [part])):
+        return
     (rows, cols, _), name = cube.shape, type(part).__name__
     distances = np.maximum(
         *np.abs(np.mgrid[:rows, :cols] - np.array([rows, cols])[:, None, None] // 2)

@@ -11,3 +11,5 @@ gabor_bands: 10
 bandwidth: 5.0
 # For SuperPCA
 superpixels: 20
+# For hybrid_sn
+hybrid_bands: 15

@@ -11,3 +11,5 @@ gabor_bands: 8
 bandwidth: 5.0
 # For SuperPCA
 superpixels: 100
+# For hybrid_sn
+hybrid_bands: 15

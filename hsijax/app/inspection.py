@@ -13,6 +13,7 @@ from omegaconf import OmegaConf
 
 from hsijax.app.console import show
 from hsijax.app.overrides import file_list, holds_numbers
+from hsijax.core.modules import UNBOUNDED
 from hsijax.errors import InputError, OptionError
 from hsijax.evaluation.splits.groups import find_regions
 from hsijax.io import Scene, formats, load_scene, read_scene
@@ -296,6 +297,9 @@ def _model(path: Path) -> Facts:
         if key != "held_out"
     )
     yield "bands", f"{saved.sensor.bands}, of which it uses {band_ranges(saved.sensor.used)}"
-    yield "reach", f"{saved.method.reach} pixels"
+    yield (
+        "reach",
+        "the whole scene" if saved.method.reach >= UNBOUNDED else f"{saved.method.reach} pixels",
+    )
     for i, name in zip(saved.legend.ids, saved.legend.names, strict=True):
         yield f"class {i}", name

@@ -30,6 +30,7 @@ class Dataset:
     gabor_bands: int = 7
     bandwidth: float = 1.0
     superpixels: int = 100
+    hybrid_bands: int = 30
 
 
 @dataclass
@@ -122,6 +123,7 @@ class Run(Fitting):
 class Benchmark(Run):
     add_method: Any = None
     repeats_by_split: Any = None
+    repeats_by_method: Any = None
 
 
 @dataclass

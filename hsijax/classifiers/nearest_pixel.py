@@ -1,7 +1,6 @@
 """The control: copy the label of the nearest training pixel, and ignore the spectra."""
 
 import functools
-import sys
 from typing import NamedTuple
 
 import jax
@@ -12,6 +11,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 from hsijax.classifiers.base import Classifier, Fit
 from hsijax.core import TrainingSet, checks
 from hsijax.core.meshes import scan
+from hsijax.core.modules import UNBOUNDED
 from hsijax.features import FeatureMap
 
 CHUNK, FAR = 10, 2**30
@@ -89,4 +89,4 @@ class NearestPixel(Classifier):
 
     @property
     def reach(self) -> int:
-        return sys.maxsize  # the nearest training pixel counts, however far away it is
+        return UNBOUNDED  # the nearest training pixel counts, however far away it is

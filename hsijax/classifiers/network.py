@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
@@ -20,9 +21,10 @@ from hsijax.core.meshes import scan
 from hsijax.core.modules import continuous, fixed
 from hsijax.errors import OptionError
 from hsijax.features import FeatureMap
-from hsijax.features.windows import window_pixels
+from hsijax.features.windows import window_pixels, window_span
 
-BLOCK = 256
+BLOCK, BLOCK_VALUES = 256, 2**19  # the most examples, and numbers in them, that are scored at once
+SIDE, SHARED_GAIN = 49, 16  # of a block that shares its trunk, and about how much that saves
 Examples = Float[Array, "n dims *patch"]
 
 
@@ -47,6 +49,7 @@ class Network(Classifier):
         patch: with 1, an example is a pixel's vector. Otherwise it is (dims, patch, patch).
         augment: turn and flip each patch at random.
         optimiser: by default AdamW, with `learning_rate` on a cosine schedule and `weight_decay`.
+        warm_up: the first steps, in which the learning rate rises from 0.
 
     Examples:
         >>> import equinox as eqx
@@ -64,6 +67,7 @@ class Network(Classifier):
     weight_decay: float = continuous(0.05)
     optimiser: optax.GradientTransformation | None = eqx.field(default=None, static=True)
     folds: int = fixed(2)
+    warm_up: int = fixed(0, kw_only=True)
 
     takes_padding = True
     remedy = "lower the learning rate, and scale the features"
@@ -74,6 +78,8 @@ class Network(Classifier):
         if options.odd("patch", self.patch) == 1 and self.augment:
             raise OptionError("augment", "turns patches, so it needs a patch above 1")
         options.integer("steps", self.steps)
+        if options.integer("warm_up", self.warm_up, minimum=0) >= self.steps:
+            raise OptionError("warm_up", f"must be under the {self.steps} steps")
         options.integer("batch", self.batch)
         options.number("learning_rate", self.learning_rate)
         options.number("weight_decay", self.weight_decay, zero=True)
@@ -94,7 +100,9 @@ class Network(Classifier):
         ) -> Any:
             def without(fold: Bool[Array, " n"]) -> tuple[NetworkState, Array]:
                 state = self._trained(key, x, one_hot & ~fold[:, None], rates)
-                scores = map_blocks(lambda block: self._scores(state, block), x, size=BLOCK)
+                scores = map_blocks(
+                    lambda block: self._scores(state, block), x, size=self._block(x)
+                )
                 return state, jnp.where(fold[:, None], scores, 0)
 
             states, scores = jax.lax.map(without, hidden)
@@ -110,9 +118,8 @@ class Network(Classifier):
     ) -> Float[Array, "pixels classes"]:
         checks.pixels(pixels, features.shape)
         scores = looped_on_cpu(lambda state, x: self._scores(state, x))
-        return map_blocks(
-            lambda at: scores(state, self._examples(features, at)), pixels, size=BLOCK
-        )
+        size = self._block(self._examples(features, pixels[:1]))
+        return map_blocks(lambda at: scores(state, self._examples(features, at)), pixels, size=size)
 
     def module(self, state: NetworkState, dims: int) -> tuple[eqx.Module, eqx.nn.State]:
         """The trained module, in inference mode, and its state, which most modules lack."""
@@ -125,6 +132,9 @@ class Network(Classifier):
     @property
     def reach(self) -> int:
         return self.patch // 2
+
+    def _block(self, x: Examples) -> int:
+        return int(np.clip(BLOCK_VALUES // np.prod(x.shape[1:]), 1, BLOCK))
 
     def _built(self, dims: int, classes: int, key: PRNGKeyArray) -> tuple[Any, eqx.nn.State]:
         return eqx.nn.make_with_state(self.build)(dims, classes, key=key)
@@ -144,7 +154,10 @@ class Network(Classifier):
             lambda a: a.astype(x.dtype) if eqx.is_inexact_array(a) else a, built
         )
         weights, rest = eqx.partition(module, eqx.is_inexact_array)
-        schedule = optax.cosine_decay_schedule(rates[0], self.steps)
+        schedule = optax.cosine_decay_schedule(rates[0], self.steps - self.warm_up)
+        if self.warm_up:
+            rising = optax.linear_schedule(0, rates[0], self.warm_up)
+            schedule = optax.join_schedules([rising, schedule], [self.warm_up])
         optimiser = self.optimiser or optax.adamw(schedule, weight_decay=rates[1])
         chances, targets = jnp.any(one_hot, axis=1).astype(x.dtype), one_hot.astype(x.dtype)
 
@@ -173,9 +186,53 @@ class Network(Classifier):
         return NetworkState(tuple(jax.tree.leaves(arrays)), jnp.any(one_hot, axis=0))
 
     def _scores(self, state: NetworkState, x: Examples) -> Float[Array, "n classes"]:
-        trained = self.module(state, x.shape[1])
-        logits = with_channels_last(lambda x: _apply(*trained, x, jax.random.key(0))[0])(x)
-        return jnp.where(state.seen[None], logits, jnp.min(logits, axis=1, keepdims=True))
+        def logits(x: Examples) -> Float[Array, "n classes"]:
+            return _apply(*self.module(state, x.shape[1]), x, jax.random.key(0))[0]
+
+        return _of_seen(state, with_channels_last(logits)(x))
+
+
+class TrunkNetwork(Network):
+    """For a module that is `Sequential([trunk, head])`, whose trunk is unpadded convolutions.
+
+    Neighbouring patches share most of the trunk's work, so for many pixels it runs on whole blocks.
+    """
+
+    def predict(
+        self, state: NetworkState, features: FeatureMap, pixels: Int[Array, " pixels"]
+    ) -> Float[Array, "pixels classes"]:
+        rows, cols = features.shape
+        if not features.complete or len(pixels) * SHARED_GAIN < rows * cols:
+            return super().predict(state, features, pixels)
+        down, across = np.mgrid[:rows:SIDE, :cols:SIDE] + SIDE // 2
+
+        def block(centre: Int[Array, " 2"]) -> Float[Array, "side side classes"]:
+            size = SIDE + self.patch - 1
+            lines = window_span(centre[:1], rows, size=size).T * cols
+            around = lines + window_span(centre[1:], cols, size=size)
+            image = features.take(around.ravel()).T.reshape(1, -1, size, size)
+
+            def part(index: int, x: Examples) -> Array:
+                module, carried = self.module(state, image.shape[1])
+                return _apply(module[index], carried, x, jax.random.key(0))[0]  # type: ignore[index]
+
+            planes = part(0, image)[0]
+            width = planes.shape[1] - SIDE + 1
+
+            def row(start: Int[Array, ""]) -> Float[Array, "side classes"]:
+                strip = jax.lax.dynamic_slice_in_dim(planes, start, width, axis=1)
+                return part(1, jnp.stack([strip[..., col : col + width] for col in range(SIDE)]))
+
+            return jax.lax.map(row, jnp.arange(SIDE))
+
+        blocks = jax.lax.map(block, np.column_stack([down.ravel(), across.ravel()]))
+        image = blocks.reshape(*down.shape, SIDE, SIDE, -1).swapaxes(1, 2)
+        image = image.reshape(len(down) * SIDE, -1, len(state.seen))[:rows, :cols]
+        return _of_seen(state, checks.at_pixels(image, pixels))
+
+
+def _of_seen(state: NetworkState, logits: Float[Array, "n classes"]) -> Float[Array, "n classes"]:
+    return jnp.where(state.seen[None], logits, jnp.min(logits, axis=1, keepdims=True))
 
 
 def _apply(module: Any, carried: eqx.nn.State, x: Examples, key: PRNGKeyArray) -> tuple[Array, Any]:

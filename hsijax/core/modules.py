@@ -15,6 +15,9 @@ from hsijax.errors import GradientError
 
 Member = TypeVar("Member")
 
+UNBOUNDED = 2**30
+"""A reach beyond any scene, which is then one tile."""
+
 # Before any part was imported. A source file that is newer may not be the code that runs.
 IMPORTED = time.time() - time.process_time()
 

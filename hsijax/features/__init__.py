@@ -1,10 +1,11 @@
 """Spectral and spatial features."""
 
-from hsijax.features.base import Dense, Feature, FeatureMap, MinMax
+from hsijax.features.base import Chain, Dense, Feature, FeatureMap, MinMax
 from hsijax.features.bilateral import Bilateral, bilateral_filter, bilateral_weights, range_sigmas
 from hsijax.features.diffusion import Conductance, ScaleSpace, conductance, diffuse
 from hsijax.features.gabor import Gabor, gabor_bank, gabor_magnitudes
 from hsijax.features.lbp import LBP, code_bins, lbp_codes
+from hsijax.features.morphology import Profiles, morphological_profile, reconstruct
 from hsijax.features.mrelbp import (
     MRELBP,
     CodeHistograms,
@@ -13,6 +14,7 @@ from hsijax.features.mrelbp import (
     mrelbp_codes,
 )
 from hsijax.features.prepared import Prepared
+from hsijax.features.recursive import RecursiveFiltered, recursive_filter
 from hsijax.features.scaling import Scaling, min_max, rescale
 from hsijax.features.spectra import (
     BandWeights,
@@ -30,6 +32,7 @@ __all__ = [
     "MRELBP",
     "BandWeights",
     "Bilateral",
+    "Chain",
     "CodeHistograms",
     "Conductance",
     "Dense",
@@ -38,6 +41,8 @@ __all__ = [
     "Gabor",
     "MinMax",
     "Prepared",
+    "Profiles",
+    "RecursiveFiltered",
     "ScaleSpace",
     "Scaling",
     "Spectra",
@@ -57,8 +62,11 @@ __all__ = [
     "lbp_codes",
     "median_filter",
     "min_max",
+    "morphological_profile",
     "mrelbp_codes",
     "range_sigmas",
+    "reconstruct",
+    "recursive_filter",
     "rescale",
     "window_histograms",
     "window_mean",

@@ -106,15 +106,47 @@ class MinMax(Feature):
 
     def survey(self, cube: Cube, valid: Valid = None) -> ScaledStats:
         inner = self.feature.survey(cube, valid)
-        return ScaledStats(inner, min_max(self._values(inner, cube), valid))
+        return ScaledStats(inner, min_max(_dense(self.feature, inner, cube).values, valid))
 
     def extract(self, stats: ScaledStats, cube: Cube) -> Dense:
-        values = self._values(stats.inner, cube)
+        values = _dense(self.feature, stats.inner, cube).values
         return Dense(values, check_scaling(stats.scaling, values))
 
     @property
     def reach(self) -> int:
         return self.feature.reach
 
-    def _values(self, inner: Any, cube: Cube) -> Real[Array, "rows cols dims"]:
-        return options.instance("feature", self.feature.extract(inner, cube), Dense).values
+
+class Chain(Feature):
+    """The feature `then`, for which the vectors of the `Dense` feature `first` are the cube.
+
+    Examples:
+        >>> Chain(features.WindowMeans(3), features.Standardised(bands.PCA(2))).reach
+        1
+    """
+
+    first: Feature
+    then: Feature
+
+    def __check_init__(self) -> None:
+        options.instance("first", self.first, Feature)
+        options.instance("then", self.then, Feature)
+
+    def survey(self, cube: Cube, valid: Valid = None) -> tuple[Any, Any]:
+        first = self.first.survey(cube, valid)
+        return first, self.then.survey(self._vectors(first, cube), valid)
+
+    def extract(self, stats: tuple[Any, Any], cube: Cube) -> FeatureMap:
+        return self.then.extract(stats[1], self._vectors(stats[0], cube))
+
+    @property
+    def reach(self) -> int:
+        return self.first.reach + self.then.reach
+
+    def _vectors(self, stats: Any, cube: Cube) -> Real[Array, "rows cols dims"]:
+        dense = _dense(self.first, stats, cube)
+        return dense.values if dense.scaling is None else rescale(dense.scaling, dense.values)
+
+
+def _dense(feature: Feature, stats: Any, cube: Cube) -> Dense:
+    return options.instance("feature", feature.extract(stats, cube), Dense)

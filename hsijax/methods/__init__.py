@@ -4,6 +4,7 @@ from hsijax.methods.adaptive import ard_elm, auto
 from hsijax.methods.barburiceanu2019 import mrelbp_svm, riu2_svm
 from hsijax.methods.baselines import lda, nearest_pixel, random_forest, sam, svc
 from hsijax.methods.contract import Method, Model
+from hsijax.methods.filters import emp_svm, epfs_elm, epfs_svm, ifrf_svm
 from hsijax.methods.li2015 import (
     df_elm,
     df_svm,
@@ -21,7 +22,7 @@ from hsijax.methods.li2015 import (
     spec_svm,
     svm_mrf,
 )
-from hsijax.methods.networks import cnn1d, cnn2d
+from hsijax.methods.networks import cnn1d, cnn2d, hybrid_sn, ssftt
 from hsijax.methods.peng2015 import (
     gabor_nrs,
     gabor_src,
@@ -50,6 +51,9 @@ __all__ = [
     "cnn2d",
     "df_elm",
     "df_svm",
+    "emp_svm",
+    "epfs_elm",
+    "epfs_svm",
     "ff_elm",
     "ff_svm",
     "gabor_elm",
@@ -58,6 +62,8 @@ __all__ = [
     "gabor_spec_svm",
     "gabor_src",
     "gabor_svm",
+    "hybrid_sn",
+    "ifrf_svm",
     "lbp_elm",
     "lbp_nrs",
     "lbp_spec_elm",
@@ -77,6 +83,7 @@ __all__ = [
     "spec_nrs",
     "spec_src",
     "spec_svm",
+    "ssftt",
     "svc",
     "svm_mrf",
 ]

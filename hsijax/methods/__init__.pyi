@@ -24,6 +24,9 @@ __all__ = [
     "cnn2d",
     "df_elm",
     "df_svm",
+    "emp_svm",
+    "epfs_elm",
+    "epfs_svm",
     "ff_elm",
     "ff_svm",
     "gabor_elm",
@@ -32,6 +35,8 @@ __all__ = [
     "gabor_spec_svm",
     "gabor_src",
     "gabor_svm",
+    "hybrid_sn",
+    "ifrf_svm",
     "lbp_elm",
     "lbp_nrs",
     "lbp_spec_elm",
@@ -51,6 +56,7 @@ __all__ = [
     "spec_nrs",
     "spec_src",
     "spec_svm",
+    "ssftt",
     "svc",
     "svm_mrf",
 ]
@@ -122,7 +128,7 @@ def bilateral_kelm(
     Args:
         filter_window: the side of the bilateral filter's window.
         sigma_d: its width in space, in pixels.
-        sigma_r: its width in value. By default it is estimated for each subset of bands.
+        sigma_r: the filter's width in value. A bilateral one's None is estimated from the scene.
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
@@ -147,7 +153,7 @@ def bilateral_mf_kelm(
     Args:
         filter_window: the side of the bilateral filter's window.
         sigma_d: its width in space, in pixels.
-        sigma_r: its width in value. By default it is estimated for each subset of bands.
+        sigma_r: the filter's width in value. A bilateral one's None is estimated from the scene.
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
         window: the side of the window that is averaged.
         rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
@@ -305,6 +311,82 @@ def df_svm(
         class_weight: "balanced", a weight for each class, or weights by class id or name.
         weights: of spectra, LBP and Gabor. None is equal for LOGP, and chosen for residuals.
         platt: what fits the sigmoids: "newton", "lbfgs", "adam", or any optimiser of optax.
+    """
+
+def emp_svm(
+    *,
+    components: int = 4,
+    radii: tuple[int, ...] = (2, 4, 6, 8, 10),
+    regrowth: int | None = None,
+    kernel: SceneKernel = ...,
+    cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
+    folds: int = 5,
+    class_weight: ClassWeightLike = None,
+) -> Method:
+    """SVM on extended morphological profiles of principal components.
+
+    On the command line it is `method=emp_svm`, with the same options.
+
+    Args:
+        components: how many principal components are kept.
+        radii: of the disks that open and close each component.
+        regrowth: the most steps of a reconstruction, so that a large scene can be cut into tiles.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        cost: the SVM's C. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
+    """
+
+def epfs_elm(
+    *,
+    groups: int = 15,
+    sigma_s: float | Sequence[float] = (30.0, 115.0, 200.0),
+    sigma_r: float | Sequence[float] = (0.3, 0.6, 0.9),
+    components: int = 30,
+    kernel: SceneKernel = ...,
+    rho: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0, 10000.0, 100000.0),
+    folds: int | None = None,
+    class_weight: ClassWeightLike = None,
+) -> Method:
+    """Kernel ELM on the features of `epfs_svm` (Kang et al. 2017).
+
+    On the command line it is `method=epfs_elm`, with the same options.
+
+    Args:
+        groups: of neighbouring bands, which are averaged.
+        sigma_s: the recursive filter's width in space. Several are stacked, each with its sigma_r.
+        sigma_r: the filter's width in value. A bilateral one's None is estimated from the scene.
+        components: how many principal components are kept.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        rho: the inverse of the ridge penalty. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
+    """
+
+def epfs_svm(
+    *,
+    groups: int = 15,
+    sigma_s: float | Sequence[float] = (30.0, 115.0, 200.0),
+    sigma_r: float | Sequence[float] = (0.3, 0.6, 0.9),
+    components: int = 30,
+    kernel: SceneKernel = ...,
+    cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
+    folds: int = 5,
+    class_weight: ClassWeightLike = None,
+) -> Method:
+    """SVM on whitened components of three recursive filters (Kang et al. 2017).
+
+    On the command line it is `method=epfs_svm`, with the same options.
+
+    Args:
+        groups: of neighbouring bands, which are averaged.
+        sigma_s: the recursive filter's width in space. Several are stacked, each with its sigma_r.
+        sigma_r: the filter's width in value. A bilateral one's None is estimated from the scene.
+        components: how many principal components are kept.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        cost: the SVM's C. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
 def ff_elm(
@@ -563,6 +645,50 @@ def gabor_svm(
         class_weight: "balanced", a weight for each class, or weights by class id or name.
     """
 
+def hybrid_sn(
+    *,
+    hybrid_bands: int = 30,
+    window: int = 25,
+    steps: int = 350,
+    batch: int = 16,
+    learning_rate: float = 0.001,
+    weight_decay: float = 0.05,
+) -> Method:
+    """The 3-D and 2-D network of Roy et al. (2020), on patches of whitened principal components.
+
+    Args:
+        hybrid_bands: how many components. For Pavia and Salinas it is 15, as the authors have it.
+        window: the side of a patch, from 9.
+        steps: of training.
+        batch: the patches of each step.
+        learning_rate: after the first sixth of the steps, where its cosine schedule starts.
+        weight_decay: of AdamW.
+    """
+
+def ifrf_svm(
+    *,
+    groups: int = 20,
+    sigma_s: float | Sequence[float] = 200.0,
+    sigma_r: float | Sequence[float] = 0.3,
+    kernel: SceneKernel = ...,
+    cost: float | Sequence[float] = (1.0, 10.0, 100.0, 1000.0),
+    folds: int = 5,
+    class_weight: ClassWeightLike = None,
+) -> Method:
+    """SVM on averaged bands after the recursive filter (Kang et al. 2014).
+
+    On the command line it is `method=ifrf_svm`, with the same options.
+
+    Args:
+        groups: of neighbouring bands, which are averaged.
+        sigma_s: the recursive filter's width in space. Several are stacked, each with its sigma_r.
+        sigma_r: the filter's width in value. A bilateral one's None is estimated from the scene.
+        kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
+        cost: the SVM's C. Of several values, `fit` chooses one.
+        folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
+        class_weight: "balanced", a weight for each class, or weights by class id or name.
+    """
+
 def lbp_elm(
     *,
     reduction: str = "lpe",
@@ -787,7 +913,7 @@ def mrelbp_svm(
 
     Args:
         reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
-        components: how many components get histograms.
+        components: how many principal components are kept.
         superpixels: about how many superpixels SuperPCA makes.
         patch: the side of the window in which codes are counted.
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
@@ -906,7 +1032,7 @@ def riu2_svm(
 
     Args:
         reduction: how the bands for texture are found: "lpe", "pca" or "superpca".
-        components: how many components get histograms.
+        components: how many principal components are kept.
         superpixels: about how many superpixels SuperPCA makes.
         patch: the side of the window in which codes are counted.
         kernel: such as `RBF(widths)`, whose widths are multiples of the median distance.
@@ -980,6 +1106,28 @@ def spec_svm(
         cost: the SVM's C. Of several values, `fit` chooses one.
         folds: of the validation that makes those choices. A kernel ELM's None is leave-one-out.
         class_weight: "balanced", a weight for each class, or weights by class id or name.
+    """
+
+def ssftt(
+    *,
+    components: int = 30,
+    window: int = 13,
+    tokens: int = 4,
+    steps: int = 200,
+    batch: int = 32,
+    learning_rate: float = 0.001,
+    weight_decay: float = 0.05,
+) -> Method:
+    """The transformer of Sun et al. (2022), on patches of whitened principal components.
+
+    Args:
+        components: how many.
+        window: the side of a patch, from 5.
+        tokens: into which a patch's pixels are pooled.
+        steps: of training.
+        batch: the patches of each step.
+        learning_rate: at the start of its cosine schedule.
+        weight_decay: of AdamW.
     """
 
 def svc(

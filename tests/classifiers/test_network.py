@@ -8,7 +8,8 @@ from scenes import SYNTHETIC
 
 import hsijax
 from hsijax import classifiers, features, fusion
-from hsijax.classifiers import Network
+from hsijax.classifiers import Network, published
+from hsijax.classifiers.network import NetworkState
 from hsijax.errors import OptionError
 from hsijax.evaluation import splits
 from hsijax.methods import Method
@@ -118,3 +119,46 @@ def test_what_cannot_train_is_named():
         Network(mlp(8, 3, key=KEY))
     with pytest.raises(OptionError, match=r"gives \(5,\), and not"):
         Network(lambda dims, _, key: mlp(dims, 5, key=key)).fit(KEY, FEATURES, SPLIT.draw(KEY))
+
+
+def test_the_rate_rises_from_nothing_while_it_warms_up():
+    def weights(**options):
+        fit = jax.jit(Network(mlp, **options).fit)(KEY, FEATURES, SPLIT.draw(KEY))
+        return fit.state.arrays[0]
+
+    # Adam's first step moves each weight by the rate, and here only the second step has one.
+    moved = weights(steps=2, warm_up=1, weight_decay=0) - weights(steps=1, learning_rate=1e-12)
+    assert 2e-3 < np.abs(moved).max() < 3.1e-3
+
+
+def test_the_published_networks_have_their_authors_numbers_of_weights():
+    def count(build):
+        module = eqx.filter_eval_shape(eqx.nn.make_with_state(build), 30, 16, key=KEY)[0]
+        return sum(getattr(leaf, "size", 0) for leaf in jax.tree.leaves(module))
+
+    assert count(published.HybridSN()) == 5_122_176
+    convolutions, tokens = 224 + 16 + 129_088 + 128, 256 + 4096 + 320 + 64
+    assert count(published.SSFTT()) == convolutions + tokens + 256 + 16_640 + 1096 + 1040
+
+
+def test_their_convolution_is_xlas():
+    weight, bias, x = (
+        jax.random.normal(KEY, shape) for shape in ((3, 4, 2, 3, 5), 5, (2, 6, 7, 8))
+    )
+    layer = published._Convolution(2, 5, 4, KEY)
+    layer = eqx.tree_at(lambda own: (own.weight, own.bias), layer, (weight, bias))
+    expected = jax.lax.conv(x[None], weight.transpose(4, 2, 1, 0, 3), (1, 1, 1), "VALID")[0]
+    np.testing.assert_allclose(layer(x, key=KEY), expected + bias[:, None, None, None], atol=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", [(52, 60), (3, 4)])
+def test_a_shared_trunk_gives_each_patchs_own_scores(shape):
+    network, rng = hsijax.methods.hybrid_sn(window=11).classifier, np.random.default_rng(0)
+    arrays = jax.tree.leaves(eqx.filter(network._built(2, 3, KEY), eqx.is_array))
+    arrays = tuple(array + rng.normal(0, 0.05, array.shape).astype("f4") for array in arrays)
+    inputs = NetworkState(arrays, np.ones(3, bool)), features.Dense(rng.random((*shape, 2), "f4"))
+    pixels = np.arange(np.prod(shape))[::-5]
+    expected = jax.jit(lambda: Network.predict(network, *inputs, pixels))()
+    assert expected.std(axis=0).min() > 0.01
+    np.testing.assert_allclose(jax.jit(network.predict)(*inputs, pixels), expected, atol=1e-3)

@@ -70,6 +70,7 @@ EXAMPLES = {
         pure(spectra.continuum_removal, {"wavelengths": [1, 2, 4, 5]}, x=X),
         pure(spectra.savitzky_golay, {"window": 3, "order": 1}, x=X),
         pure(spectra.resample, {"wavelengths": [1, 2, 3, 4], "to": [2, 3]}, x=X),
+        pure(bands.average_bands, {"groups": 3}, cube=CUBE),
         pure(bands.band_covariance, cube=CUBE, valid=VALID),
         pure(bands.noise_covariance, cube=CUBE, valid=VALID),
         pure(bands.neighbour_ssim, cube=CUBE, valid=VALID),
@@ -99,6 +100,11 @@ EXAMPLES = {
         pure(features.centre_levels, images=CUBE, valid=VALID),
         pure(features.mrelbp_codes, images=CUBE[..., :2], levels=counts(2)),
         pure(features.median_filter, {"size": 3}, images=CUBE),
+        pure(
+            features.recursive_filter, images=CUBE, sigma_s=np.float32(9), sigma_r=np.float32(2000)
+        ),
+        pure(features.reconstruct, marker=CUBE[..., 0] - 400, mask=CUBE[..., 1]),
+        pure(features.morphological_profile, {"radii": (1, 2)}, images=CUBE),
         pure(features.conductance, guide=CUBE, contrast=np.float32(1)),
         pure(features.diffuse, {"steps": 2}, images=CUBE, flow=FLOW),
         host(features.code_bins, {"points": 8, "mapping": "u2"}),

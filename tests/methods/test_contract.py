@@ -24,13 +24,15 @@ from hsijax.workflow.pipeline import scores as predicting
 
 NAMES = [name for name in methods.__all__ if name.islower()]
 SMALL = {"patch": 5, "wavelength": 3.0, "window": 5, "filter_window": 3, "iterations": 3}
-SMALL |= {"steps": 40}
+SMALL |= {"steps": 40, "hybrid_bands": 3, "batch": 8, "radii": (1, 2), "regrowth": 3}
 SMALL |= {"lbp_bands": 2, "gabor_bands": 2, "components": 2, "superpixels": 4, "points": 4}
+OWN = {"hybrid_sn": {"window": 9}, "epfs_elm": {"sigma_s": (1, 2), "sigma_r": (0.3, 0.9)}}
 SCENE_BOUND = {"nearest_pixel", "riu2_svm", "mrelbp_svm"}
 ON_HOST = {"random_forest", "svc", "lda"}
 # Each part of these is also trained, saved and mapped in another method.
 COMBINED = {f"{feature}_svm" for feature in ("gabor", "lbp", "gabor_spec", "lbp_spec", "ff")}
 COMBINED |= {"gabor_spec_elm", "lbp_spec_elm", "gabor_nrs", "lbp_nrs", "gabor_src", "lbp_src"}
+COMBINED |= {"ifrf_svm", "epfs_svm"}
 QUICK = {"spec_elm", "nearest_pixel"}
 EACH = [pytest.param(name, marks=() if name in QUICK else pytest.mark.slow) for name in NAMES]
 CUBE, LABELS = SYNTHETIC.cube, SYNTHETIC.labels
@@ -42,7 +44,8 @@ SCENE = hsijax.Scene.from_arrays(CUBE, SYNTHETIC.ids)
 
 def small(name, **given):
     known = inspect.signature(getattr(methods, name)).parameters
-    return getattr(methods, name)(**{k: v for k, v in SMALL.items() if k in known} | given)
+    options = {k: v for k, v in SMALL.items() if k in known} | OWN.get(name, {})
+    return getattr(methods, name)(**options | given)
 
 
 def with_true_and_shuffled_test_labels(method, key):
@@ -135,7 +138,7 @@ def test_the_config_has_every_option_at_its_default(name, hsijax_command):
 
 
 @pytest.mark.parametrize("dataset", SCENES)
-@pytest.mark.parametrize("name", ["df_elm", "gabor_nrs", "mrelbp_svm"])
+@pytest.mark.parametrize("name", ["df_elm", "gabor_nrs", "mrelbp_svm", "hybrid_sn"])
 @pytest.mark.slow
 def test_a_name_takes_the_scenes_settings_as_the_command_does(name, dataset, hsijax_command):
     job = f"method={name}", f"dataset={dataset}", "--cfg", "job", "--resolve"
@@ -204,6 +207,9 @@ def test_the_cube_sets_the_precision_when_float64_is_on(name, dtype):
         "rf_nrs",
         "spec_src",
         "mrelbp_svm",
+        "epfs_elm",
+        "emp_svm",
+        "ssftt",
         "auto",
     ],
 )

@@ -23,7 +23,7 @@ QUICK = {"spec_elm", "spec_nrs", "spec_svm", "spec_src"}
 SMALL = {"patch": 3, "wavelength": 3.1, "window": 3, "filter_window": 3, "iterations": 2}
 SMALL |= {"lbp_bands": 1, "gabor_bands": 2, "components": 2, "points": 4, "orientations": 2}
 SMALL |= {"weights": (0.5, 0.2, 0.3), "rounds": (1, 2), "spread": 2, "steps": 2}
-SMALL |= {"reduction": "pca"}
+SMALL |= {"reduction": "pca", "radii": (1,)}
 # Values for the arguments that the examples leave at their defaults, or at a bound.
 GIVEN = {
     "gabor_bank": {"wavelength": 2.1, "bandwidth": 1.0, "aspect": 0.6},
@@ -79,7 +79,7 @@ def function_problem(name):
 
 def method_problem(name):
     build = getattr(methods, name)
-    small = SMALL | ({"window": 5} if name == "cnn2d" else {})
+    small = SMALL | ({"window": 9} if name in ("cnn2d", "hybrid_sn", "ssftt") else {})
     method = build(**{k: v for k, v in small.items() if k in inspect.signature(build).parameters})
     train = splits.counts(SCENE.labels, counts=[7, 6, 5]).draw(KEY)
     if name in ("gabor_elm", "gabor_nrs", "ck_kelm"):

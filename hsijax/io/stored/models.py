@@ -21,7 +21,7 @@ from hsijax.io.stored.staging import staged
 from hsijax.methods import Method, Model
 from hsijax.methods.similarity import Reference
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 MANIFEST = "hsijax-model.json"
 _TREES = ("method", "stats", "model", "reference")
 

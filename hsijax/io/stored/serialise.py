@@ -18,7 +18,8 @@ from hsijax.classifiers.convolutional import PatchCNN, SpectralCNN
 from hsijax.classifiers.discriminant import DiscriminantState
 from hsijax.classifiers.elm import ELMState, HiddenLayer
 from hsijax.classifiers.kelm import KELMState
-from hsijax.classifiers.network import NetworkState
+from hsijax.classifiers.network import NetworkState, TrunkNetwork
+from hsijax.classifiers.published import SSFTT, HybridSN
 from hsijax.classifiers.relevance import ARDState
 from hsijax.classifiers.representation import Dictionary
 from hsijax.classifiers.svm import SVMState
@@ -61,6 +62,8 @@ TYPES: dict[str, type] = {
         *(features.Prepared, PreparedStats, features.Unscaled),
         *(classifiers.SpectralAngle, Directions),
         *(features.Standardised, classifiers.Network, NetworkState, SpectralCNN, PatchCNN),
+        *(features.Chain, features.Profiles, features.RecursiveFiltered, bands.BandGroups),
+        *(TrunkNetwork, HybridSN, SSFTT),
         *(methods.Method, methods.Model, Reference),
     )
 }
@@ -74,6 +77,7 @@ ADDED_FIELDS = {
     "SVM": {"class_weight"},
     "NRS": {"penalty"},
     "LBP": {"stride"},
+    "Network": {"warm_up"},
 }
 
 

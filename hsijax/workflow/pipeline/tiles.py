@@ -12,12 +12,14 @@ from jaxtyping import Bool, Int
 from hsijax.core import options
 from hsijax.core.modules import all_parts
 from hsijax.features import LBP
+from hsijax.memory import check_memory
 from hsijax.methods import Method
 
 TILE = 384
 SMALLEST_TILE, LARGEST_TILE = 128, 1024
 TILE_BYTES = 7e8  # for each core; larger tiles save little more of their halos
 MEMORY_SHARE = 1 / 4
+WINDOW_BYTES = 2000  # for each pixel of a window that is filtered whole
 
 
 class Tile(NamedTuple):
@@ -49,6 +51,11 @@ def tiles(method: Method, shape: tuple[int, int], *, size: int, margin: int = 0)
     size, halo = options.integer("tile", size), method.reach + margin
     stride = math.lcm(*(part.stride for part in all_parts(method) if isinstance(part, LBP)))
     down, across = (_spans(length, size, halo, stride) for length in shape)
+    if halo > size:  # then no smaller tile would help
+        rows, cols = (spans[0][1].stop for spans in (down, across))
+        task = f"its reach makes tiles of {rows:,} x {cols:,} pixels, which"
+        remedy = "crop the scene, or shorten the reach, as with regrowth or a lower sigma_s"
+        check_memory("method", rows * cols * WINDOW_BYTES, task, remedy)
     return [Tile((rows[0], cols[0]), (rows[1], cols[1])) for rows in down for cols in across]
 
 
