@@ -31,6 +31,14 @@ dark: null
 white_reflectance: null
 saturation: null
 scan: null
+# The further layers that the model was trained with, such as [dsm.tif].
+layers: null
+# An image on the cube's grid. What is not 0 there is left out.
+mask: null
+# With moments, each band is given the training scene's mean and deviation.
+adapt: null
+# The modules that may be imported for a model's own parts, such as [mine].
+trust: null
 # Resample a finer cube to the model's bands.
 resample: false
 # Map a scene whose wavelengths or values are unlike the training scene's.

@@ -21,6 +21,8 @@ score_training: false
 batch: null
 # Pad training sets to this many pixels, so that jobs of different sizes share a compiled program.
 pad: null
+# With moments, each band of split=transfer's target is given the source's mean and deviation.
+adapt: null
 
 hydra:
   job:

@@ -29,6 +29,7 @@ class NamedScene(NamedTuple):
             labels, these together are its ground truth.
         settings: the papers' options for it.
         reading: what `read_scene` needs for its own labels, or with `cube_` for its cube.
+        lidar: the file of its heights, and a pattern for their array if the file has several.
     """
 
     shape: tuple[int, int, int]
@@ -38,6 +39,7 @@ class NamedScene(NamedTuple):
     fixed: tuple[Download, ...] = ()
     settings: Mapping[str, float] = {}
     reading: Mapping[str, Any] = {}
+    lidar: tuple[Download, str] | None = None
 
     @property
     def names(self) -> dict[int, str]:
@@ -203,6 +205,7 @@ SCENES = {
         ),
         (Download("houston_gt.mat"),) * 2,
         reading={"labels_variable": "houston_gt_tr", "test_labels_variable": "houston_gt_te"},
+        lidar=(Download("2013_IEEE_GRSS_DF_Contest_LiDAR.tif", other_names=("LiDAR.mat",)), ""),
     ),
     "trento": NamedScene(
         (166, 600, 63),
@@ -219,6 +222,13 @@ SCENES = {
             ),
         ),
         (Download("TRLabel.mat"), Download("TSLabel.mat")),
+        lidar=(
+            _on_github(
+                f"{_TRENTO}Italy_lidar.mat",
+                "a04dc90368d6a7b4f9d3936024ba9fef4105456c090daa14fff31b8b79e94ab1",
+            ),
+            "",
+        ),
     ),
     "muufl": NamedScene(
         (325, 220, 64),
@@ -231,6 +241,7 @@ SCENES = {
             "labels_variable": "hsi.sceneLabels.labels",
             "unlabelled": (-1, 0),
         },
+        lidar=(_MUUFL, "hsi.Lidar*.z"),
     ),
     "whu_hi_longkou": NamedScene(
         (550, 400, 270),

@@ -333,6 +333,32 @@ def test_from_an_own_network_to_a_latex_table(hsijax_command, own_data, monkeypa
     assert min(map(float, re.findall(r"([\d.]+) \$", re.search(r"\nOA .*", latex)[0]))) > 90
     assert Path("sweep/tables/maps_1.pdf").read_bytes().startswith(b"%PDF")
 
+    Path("mine.py").write_text(code)
+    monkeypatch.syspath_prepend(".")
+    monkeypatch.delitem(sys.modules, "mine")
+    method = importlib.import_module("mine").mine(steps=50)
+    model = hsijax.train(hsijax.io.read_scene("cube.tif", "truth.tif"), method, split="per_class")
+    model.save("a.model")
+    job = "predict", "model=a.model", "cube=cube.tif", "output=map.npy", "trust=[mine]"
+    subprocess.run([sys.executable, "-m", "hsijax", *job], check=True)
+    np.testing.assert_array_equal(np.load("map.npy"), model.predict("cube.tif"))
+
+
+@pytest.mark.slow
+def test_the_walk_beyond_one_cube(hsijax_command, own_data):
+    write_geotiff("dsm.tif", SYNTHETIC.fields[..., None].astype("f4"))
+    write_geotiff("later.tif", SYNTHETIC.cube * 3 + 500)
+    write_geotiff("clouds.tif", clouds := np.eye(30, 36, dtype="u1")[..., None])
+    printed = ""
+    for job in commands("".join(blocks("docs/beyond.md", "sh"))):
+        quick = {"train": ["method=spec_elm"], "predict": []}.get(
+            job[0], ["repeats=2", "figures=false"]
+        )
+        printed += hsijax_command(*job, *quick)
+    expected = np.where(clouds[..., 0], 0, SYNTHETIC.ids)
+    assert np.mean(read_first_band("later_map.tif")[2:] == expected[2:]) > 0.99
+    assert min(map(float, re.findall(r" OA +([\d.]+)", printed))) > 99
+
 
 @pytest.mark.slow
 def test_from_outside_predictions_to_a_latex_table(hsijax_command):

@@ -26,6 +26,10 @@ FEATURES = [
     ),
     *(features.Gabor(FEW, wavelength=3.0), features.MinMax(features.Gabor(FEW, wavelength=2.5))),
     *(features.ScaleSpace(bands.MNF(2), (1, 2)), features.Prepared(PAIR, ["msc", "derivative"])),
+    features.Chain(features.Profiles(bands.PCA(1), (1,), 2), features.Standardised()),
+    features.Profiles(bands.PCA(2), (1, 2), 3),
+    features.RecursiveFiltered(bands.BandGroups(2), 1.0),
+    fusion.WithLayers(PAIR, 2),
 ]
 KERNELS = [
     *(kernels.RBF(), kernels.Polynomial(2), kernels.MeanFilter(kernels.RBF(), 3)),

@@ -27,7 +27,7 @@ from hsijax.workflow import named_split
 logger = logging.getLogger(__name__)
 
 _FILE_OR_VALUE_KEYS = ("white", "dark", "wavelengths")
-_FILE_KEYS = ("cube", "labels", *_FILE_OR_VALUE_KEYS)
+_FILE_KEYS = ("cube", "labels", "layers", "mask", *_FILE_OR_VALUE_KEYS)
 _FORM = """a method of your own parts has this form:
   _target_: hsijax.methods.Method
   feature:
@@ -49,6 +49,10 @@ def with_paths(config: DictConfig, *keys: str) -> dict[str, Any]:
 
 
 def _input(key: str, given: Any) -> Any:
+    if key in ("layers", "mask"):
+        if isinstance(given, list):
+            return [_input(key, item) for item in given]
+        return given if given in (None, "none", "null", "lidar") else input_path(given)
     is_value = given == "none" or not is_paths(given)
     return given if is_value and key in (*_FILE_OR_VALUE_KEYS, "excluded") else input_path(given)
 
@@ -187,6 +191,13 @@ def check_leaves_test_pixels(config: DictConfig) -> None:
         raise OptionError("split", "all leaves no pixel to test, and is only for `hsijax train`")
 
 
+def unknown_classes(config: DictConfig, scene: Scene) -> list[int]:
+    """The ids of those that the split keeps out of training."""
+    with options_under("split"):
+        found = scene.legend.find("unknown", settings(config.split).get("unknown"))
+    return [scene.legend.ids[k] for k in found]
+
+
 def split_files(config: DictConfig) -> list[Path]:
     """The file of stored splits, which is an input beside the scene's."""
     stored = config.split.name == "stored"
@@ -196,6 +207,7 @@ def split_files(config: DictConfig) -> list[Path]:
 def build_split(config: DictConfig, scene: Scene) -> splits.Split:
     given = settings(config.split)
     name, given = given.pop("name"), {k: v for k, v in given.items() if v is not None}
+    given.pop("unknown", None)
     given |= {"rule": build_rule(config, "split.rule")} if name == "active" else {}
     given |= {"path": input_path(given["path"])} if name == "stored" else {}
     with options_under("split"):

@@ -41,11 +41,11 @@ from hsijax.reports.tables import printable
 Facts = Iterator[tuple[str, str]]
 
 
-_KEYS = {"picture", "library", "dataset", *inspect.signature(read_scene).parameters} - {
+_KEYS = {"picture", "library", "dataset", "trust", *inspect.signature(read_scene).parameters} - {
     "few_labels"
 }
-_FILE_KEYS = ("cube", "labels", "test_labels", "white", "dark")
-_SCENE_KEYS = {"labels", "test_labels", "wavelengths", *References._fields}
+_FILE_KEYS = ("cube", "labels", "test_labels", "white", "dark", "layers", "mask")
+_SCENE_KEYS = {"labels", "test_labels", "wavelengths", "layers", "mask", *References._fields}
 _NUMERIC_KEYS = (
     "band_axis",
     "nodata",
@@ -55,6 +55,7 @@ _NUMERIC_KEYS = (
     "white_reflectance",
     "saturation",
     "library_scale",
+    "groups",
 )
 
 
@@ -133,7 +134,7 @@ def _file(cube: FilePaths, given: dict[str, Any]) -> Facts:
     options = _label_options(given)
     with reading(path):
         if path.is_file() and is_model_file(path):
-            yield from _model(path)
+            yield from _model(path, given.get("trust", "").strip("[]").split(","))
             return
         try:
             file = formats.open_file(cube) if len(paths) > 1 else open_labels(path, options)
@@ -288,8 +289,8 @@ def _vectors(path: Path) -> Facts:
         yield "fields", ", ".join(layer["fields"])
 
 
-def _model(path: Path) -> Facts:
-    saved = load_model(path)
+def _model(path: Path, trust: list[str]) -> Facts:
+    saved = load_model(path, trust=trust)
     yield "format", "hsijax model"
     yield from (
         (key.replace("_", " "), str(value))
@@ -297,9 +298,8 @@ def _model(path: Path) -> Facts:
         if key != "held_out"
     )
     yield "bands", f"{saved.sensor.bands}, of which it uses {band_ranges(saved.sensor.used)}"
-    yield (
-        "reach",
-        "the whole scene" if saved.method.reach >= UNBOUNDED else f"{saved.method.reach} pixels",
-    )
+    yield from (("layer", layer.name) for layer in saved.layers)
+    reach = saved.method.reach
+    yield "reach", "the whole scene" if reach >= UNBOUNDED else f"{reach} pixels"
     for i, name in zip(saved.legend.ids, saved.legend.names, strict=True):
         yield f"class {i}", name

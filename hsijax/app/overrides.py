@@ -15,6 +15,7 @@ TEXT_KEYS = frozenset(
     {
         *("cube", "model", "output", "probabilities", "novelty", "cube_variable"),
         *("white", "dark", "dataset.white", "dataset.dark", "dataset.wavelengths"),
+        *("layers", "mask", "dataset.layers", "dataset.mask"),
         *("objects", "map", "labels", "exclude", "excluded", "training"),
         *("labels_variable", "class_field", "name_field"),
         *("dataset.cube", "dataset.labels", "dataset.cube_variable", "dataset.labels_variable"),
@@ -27,12 +28,16 @@ TEXT_KEYS = frozenset(
 # These keep their interpolations, such as ${now:%H}.
 FOLDER_KEYS = frozenset({"hydra.run.dir", "hydra.sweep.dir"})
 # Outside a sweep, these need no brackets around their lists.
-_LIST_KEYS = ("dataset.bands", "dataset.nodata", "dataset.unlabelled", "nodata", "unlabelled")
+_LIST_KEYS = (
+    *("dataset.bands", "dataset.nodata", "dataset.unlabelled", "nodata", "unlabelled"),
+    *("dataset.groups", "split.unknown", "trust"),
+)
 _FILE_LISTS = (
     *("cube", "dataset.cube", "dataset.labels", "split.train", "split.test"),
     *("labels", "exclude", "excluded", "training"),
     *("white", "dark", "dataset.white", "dataset.dark"),
     *("predicted", "probabilities"),
+    *("layers", "mask", "dataset.layers", "dataset.mask"),
 )
 # Even in a sweep, these are lists.
 _ALWAYS_LISTS = ("add_method", "training_seconds", "prediction_seconds")
@@ -104,7 +109,9 @@ def _quote_override(argument: str, sweeping: bool) -> str:
         return argument
     check_has_value(name, value)
     exists = _exists(value)
-    if holds_numbers(name, value):
+    if holds_numbers(name, value) or (
+        name.endswith(("layers", "mask")) and value.startswith(("[[", "[]"))
+    ):
         return argument
     quoted = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
     if not exists and (quoted or value == "null"):

@@ -22,7 +22,8 @@ _BATCH_OPTIONS = ("format", "skip_finished", "part", "parts")
 
 
 def main(config: DictConfig) -> None:
-    model, settings = load(input_path(config.model)), build.with_paths(config, "white", "dark")
+    settings = build.with_paths(config, "white", "dark", "layers", "mask")
+    model = load(input_path(config.model), trust=settings["trust"] or ())
     cube, output = input_path(settings["cube"]), Path(config.output).expanduser()
     given: dict[str, Any] = {key: settings.get(key) for key in _OPTIONS} | {"progress": track}
     if (objects := config.objects) is not None:

@@ -84,6 +84,8 @@ def _evaluate(config: DictConfig, folder: Path) -> Results:
         method,
         preprocess=build.settings(config)["preprocess"],
         split=split,
+        unknown=build.unknown_classes(config, scene),
+        adapt=config.adapt,
         repeats=config.repeats,
         seed=config.seed,
         validation=config.validation,

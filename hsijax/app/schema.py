@@ -24,6 +24,8 @@ class Dataset:
     wavelengths: Any = None
     widths: Any = None
     library_scale: float | None = None
+    layers: Any = None
+    mask: Any = None
     # The papers' settings for the scene. Methods read them by interpolation.
     patch: int = 17
     lbp_bands: int = 7
@@ -43,11 +45,13 @@ class FileDataset(Dataset):
     white_reflectance: Any = None
     saturation: float | None = None
     scan: str | None = None
+    groups: Any = None
 
 
 @dataclass
 class Split:
     name: str = MISSING
+    unknown: Any = None
 
 
 @dataclass
@@ -78,6 +82,21 @@ class ClusteredSplit(PerClassSplit):
 @dataclass
 class RegionsSplit(PerClassSplit):
     regions: int = MISSING
+    buffer: int | None = None
+
+
+@dataclass
+class BlocksSplit(PerClassSplit):
+    size: int = MISSING
+    fraction: float = MISSING
+    buffer: int = MISSING
+
+
+@dataclass
+class TransferSplit(PerClassSplit):
+    source: Any = None
+    target: Any = None
+    shots: int = MISSING
 
 
 @dataclass
@@ -117,6 +136,7 @@ class Run(Fitting):
     score_training: bool = MISSING
     batch: int | None = None
     pad: int | None = None
+    adapt: str | None = None
 
 
 @dataclass
@@ -177,6 +197,10 @@ class Predict:
     white_reflectance: Any = None
     saturation: float | None = None
     scan: str | None = None
+    layers: Any = None
+    mask: Any = None
+    adapt: str | None = None
+    trust: Any = None
     resample: bool = False
     force: bool = False
     format: str = "tif"

@@ -22,6 +22,7 @@ def main(config: DictConfig) -> None:
         method,
         preprocess=build.settings(config)["preprocess"],
         split=build.build_split(config, scene),
+        unknown=build.unknown_classes(config, scene),
         repeats=config.repeats,
         seed=config.seed,
         validation=config.validation,

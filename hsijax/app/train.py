@@ -19,6 +19,8 @@ def main(config: DictConfig) -> None:
     # Saving checks these two again, but only after the work.
     check_saveable(method)
     scene = build.build_scene(config)
+    if unknown := build.unknown_classes(config, scene):
+        scene = scene.without_classes(unknown)
     check_outputs([path], inputs=[*scene.files, *build.split_files(config)])
     trained = train(
         scene,
@@ -40,5 +42,8 @@ def main(config: DictConfig) -> None:
     if len(weights) == len(trained.sensor.used):
         heaviest = np.take(trained.sensor.used, np.argsort(weights)[-10:])
         print(f"Bands with the largest weights: {band_ranges(heaviest)}")
+    if unknown:
+        threshold = trained.notes["novelty_threshold"]
+        print(f"max_novelty={threshold} in `predict` keeps 95% of the held-out training pixels.")
     print(f"Wrote {printable(str(path))}")
     print("To learn how good its map is, run `hsijax sample` on the map, and then `hsijax assess`.")

@@ -19,7 +19,7 @@ from hsijax.core.derivatives import refuse_gradient
 from hsijax.core.loops import looped_on_cpu
 from hsijax.core.meshes import scan
 from hsijax.core.modules import continuous, fixed
-from hsijax.errors import OptionError
+from hsijax.errors import InputError, OptionError
 from hsijax.features import FeatureMap
 from hsijax.features.windows import window_pixels, window_span
 
@@ -125,6 +125,8 @@ class Network(Classifier):
         """The trained module, in inference mode, and its state, which most modules lack."""
         shapes = eqx.filter_eval_shape(self._built, dims, len(state.seen), jax.random.key(0))
         blanks, rest = eqx.partition(shapes, lambda leaf: isinstance(leaf, jax.ShapeDtypeStruct))
+        if [blank.shape for blank in jax.tree.leaves(blanks)] != list(map(np.shape, state.arrays)):
+            raise InputError("the network's weights have other shapes than its module now builds")
         arrays = jax.tree.unflatten(jax.tree.structure(blanks), state.arrays)
         module, carried = eqx.combine(arrays, rest)
         return eqx.nn.inference_mode(module), carried

@@ -4,6 +4,7 @@ from hsijax.evaluation import acquisition, estimates, splits
 from hsijax.evaluation.folds import is_clustered, with_spatial_folds
 from hsijax.evaluation.metrics import (
     Difference,
+    auroc,
     average_accuracy,
     calibration_error,
     confusion_matrix,
@@ -23,6 +24,7 @@ __all__ = [
     "Difference",
     "Trial",
     "acquisition",
+    "auroc",
     "average_accuracy",
     "calibration_error",
     "confusion_matrix",

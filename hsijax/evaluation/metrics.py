@@ -210,6 +210,24 @@ def mcnemar_z(
     return (wins - losses) / (wins + losses).clip(1) ** 0.5
 
 
+@checked
+def auroc(scores: Real[np.ndarray, " pixels"], positive: Bool[np.ndarray, " pixels"]) -> float:
+    """The chance that a `positive` pixel scores above another, with ties as halves. Host code.
+
+    Source: the area under the ROC curve, as in `sklearn.metrics.roc_auc_score`.
+
+    Examples:
+        >>> auroc(np.array([0.1, 0.4, 0.4, 0.8]), np.array([False, False, True, True]))
+        0.875
+    """
+    scores, positive = np.asarray(scores), np.asarray(positive)
+    others, own = np.sort(scores[~positive]), scores[positive]
+    if not (others.size and own.size) or np.isnan(scores).any():
+        return np.nan
+    below = np.searchsorted(others, own, "left") + np.searchsorted(others, own, "right")
+    return float(below.mean() / (2 * len(others)))
+
+
 class Difference(NamedTuple):
     """A mean difference and its confidence interval, which is NaN for a single split."""
 

@@ -1,6 +1,7 @@
 """Fusion of features, of decisions and of neighbours, and the calibration that it needs."""
 
 from hsijax.fusion.committee import Committee, Fallback, OnPart
+from hsijax.fusion.layers import WithLayers
 from hsijax.fusion.mrf import MarkovSmoothing, potts_mean_field
 from hsijax.fusion.opinion_pool import DecisionFusion, log_opinion_pool
 from hsijax.fusion.platt import Platt, fit_platt, platt_log_probs
@@ -19,6 +20,7 @@ __all__ = [
     "ResidualFusion",
     "Stack",
     "Stacked",
+    "WithLayers",
     "fit_platt",
     "fuse_residuals",
     "log_opinion_pool",

@@ -1,5 +1,6 @@
 """Load a scene of the catalogue, with a download if need be."""
 
+import fnmatch
 import importlib.util
 import logging
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import Any
 from hsijax.catalogue import SCENES, Download, absence, cache_folder, locate
 from hsijax.core import options
 from hsijax.errors import InputError, OptionError
-from hsijax.io.formats import size_text
+from hsijax.io.formats import open_file, size_text
 from hsijax.io.paths import FilePath
 from hsijax.io.reading import read_scene
 from hsijax.io.scene import Scene
@@ -24,7 +25,7 @@ def load_scene(
 
     `labels` replaces the standard ground truth, which `few_labels` leaves out. With `fixed_split`,
     its `labels` and `test_labels` are those of its customary split. Other options are those of
-    `read_scene`.
+    `read_scene`. Among the `layers`, "lidar" is that of Trento, MUUFL or Houston.
     """
     entry = SCENES[options.choice("name", name, SCENES)]
     if fixed_split and not entry.fixed:
@@ -39,6 +40,9 @@ def load_scene(
         paths = [cube, *(paths or [truth] * has_own_labels)]
     usual = {k: v for k, v in entry.reading.items() if has_own_labels or k.startswith("cube_")}
     usual |= {"band_axis": 2, **({"test_labels": paths[2]} if paths[2:] else {})}
+    if (layers := reading.get("layers")) is not None:
+        listed = layers if isinstance(layers, list | tuple) else [layers]
+        reading["layers"] = [_lidar(name) if _is_lidar(layer) else layer for layer in listed]
     scene = read_scene(paths[0], paths[1] if has_own_labels else labels, **usual | reading)
     if paths[2:] and not fixed_split:
         scene = replace(scene, labels=scene.all_labels, test_labels=None)
@@ -51,6 +55,18 @@ def load_scene(
     # Names that a file gives its classes are not those of the standard ids.
     named = {i: title for i, title in entry.names.items() if f"Class {i}" in scene.legend.names}
     return replace(scene.with_names(named), name=name, settings=dict(entry.settings))
+
+
+def _is_lidar(layer: Any) -> bool:
+    return isinstance(layer, str) and layer == "lidar"
+
+
+def _lidar(scene: str) -> str:
+    if (entry := SCENES[scene].lidar) is None:
+        raise OptionError("layers", f"{scene} has no LiDAR of its own; give a file")
+    (path,), pattern = fetch(scene, entry[:1]), entry[1]
+    names = fnmatch.filter(getattr(open_file(path), "variables", ()), pattern) if pattern else []
+    return f"{path}:{min(names)}" if names else str(path)
 
 
 def has_scene(name: str, *, fixed_split: bool = False) -> bool:

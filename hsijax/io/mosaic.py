@@ -18,6 +18,7 @@ from hsijax.io.cube.sensor import Sensor
 from hsijax.io.labels.colours import default_colours
 from hsijax.io.labels.legend import LabelMap, Legend, compact, make_legend
 from hsijax.io.labels.matching import match_classes
+from hsijax.io.layers import check_layers
 from hsijax.io.raster import Raster
 from hsijax.io.scene import Scene
 
@@ -42,16 +43,23 @@ class Mosaic(Scene):
         return self.places
 
 
-def join_scenes(scenes: Sequence[Scene]) -> Scene:
+def join_scenes(scenes: Sequence[Scene], *, groups: Sequence[str | int] | None = None) -> Scene:
     """Join scenes of one sensor, for `train` and `evaluate`, which also take the list itself.
 
     Classes are matched by name, or else by id, and the bands are those that all scenes can use.
+    `groups` has a name for each scene, such as its specimen's.
     """
     scenes = [member for scene in scenes for member in _checked(scene).members]
+    if names := check_groups(groups, len(scenes)):
+        scenes = [replace(scene, group=name) for scene, name in zip(scenes, names, strict=True)]
+    if len({scene.group is None for scene in scenes}) > 1:
+        raise OptionError("groups", "some of the scenes have a group, and others have none")
     if len(scenes) < 2:
         return _checked(next(iter(scenes), None))
     for scene in scenes:
         scene.check_no_library()
+        first = scenes[0].source.raster
+        check_layers(scene.source.raster, first.extras.layers, str(first.path), force=None)
     sources = _on_common_bands([scene.source for scene in scenes])
     ids = match_classes([_as_label_map(scene) for scene in scenes], exact_names=True)
     legend = make_legend(*ids, fewest=0)
@@ -82,6 +90,15 @@ def join_scenes(scenes: Sequence[Scene]) -> Scene:
         scenes=tuple(members),
         places=corners,
     )
+
+
+def check_groups(groups: Sequence[str | int] | None, count: int) -> list[str] | None:
+    if groups is None:
+        return None
+    names = list(map(str, np.ravel(np.array(groups, object))))
+    if len(names) != count:
+        raise OptionError("groups", f"has {len(names)} name(s), but there are {count} cube(s)")
+    return names
 
 
 def lay_out(shapes: Sequence[tuple[int, ...]], *, gap: int) -> tuple[Corners, tuple[int, int]]:

@@ -65,6 +65,26 @@ class Correction(NamedTuple):
     raw: "Raster | None"
 
 
+class Layer(NamedTuple):
+    """A file of further layers, with the 1st, 50th and 99th percentile of each of its planes."""
+
+    name: str
+    ranges: tuple[tuple[float, ...], ...]
+
+
+class Extras(NamedTuple):
+    """The `images` of a cube's `layers`, and the pixels `hidden` by a mask or their gaps."""
+
+    images: tuple["Raster", ...] = ()
+    layers: tuple[Layer, ...] = ()
+    hidden: np.ndarray | None = None
+    files: tuple[Path, ...] = ()
+
+    @property
+    def planes(self) -> int:
+        return sum(image.shape[2] for image in self.images)
+
+
 @dataclass(frozen=True)
 class Raster:
     """An image on disk. `read(rows, cols)` takes two slices and gives (rows, cols, bands).
@@ -109,6 +129,7 @@ class Raster:
     is_swath: bool = False
     dark_is_data: bool = False
     without_metadata: Callable[[], "Raster"] | None = None
+    extras: Extras = field(default_factory=Extras)
 
     def __post_init__(self) -> None:
         rows, cols, bands = self.shape

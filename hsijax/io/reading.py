@@ -1,6 +1,5 @@
 """From files to a scene: which labels go with which cube."""
 
-import fnmatch
 import logging
 import re
 from collections import Counter
@@ -23,8 +22,10 @@ from hsijax.io.labels.libraries import Library, open_library
 from hsijax.io.labels.matching import masks_as_classes, match_classes, merge
 from hsijax.io.labels.opening import LabelFile, check_options_used
 from hsijax.io.labels.points import number
+from hsijax.io.layers import with_extras
 from hsijax.io.library import labelled_by
-from hsijax.io.mosaic import join_scenes
+from hsijax.io.mosaic import check_groups, join_scenes
+from hsijax.io.pairing import extras_of_each, one_each, pair
 from hsijax.io.paths import (
     FilePath,
     FilePaths,
@@ -70,6 +71,9 @@ def read_scene(
     saturation: float | None = None,
     scan: str | None = None,
     library_scale: float | None = None,
+    layers: Any = None,
+    mask: Any = None,
+    groups: Sequence[str | int] | None = None,
 ) -> Scene:
     """Read a cube and its labels, or several cubes as one joined scene, in any supported format.
 
@@ -107,6 +111,11 @@ def read_scene(
         scan: the axis along which references are averaged: "rows", "columns", or "none" for a
             camera that takes whole frames.
         library_scale: the factor from a library's values to the cube's.
+        layers: rasters on the cube's grid that are no spectra, such as heights: files or arrays.
+            "lidar.mat:dsm" names an array of a file. Several cubes need an entry each, or patterns.
+        mask: one whose pixels that are not 0 are left out, as no-data is. Several cubes need an
+            entry each, which may be "none", or a pattern.
+        groups: a name for each cube. Those of one name stay on one side of splits and folds.
     """
     fields = class_field, name_field, colour_field, unlabelled, coordinates, encoding
     as_labels = LabelOptions(labels_variable, *fields)
@@ -116,15 +125,19 @@ def read_scene(
         raise OptionError("library_scale", "is only for labels that are a spectral library")
     if library and coordinates is not None:
         raise OptionError("coordinates", f"{library.path} is a library, with no points or shapes")
+    if library and layers is not None:
+        raise OptionError("layers", f"{library.path} is a library, whose spectra have none")
     if test_labels is None and test_labels_variable is not None:
         raise OptionError("test_labels_variable", "needs test_labels")
     roles = [(labels, labels_variable), (test_labels, test_labels_variable or labels_variable)]
     roles = roles[: 1 + (test_labels is not None)]
     cubes = _cubes(cube, [path for given, _ in roles if given for path in expand(given)])
-    paired = [_pair(cube, cubes, given) for given, _ in roles]
-    whites, darks = (_for_each(cube, cubes, given) for given in (white, dark))
+    paired = [pair(cube, cubes, given) for given, _ in roles]
+    whites, darks = (one_each(cube, cubes, given) for given in (white, dark))
+    extras = [extras_of_each(cube, cubes, *given) for given in ((layers, "layers"), (mask, "mask"))]
+    groups = check_groups(groups, len(cubes))
     opened: dict[tuple[Path, str | None], LabelFile] = {}
-    sources, groups, are_arrays = [], [], []
+    sources, to_merge, are_arrays = [], [], []
     for index, path in enumerate(cubes):
         file = formats.open_file(path)
         are_arrays.append(isinstance(file, formats.ArrayFile))
@@ -140,10 +153,11 @@ def read_scene(
         raster = _with_bands(_as_cube(file, cube_variable, band_axis, grid), wavelengths, widths)
         references = References(whites[index], darks[index], white_reflectance, saturation, scan)
         raster = corrected(raster, references, nodata)
+        raster = with_extras(raster, extras[0][index], extras[1][index], nodata)
         blank = LabelMap(raster.path, np.zeros(raster.shape[:2], np.int8), {}, {}, ())
-        layers = [masks_as_classes([opened[key].on(raster) for key in keys]) for keys in of_cube]
-        groups += [of_role or [blank] for of_role in layers]
-        labelled = [layer.ids for of_role in layers for layer in of_role]
+        placed = [masks_as_classes([opened[key].on(raster) for key in keys]) for keys in of_cube]
+        to_merge += [of_role or [blank] for of_role in placed]
+        labelled = [label_map.ids for of_role in placed for label_map in of_role]
         sources.append(scan_cube(raster, bands=bands, nodata=nodata, labels=labelled))
     if not any(are_arrays):
         formats.check_no_array_options(sources[0].raster, cube_variable, band_axis)
@@ -155,11 +169,14 @@ def read_scene(
             raise InputError(f"{key[0]}: is not georeferenced, so it cannot label several cubes")
         label_file.note_unused(str(sources[0].raster.path) + " or the others" * (len(cubes) > 1))
     matched = iter(
-        match_classes([layer for group in groups for layer in group], exact_names=exact_names)
+        match_classes(
+            [label_map for batch in to_merge for label_map in batch], exact_names=exact_names
+        )
     )
-    maps = (merge([next(matched) for _ in group]) for group in groups)
+    maps = (merge([next(matched) for _ in batch]) for batch in to_merge)
     scene = join_scenes(
-        [assemble(source, [next(maps) for _ in roles], fewest=0) for source in sources]
+        [assemble(source, [next(maps) for _ in roles], fewest=0) for source in sources],
+        groups=groups,
     )
     if library:
         scene, labels = labelled_by(scene, library, as_labels, library_scale), library.path
@@ -176,16 +193,6 @@ def _library(
     if library and (test_labels or not set(paths) <= set(library.files)):
         raise InputError(f"{library.path}: is a spectral library, which must be the only labels")
     return library
-
-
-def _for_each(pattern: FilePaths, cubes: list[FilePaths], given: Any) -> list[Any]:
-    """Each cube's reference, of one that they share or of as many as there are cubes."""
-    if len(cubes) == 1 or not is_paths(given) or len(distinct_images(expand(given))) == 1:
-        return [given] * len(cubes)
-    paired = _pair(pattern, cubes, given)
-    for cube in (cube for cube, paths in zip(cubes, paired, strict=True) if len(paths) != 1):
-        raise InputError(f"{cube}: needs one reference among {given}")
-    return [paths[0] for paths in paired]
 
 
 def _with_bands(raster: Raster, wavelengths: Any, widths: Any) -> Raster:
@@ -239,36 +246,3 @@ def _grid(files: list[LabelFile], shapes: set[tuple[int, ...]]) -> tuple[int, in
     """The size that settles an array's axes. Georeferenced labels may have any other."""
     grids = (file.grid for file in files if file.grid in shapes or not file.has_place)
     return next(filter(None, grids), None)
-
-
-def _pair(pattern: FilePaths, cubes: list[FilePaths], given: FilePaths | None) -> list[list[Path]]:
-    """Each cube's label files."""
-    paths = [] if given is None else distinct_images(expand(given))
-    if len(cubes) == 1 or len(paths) <= 1:
-        return [paths] * len(cubes)
-    if not is_pattern(given):
-        return [[path] for path in paths] if len(paths) == len(cubes) else [paths] * len(cubes)
-    # Order alone would pair every file after a missing one with the wrong cube.
-    by_key = {_varying(str(given), path): path for path in paths}
-    keys = [_varying(str(pattern), Path(str(cube))) for cube in cubes]
-    by_stem = {(path.stem,): path for path in paths}
-    stems = [(Path(str(cube)).stem,) for cube in cubes]
-    if not set(by_key) <= set(keys) and set(by_stem) <= set(stems):  # named like their cubes
-        by_key, keys = by_stem, stems  # type: ignore[assignment]
-    if len(set(keys)) < len(keys) or len(by_key) < len(paths) or not set(by_key) <= set(keys):
-        stray = next((path for key, path in by_key.items() if key not in keys), paths[0])
-        raise InputError(
-            f"{stray}: cannot tell which cube it is for; the * of the two patterns must match the "
-            "same text, or give two lists in one order"
-        )
-    return [[by_key[key]] if key in by_key else [] for key in keys]
-
-
-def _varying(pattern: str, path: Path) -> tuple[str, ...]:
-    """The distinct texts that the pattern's stars match, or else the file's stem."""
-    pieces = (
-        fnmatch.translate(piece)[4:-3]
-        for piece in re.split(r"\*+", str(Path(pattern).expanduser()))
-    )
-    found = re.fullmatch("(.*?)".join(pieces), str(path))
-    return tuple(dict.fromkeys(found.groups())) if found and found.groups() else (path.stem,)

@@ -20,6 +20,7 @@ from hsijax.io.labels.colours import default_colours
 from hsijax.io.labels.legend import Asked, LabelMap, Legend, Unlabelled, make_legend
 from hsijax.io.labels.matching import match_classes
 from hsijax.io.labels.rasters import read_label_raster
+from hsijax.io.layers import with_extras
 from hsijax.io.references import References, corrected
 
 logger = logging.getLogger(__name__)
@@ -34,6 +35,7 @@ class Scene:
     `regions` numbers the polygons that the labels came from, and is 0 elsewhere. `asked` holds the
     points of earlier suggestions, and `encoding` is the one that was given for the label files.
     A `library` stands in place of the labels, as a scene with one of its spectra in each row.
+    Members of one `group` stay on one side of splits and folds.
     """
 
     source: CubeSource
@@ -47,6 +49,7 @@ class Scene:
     asked: tuple[Asked, ...] = field(default=(), kw_only=True)
     encoding: str | None = field(default=None, kw_only=True)
     library: "Scene | None" = field(default=None, kw_only=True)
+    group: str | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_arrays(
@@ -66,6 +69,8 @@ class Scene:
         white_reflectance: float | Sequence[float] | None = None,
         saturation: float | None = None,
         scan: str | None = None,
+        layers: Any = None,
+        mask: Any = None,
     ) -> "Scene":
         """Make a scene of arrays, with the checks and the no-data handling that files get.
 
@@ -82,6 +87,8 @@ class Scene:
             band_axis: which axis holds the bands, if not the last. It is inferred, with a notice,
                 where only another axis fits the labels.
             white: as for `read_scene`, like the arguments after it. It and `dark` may be arrays.
+            layers: (rows, cols) or (rows, cols, planes) of what is no spectrum, or a list of such.
+            mask: (rows, cols). Where it is not 0, pixels are left out, as no-data is.
 
         Examples:
             >>> scene = hsijax.Scene.from_arrays(cube, ids)
@@ -106,6 +113,7 @@ class Scene:
         raster = corrected(
             raster, References(white, dark, white_reflectance, saturation, scan), nodata
         )
+        raster = with_extras(raster, layers, mask, nodata)
         if any(raster.turn):
             logger.warning("cube: is turned north up, and the scene's rows and columns count so")
         maps = [read_label_raster(layer, raster, unlabelled) for layer in rasters]
@@ -139,6 +147,18 @@ class Scene:
             numbers[top:, left:][: member.labels.shape[0], : member.labels.shape[1]] = index
         return numbers
 
+    def group_map(self) -> Int[np.ndarray, "rows cols"] | None:
+        """As `member_map`, with one number for the members of a group. None without groups."""
+        groups = [member.group for member in self.members]
+        if None in groups:
+            return None
+        return np.array([*map(groups.index, groups), -1], np.int32)[self.member_map()]
+
+    @property
+    def layer_count(self) -> int:
+        """How many planes its further layers have."""
+        return self.sources[0].raster.extras.planes
+
     @property
     def all_labels(self) -> Int[np.ndarray, "rows cols"]:
         """`labels` together with any `test_labels`."""
@@ -154,9 +174,27 @@ class Scene:
                 "only `train` takes one, and `sample` and `assess` can then check its map"
             )
 
-    def cube(self) -> np.ndarray:
-        """Read the usable bands of the whole cube in physical units, with no-data pixels filled."""
-        return self.source.read()
+    def cube(self, *, with_layers: bool = False) -> np.ndarray:
+        """Read the usable bands of the whole cube in physical units, with no-data pixels filled.
+
+        `with_layers`, those follow the bands, as `fusion.WithLayers` takes them.
+        """
+        if with_layers and self.layer_count and len(self.members) > 1:
+            raise InputError("the layers of several scenes are read from each of its `members`")
+        return self.source.read(with_layers=with_layers)
+
+    def without_classes(self, classes: Sequence[int | str]) -> "Scene":
+        """With some classes, given by id or by name, unlabelled and gone from the legend."""
+        gone = self.legend.find("unknown", classes)
+        kept = [k for k in range(len(self.legend.ids)) if k not in gone]
+        numbers = np.full(len(self.legend.ids) + 1, -1, np.int16)
+        numbers[kept] = range(len(kept))
+        tests = None if self.test_labels is None else numbers[self.test_labels]
+        changes: dict[str, Any] = {"labels": numbers[self.labels], "legend": self.legend.only(kept)}
+        if len(self.members) > 1:
+            changes["scenes"] = tuple(member.without_classes(classes) for member in self.members)
+        library = self.library and self.library.without_classes(classes)
+        return replace(self, test_labels=tests, library=library, **changes)
 
     def with_labels(self, labels: Any, *, unknown: Any = None) -> "Scene":
         """This cube with other class ids, so that its features need not be computed again.
@@ -202,7 +240,8 @@ def assemble(source: CubeSource, maps: Sequence[LabelMap], *, fewest: int) -> Sc
     legend = make_legend(*maps, fewest=fewest)
     if len(maps) > 1 and (overlap := np.count_nonzero((maps[0].ids > 0) & (maps[1].ids > 0))):
         raise InputError(f"{maps[0].path} and {maps[1].path} overlap in {overlap} labelled pixels")
-    files = source.raster.files + tuple(path for found in maps for path in found.files)
+    files = (*source.raster.files, *source.raster.extras.files)
+    files += tuple(path for found in maps for path in found.files)
     first, *second = (legend.encode(found.ids) for found in maps)
     name, test = source.raster.path.name, next(iter(second), None)
     return Scene(

@@ -57,3 +57,13 @@ def novelty(
     """One minus each pixel's similarity to the most alike of the `known` ones."""
     nearest = map_blocks(lambda block: jnp.max(similarity(known, features, block), axis=0), pixels)
     return jnp.maximum(1 - nearest, 0)
+
+
+def held_out_novelty(
+    method: Method, features: FeatureMap, pixels: Int[Array, " n"], folds: Int[Array, " n"]
+) -> tuple[Reference, Float[Array, " n"]]:
+    """The `reference` of some pixels, and the novelty of each beside those of the other folds."""
+    known = reference(method, features, pixels)
+    alike = similarity(known, features, pixels)
+    nearest = jnp.max(alike, axis=0, where=folds[:, None] != folds[None, :], initial=0)
+    return known, jnp.maximum(1 - nearest, 0)

@@ -47,6 +47,8 @@ def run_table(results: Mapping[str, Any]) -> Table:
             f"{sum(c['test']) / repeats:.0f}",
             spread(c["accuracy"]),
         )
+        if c["id"] not in results.get("open_set", {}).get("unknown", ())
+        else (str(c["id"]), c["name"], "", "", "unknown")
         for c in classes
     ]
     totals = [
@@ -59,6 +61,21 @@ def run_table(results: Mapping[str, Any]) -> Table:
     if "with_training" in results:
         included = spread(results["with_training"]["oa"])
         totals.append(("", "OA with training pixels", "", "", included))
+    if told := results.get("open_set"):
+        title += "; OA to F1 are of the known classes"
+        totals += [
+            ("", "AUROC of the unknown, by novelty", "", "", spread(told["auroc_novelty"], 4)),
+            (
+                "",
+                "AUROC of the unknown, by confidence",
+                "",
+                "",
+                spread(told["auroc_confidence"], 4),
+            ),
+            ("", "threshold of novelty", "", "", spread(told["threshold"], 4)),
+            ("", "unknown above it (%)", "", "", spread(told["unknown_rejected"])),
+            ("", "known above it (%)", "", "", spread(told["known_rejected"])),
+        ]
     if curve := results.get("curve"):
         points = zip(curve["labels"], curve["oa"], strict=True)
         totals += [("", f"OA with {spent} labels", "", "", spread(oa)) for spent, oa in points]

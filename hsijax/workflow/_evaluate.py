@@ -19,7 +19,7 @@ from hsijax.evaluation.compiled import worker_count
 from hsijax.evaluation.meter import Meter
 from hsijax.evaluation.splits.stored import drawing_record
 from hsijax.evaluation.trials import is_exact_when_padded, training_bytes
-from hsijax.io import Scene
+from hsijax.io import Legend, Scene
 from hsijax.io.stored import runs
 from hsijax.memory import check_memory, limit_loaded_programs
 from hsijax.methods import Method, Model
@@ -31,11 +31,13 @@ from hsijax.workflow.inputs import (
     scored_split,
     with_classes,
 )
+from hsijax.workflow.open_set import open_set_results, renumbered, taught_classes
 from hsijax.workflow.pipeline.base import Pipeline, open_pipeline
 from hsijax.workflow.progress import Progress, silent
 from hsijax.workflow.results import Results
 from hsijax.workflow.scorecard import Scorecard, provenance
 from hsijax.workflow.training_sets import draw_for_scoring
+from hsijax.workflow.transfer import surveyed, with_adapted_targets
 
 logger = logging.getLogger(__name__)
 
@@ -46,6 +48,8 @@ def evaluate(
     *,
     preprocess: Steps = None,
     split: SplitLike | None = None,
+    unknown: Sequence[int | str] | None = None,
+    adapt: str | None = None,
     repeats: int = 10,
     seed: int = 0,
     validation: str = "auto",
@@ -66,6 +70,9 @@ def evaluate(
         preprocess: steps of `hsijax.spectra` before the method, such as ["derivative", "snv"].
         split: a name such as "clustered", a `Split` of `scene.labels`, or a function from those to
             one. By default 30 pixels a class train, unless the scene has its own `test_labels`.
+        unknown: the ids or names of classes that are tested, but kept out of training. The accuracy
+            is then that on the others, and `record["open_set"]` says how well they are told apart.
+        adapt: "moments" gives each band of a transfer's target the source's mean and deviation.
         repeats: the number of splits. Stored splits are all run.
         seed: which splits.
         validation: how training pixels are held out to choose hyperparameters: "pixels", spatial
@@ -90,22 +97,30 @@ def evaluate(
     scene = resolve_scene(scene)
     scene.check_no_library()
     method, name = resolve_method(method, scene, name, preprocess)
-    method = with_classes(method, scene.legend)
     split, kind, repeats = scored_split(split, scene, repeats)
+    untaught = scene.legend.find("unknown", unknown)
+    taught, unknown_ids = (
+        taught_classes(split, untaught, scene.legend),
+        [scene.legend.ids[k] for k in untaught],
+    )
+    method = with_classes(method, scene.legend.only(taught))
     batch = None if batch is None else options.integer("batch", batch)
     pad = options.integer("pad", pad, minimum=0)
     check_memory("pad", training_bytes(pad), f"fitting on {pad:,} places", "pad to fewer")
     check_memory(
         "dataset",
-        scene.labels.size * (50 + 3 * repeats + 8 * len(scene.legend.ids)),
+        scene.labels.size * (50 + (11 if untaught else 3) * repeats + 8 * len(scene.legend.ids)),
         "scoring a scene of this size",
         "crop it, or use train and predict, which work in tiles",
     )
     limit_loaded_programs()
     inputs, seconds = runs.file_stamps(scene.files), dict[str, float]()
-    pipeline = open_pipeline(method, scene, tile=None)
+    adapted = with_adapted_targets(scene, split, adapt)
+    pipeline = open_pipeline(method, adapted, tile=None, surveyed=surveyed(scene, split))
     with _timed(seconds, "splits"):
-        draws = draw_for_scoring(pipeline, split, repeats, seed=seed, validation=validation)
+        draws = draw_for_scoring(
+            pipeline, split, repeats, seed=seed, validation=validation, unknown=untaught
+        )
     meter = Meter()
     with _timed(seconds, "features"), meter("extraction"):
         jax.block_until_ready(pipeline.stats)
@@ -113,13 +128,16 @@ def evaluate(
 
     def score(train: TrainingSet, meter: Meter) -> tuple[dict[str, Any], Scorecard, Model]:
         card = Scorecard(scene, draws, train, reach=method.reach, with_training=score_training)
+        train = renumbered(train, taught)
         if pad:
             train = stack([select(train, index).padded(pad) for index in range(repeats)])
         fits = pipeline.trials(
             draws.keys, train, card.pixels, meter, batch=batch, needed=card.needed
         )
         for index, fitted in enumerate(progress(fits, "Splits", repeats)):
-            card.add(index, fitted.predicted, fitted.confidence, fitted.loss, fitted.model.chosen)
+            card.add(
+                index, taught[fitted.predicted], fitted.confidence, fitted.loss, fitted.model.chosen
+            )
             if index == 0:
                 first_model = fitted.model
         return card.results(), card, first_model
@@ -130,17 +148,25 @@ def evaluate(
         record |= draws.further_results(
             record["oa"], lambda train: score(train, Meter())[0]["oa"]["values"]
         )
+    doubts = {}
+    if untaught:
+        with _timed(seconds, "novelty"):
+            inputs_of_test = draws.train, card.maps["test"], card.confidence, unknown_ids
+            record["open_set"], novelty = open_set_results(pipeline, *inputs_of_test)
+        doubts = {"novelty": novelty, "confidence": card.confidence}
     if figures:
         with _timed(seconds, "map"):
-            _complete_map(card.maps["predicted"][0], pipeline, model)
+            _complete_map(card.maps["predicted"][0], pipeline, model, scene.legend.only(taught))
     config = {
-        "split": {"name": kind, "pixels": draws.train.pixels.shape[-1]},
+        "split": {"name": kind, "pixels": draws.train.pixels.shape[-1]}
+        | ({"unknown": unknown_ids} if untaught else {}),
         "repeats": repeats,
         "seed": seed,
         "validation": validation,
         "score_training": score_training,
         "figures": figures,
         **({"preprocess": preprocess} if preprocess else {}),
+        **({"adapt": adapt} if adapt else {}),
     }
     record |= {
         "validation": "pixels" if draws.train.folds is None else "groups",
@@ -149,8 +175,8 @@ def evaluate(
         "costs": {"at_once": meter.at_once, "device": _device(), "model_bytes": _size(model)},
     }
     record = runs.plain(record | provenance(scene, name, config, inputs))
-    _note_untested(record)
-    return Results(scene, record, **card.maps, drawn=drawing_record(draws.train))
+    draws.note_gaps(card.maps, scene.legend)
+    return Results(scene, record, **card.maps, drawn=drawing_record(draws.train), **doubts)
 
 
 def _usable_pad(pad: int, train: TrainingSet, classifier: Classifier) -> int:
@@ -168,20 +194,11 @@ def _usable_pad(pad: int, train: TrainingSet, classifier: Classifier) -> int:
     return 0
 
 
-def _complete_map(ids: np.ndarray, pipeline: Pipeline, model: Model) -> None:
+def _complete_map(ids: np.ndarray, pipeline: Pipeline, model: Model, taught: Legend) -> None:
     pixels = np.flatnonzero(pipeline.scene.source.valid).astype(np.int32)
-    mapped = pipeline.scene.legend.decode(pipeline.scores(model, pixels).argmax(axis=1))
+    mapped = taught.decode(pipeline.scores(model, pixels).argmax(axis=1))
     # The scored labels stand, so the map agrees with the accuracy even at a near tie.
     ids.flat[pixels] = np.where(ids.flat[pixels], ids.flat[pixels], mapped)
-
-
-def _note_untested(record: dict[str, Any]) -> None:
-    for entry in record["per_class"]:
-        if empty := entry["test"].count(0):
-            logger.warning(
-                "%s has no test pixel in %d of %d splits, and is left out of AA there",
-                *(entry["name"], empty, len(entry["test"])),
-            )
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """`predict`: a trained model, and the maps that it makes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
@@ -12,6 +13,7 @@ from hsijax.errors import InputError, OptionError
 from hsijax.io import SavedModel, load_model, save_model
 from hsijax.io.cube import CubeSource
 from hsijax.io.formats import data_arrays
+from hsijax.io.pairing import extras_of_each
 from hsijax.io.paths import FilePath, FilePaths, existing_file, is_paths
 from hsijax.io.stored.models import is_model_file
 from hsijax.io.stored.staging import check_outputs, scratch_array
@@ -156,9 +158,14 @@ class TrainedModel(SavedModel):
         planned = batch.plan(cubes, folder, format, layers)
         jobs = share(planned, part, parts)
         progress = options.pop("progress", silent)
+        listed = [job.cube for job in planned]
+        masks, extra = (
+            extras_of_each(cubes, listed, options.get(key), key) for key in ("mask", "layers")
+        )
 
         def write(job: Job) -> None:
-            own = options_for(job.cube, options, among=[other.cube for other in planned])
+            place, own = planned.index(job), options_for(job.cube, options, among=listed).copy()
+            own.update({"mask": masks[place], "layers": extra[place]})
             self.write_map(job.cube, job.output, **job.layers, objects=objects, **own)
 
         maker = describe_maker(self, {**options, "objects": objects})
@@ -199,6 +206,12 @@ class TrainedModel(SavedModel):
         return data_arrays.like(cube, source.raster, values, self.legend.ids)
 
 
-def load(path: FilePath) -> TrainedModel:
-    """Read a model that any release saved. Nothing that the file names is imported or run."""
-    return TrainedModel(**vars(load_model(path)), files=(existing_file(path),))
+def load(path: FilePath, *, trust: Sequence[str] = ()) -> TrainedModel:
+    """Read a model that any release saved.
+
+    Args:
+        path: its file.
+        trust: the modules that may be imported for parts of your own. Without that, nothing that
+            the file names is imported or run.
+    """
+    return TrainedModel(**vars(load_model(path, trust=trust)), files=(existing_file(path),))

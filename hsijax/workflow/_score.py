@@ -94,7 +94,7 @@ def score(
         "model_bytes": None if model_bytes is None else options.integer("model_bytes", model_bytes),
     }
 
-    draws = StoredDraws(split, None, split.train)
+    draws = StoredDraws(split, None, split.train, scene.group_map())
     reach = None if reach is None else options.integer("reach", reach, minimum=0)
     card = Scorecard(scene, draws, split.train, reach=reach, with_training=False)
     for index in range(count):

@@ -65,6 +65,7 @@ def draw_splits(
     *,
     preprocess: Steps = None,
     split: SplitLike | None = None,
+    unknown: Sequence[int | str] | None = None,
     repeats: int = 10,
     seed: int = 0,
     validation: str = "auto",
@@ -80,8 +81,16 @@ def draw_splits(
     method = with_classes(resolve_method(method, scene, None, preprocess)[0], scene.legend)
     split, _, repeats = scored_split(split, scene, repeats)
     pipeline = open_pipeline(method, scene, tile=None)
-    draws = draw_for_scoring(pipeline, split, repeats, seed=seed, validation=validation)
+    draws = draw_for_scoring(
+        pipeline,
+        split,
+        repeats,
+        seed=seed,
+        validation=validation,
+        unknown=scene.legend.find("unknown", unknown),
+    )
     if len(scene.members) > 1 or any(scene.source.raster.turn):
         how = "side by side" if len(scene.members) > 1 else "turned north up"
         logger.warning("the splits lie on the scene as hsijax reads it, %s: see scene.cube()", how)
-    return Splits(scene, **draws.maps(scene.legend), drawn=drawing_record(draws.train))
+    draws.note_gaps(maps := draws.maps(scene.legend), scene.legend)
+    return Splits(scene, **maps, drawn=drawing_record(draws.train))

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any
 
-import equinox as eqx
 import numpy as np
 
 from hsijax.core import TrainingSet, options
@@ -15,6 +14,7 @@ from hsijax.evaluation import confusion_matrix, splits
 from hsijax.evaluation.compiled import Program, trace_floats
 from hsijax.evaluation.folds import DOMINANT
 from hsijax.io import Scene, Sensor
+from hsijax.io.cube.moments import Moments
 from hsijax.io.mosaic import window
 from hsijax.io.stored import footprints
 from hsijax.io.stored.runs import plain
@@ -22,7 +22,6 @@ from hsijax.memory import limit_loaded_programs
 from hsijax.methods import Method
 from hsijax.methods.contract import fit_and_validate
 from hsijax.methods.scaling_up import LANDMARKS, is_linear, most_landmarks, on_landmarks
-from hsijax.methods.similarity import reference
 from hsijax.workflow._predict import TrainedModel
 from hsijax.workflow.inputs import (
     SplitLike,
@@ -32,19 +31,21 @@ from hsijax.workflow.inputs import (
     resolve_split,
     with_classes,
 )
+from hsijax.workflow.open_set import novelty_scale, renumbered, taught_classes
 from hsijax.workflow.pipeline.base import check_portable, open_pipeline
 from hsijax.workflow.pipeline.features import prepared_ranges
 from hsijax.workflow.pipeline.scores import Predictor
 from hsijax.workflow.pipeline.tiles import TILE
 from hsijax.workflow.progress import Progress, silent
 from hsijax.workflow.training_sets import draw
+from hsijax.workflow.transfer import surveyed
 
 logger = logging.getLogger(__name__)
 
 EXACT, MOST_LABELS = 2000, 1_000_000
 CHECKED = 200  # training pixels of each class that are mapped, to see that it is not lost
 
-_fit, _reference = Program(fit_and_validate), eqx.filter_jit(reference)
+_fit = Program(fit_and_validate)
 
 
 def train(
@@ -95,7 +96,6 @@ def train(
     if (scene := imaged.library or imaged) is not imaged:
         _check_spectral(method, name)
         validation = "pixels"
-    method = with_classes(method, scene.legend)
     limit_loaded_programs()
     labelled = np.bincount(scene.labels[scene.labels >= 0], minlength=len(scene.legend.ids))
     scaled = on_landmarks(method, options.integer("landmarks", landmarks))
@@ -122,13 +122,17 @@ def train(
         linear=is_linear(method),
     )
     key, pixels = draws.keys[0], select(draws.train, 0).unpadded()
+    if len(taught := taught_classes(split, (), scene.legend)) < len(labelled):
+        imaged = scene = scene.without_classes(np.delete(scene.legend.ids, taught).tolist())
+        pixels, labelled = renumbered(pixels, taught), labelled[taught]
+    method, sources = with_classes(method, scene.legend), surveyed(imaged, split)
     if (used := sum(pixels.counts)) < labelled.sum():
         logger.warning(
             "training on a stratified sample of %s of the %s labelled pixels; %s",
             *(f"{used:,}", f"{labelled.sum():,}", f"{limit} sets its size"),
         )
 
-    pipeline = open_pipeline(method, imaged, tile=tile, progress=progress)
+    pipeline = open_pipeline(method, imaged, tile=tile, progress=progress, surveyed=sources)
     features, moved = pipeline.features_for(pixels)
     # Padding makes the labels an argument. As constants, many would be slow to compile.
     is_large = used > EXACT and is_linear(method) and method.classifier.takes_padding
@@ -145,14 +149,14 @@ def train(
     else:  # the features at hand will do, so no tile is read again
         scores = Predictor(method, model)(features, np.asarray(moved.pixels)[checked])
     _note_lost_classes(pixels.labels[checked], scores.argmax(axis=1), scene.legend.names)
-    sample = moved.pixels[:: -(-len(moved.pixels) // EXACT)]
-    known = _reference(trace_floats(method), features, sample)
+    known, threshold = novelty_scale(method, features, moved, EXACT)
     notes: dict[str, Any] = {
         "method": name,
         "hsijax": metadata.version("hsijax"),
         "training_pixels": list(pixels.counts),
         "validation": "pixels" if pixels.folds is None else "groups",
         "held_out": _held_out(scene, pixels, np.asarray(held_out), labelled),
+        "novelty_threshold": round(threshold, 4),
     }
     if preprocess:
         notes["preprocess"] = preprocess
@@ -168,11 +172,13 @@ def train(
         notes | _reading_notes(imaged),
         imaged.files,
         ranges=imaged.source.ranges,
-        prepared_ranges=prepared_ranges(method, pipeline.stats, imaged.sources),
+        prepared_ranges=prepared_ranges(method, pipeline.stats, sources),
         reference=known,
         band_names=first.raster.band_names,
         widths=first.raster.widths,
         footprints={} if imaged.library else _footprints(scene, pixels),
+        layers=first.raster.extras.layers,
+        moments=Moments.of(sources),
     )
 
 

@@ -15,20 +15,24 @@ from hsijax.core.options import choice, integer
 from hsijax.errors import OptionError, options_under
 from hsijax.evaluation import splits
 from hsijax.evaluation.splits import Split
+from hsijax.evaluation.splits.across import TransferSplit
 from hsijax.evaluation.splits.active import ActiveSplit
 from hsijax.evaluation.splits.by_class import ClusteredSplit, FixedSplit, RandomSplit
-from hsijax.evaluation.splits.groups import RegionSplit, SceneSplit
+from hsijax.evaluation.splits.groups import BlockSplit, RegionSplit, SceneSplit
 from hsijax.evaluation.splits.stored import StoredSplit
 from hsijax.features import Prepared, Unscaled
 from hsijax.features.prepared import Step, parse_steps
+from hsijax.fusion import WithLayers
 from hsijax.io import Legend, Scene, join_scenes
 from hsijax.io.cube.resampling import Bands, bands_of
 from hsijax.io.scene import check_classes
 from hsijax.io.stored.splits import read_splits
 from hsijax.methods import Method
 from hsijax.methods.adaptive import auto_on_spectra
+from hsijax.methods.layers import with_layers
 from hsijax.spectra.filters import spacing
 from hsijax.workflow.stored_splits import on_scene
+from hsijax.workflow.transfer import between
 
 logger = logging.getLogger(__name__)
 
@@ -42,14 +46,16 @@ SplitLike = str | Split | Callable[[np.ndarray], Split]
 REPEATS = 10  # by default
 SPLITS = (
     *("per_class", "fraction", "stratified", "clustered", "regions", "scenes", "active"),
-    *("maps", "fixed", "stored"),
+    *("blocks", "transfer", "maps", "fixed", "stored"),
 )
 _KINDS = {
     ClusteredSplit: "clustered",
     FixedSplit: "maps",
+    TransferSplit: "transfer",
     RandomSplit: "random",
     ActiveSplit: "active",
     RegionSplit: "regions",
+    BlockSplit: "blocks",
     SceneSplit: "scenes",
     StoredSplit: "stored",
 }
@@ -85,7 +91,7 @@ def named_method(name: str, scene: Scene | None = None, **options: Any) -> Metho
 def resolve_method(
     method: str | Method, scene: Scene, name: str | None, preprocess: Steps
 ) -> tuple[Method, str]:
-    """The method behind its steps, and what to call it."""
+    """The method behind its steps and beside the scene's layers, and what to call it."""
     if isinstance(method, str):
         name = name or method
         method = named_method(method, scene)
@@ -97,7 +103,10 @@ def resolve_method(
     if scene.library and name == "auto":
         logger.warning("a library's spectra have no neighbours, so auto uses its spectral members")
         method = auto_on_spectra()
-    return _with_steps(method, preprocess, scene), name or "custom"
+    method = _with_steps(method, preprocess, scene)
+    if scene.layer_count:
+        method = with_layers(method, scene.layer_count)
+    return method, name or "custom"
 
 
 def with_classes(method: Method, legend: Legend) -> Method:
@@ -144,7 +153,11 @@ def _with_steps(method: Method, steps: Steps, scene: Scene) -> Method:
     except OptionError as error:
         key = "preprocess" if error.option == "steps" else f"preprocess: {error.option}"
         raise OptionError(key, error.problem) from error
-    return eqx.tree_at(lambda whole: whole.feature, method, Prepared(method.feature, bound))
+
+    def spectral(whole: Method) -> Any:
+        return whole.feature.feature if isinstance(whole.feature, WithLayers) else whole.feature
+
+    return eqx.tree_at(spectral, method, Prepared(spectral(method), bound))
 
 
 def _gaps(numbers: np.ndarray, bands: Bands | None) -> list[int]:
@@ -158,7 +171,14 @@ def _gaps(numbers: np.ndarray, bands: Bands | None) -> list[int]:
 
 
 def named_split(name: str, scene: Scene, **options: Any) -> Split:
-    """The split that `split=name` makes on the command line, with any of its keys changed."""
+    """The split that `split=name` makes on the command line, with any of its keys changed.
+
+    The key `unknown` is not among them, as it is an argument of `evaluate`.
+    """
+    if "unknown" in options:
+        raise OptionError(
+            "unknown", "give it to `evaluate`, or train on scene.without_classes(...)"
+        )
     if name == "stored":
         if set(options) != {"path"}:
             raise OptionError("path", "is the one option of stored splits, and names their file")
@@ -168,11 +188,18 @@ def named_split(name: str, scene: Scene, **options: Any) -> Split:
             how = ", as load_scene(name, fixed_split=True) gives" * (name == "fixed")
             raise OptionError("split", f"{name} needs a scene that has test_labels{how}")
         return splits.maps(scene.labels, scene.test_labels)
+    if name == "transfer":
+        return between(scene, **options)
+    groups = scene.group_map()
     if name == "scenes":
-        return splits.scenes(scene.labels, scene.member_map(), **options)
+        return splits.scenes(
+            scene.labels, scene.member_map() if groups is None else groups, **options
+        )
     if name == "active" and options.pop("blanks", False):
         options["askable"] = scene.source.valid
-    polygons = {"polygons": scene.regions} if name == "regions" else {}
+    polygons = (
+        {"polygons": scene.regions if groups is None else groups + 1} if name == "regions" else {}
+    )
     return getattr(splits, choice("split", name, (*SPLITS, "counts")))(
         scene.labels, **polygons, **options
     )
@@ -195,7 +222,8 @@ def resolve_split(split: SplitLike, scene: Scene) -> tuple[Split, str]:
 def scored_split(split: SplitLike | None, scene: Scene, repeats: int) -> tuple[Split, str, int]:
     """A run's split, the name of its kind, and how many of them it runs."""
     repeats = integer("repeats", repeats)
-    default = "per_class" if scene.test_labels is None else "maps"
+    default = "per_class" if scene.members[0].group is None else "scenes"
+    default = default if scene.test_labels is None else "maps"
     made, kind = resolve_split(default if split is None else split, scene)
     if isinstance(made, SceneSplit):
         repeats = _turns(made.count, repeats)

@@ -35,6 +35,8 @@ class Results(ShownAsTable):
         test: the same for its test pixels.
         predicted: the ids that it gave them. With `figures`, the first covers the whole scene.
         drawn: the order and the folds of the training pixels, with which a run can be repeated.
+        novelty: that of the test pixels, and NaN elsewhere, if some classes were unknown.
+        confidence: likewise, the probability of each predicted class.
     """
 
     scene: Scene
@@ -43,6 +45,8 @@ class Results(ShownAsTable):
     test: UInt[np.ndarray, "splits rows cols"]
     predicted: UInt[np.ndarray, "splits rows cols"]
     drawn: Mapping[str, np.ndarray] = field(default_factory=dict, kw_only=True)
+    novelty: Float[np.ndarray, "splits rows cols"] | None = field(default=None, kw_only=True)
+    confidence: Float[np.ndarray, "splits rows cols"] | None = field(default=None, kw_only=True)
 
     @property
     def oa(self) -> PerSplit:
@@ -130,6 +134,8 @@ class Results(ShownAsTable):
         folder, start = Path(folder).expanduser(), time.perf_counter()
         runs.clear_run(folder)
         maps = {"train": self.train, "test": self.test, "predicted": self.predicted}
+        if self.novelty is not None and self.confidence is not None:
+            maps |= {"novelty": self.novelty, "confidence": self.confidence}
         runs.write_predictions(folder, {**maps, **self.drawn})
         if self.record["config"]["figures"]:
             plots = (self.plot_map, self.plot_confusion, self.plot_band_weights, self.plot_curve)

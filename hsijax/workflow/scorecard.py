@@ -16,6 +16,7 @@ from hsijax import evaluation
 from hsijax.classifiers.nearest_pixel import nearest_neighbour
 from hsijax.core import TrainingSet
 from hsijax.core.arrays import select
+from hsijax.errors import InputError
 from hsijax.io import Scene
 from hsijax.io.stored.runs import class_means, percent, summary
 from hsijax.workflow.training_sets import Draws
@@ -35,6 +36,7 @@ class Scorecard:
     ) -> None:
         self.train, self.legend, self.with_training = train, scene.legend, with_training
         self.reach = None if reach is None else min(reach, max(scene.labels.shape))
+        self.unknown = draws.unknown
         scenes = scene.member_map().ravel() if len(scene.members) > 1 else None
         self.control = functools.partial(
             nearest_neighbour, cols=scene.labels.shape[1], scenes=scenes
@@ -44,6 +46,10 @@ class Scorecard:
         self.pixels: Int[np.ndarray, " pixels"] = np.flatnonzero(wanted).astype(np.int32)
         self.maps = draws.maps(self.legend)
         self.maps["predicted"] = np.zeros_like(self.maps["test"])
+        # Unknown classes are told by it, so their figure can be found again from the stored arrays.
+        self.confidence = np.full(
+            self.maps["test"].shape if self.unknown else 0, np.nan, np.float32
+        )
         self.columns: dict[str, list[Any]] = defaultdict(list)
 
     def needed(self, index: int) -> Bool[np.ndarray, " pixels"]:
@@ -64,6 +70,12 @@ class Scorecard:
         truth = self.legend.encode(self.maps["test"][index].take(self.pixels))
         tested, train = truth >= 0, padded.unpadded()
         self._draw(index, tested, predicted)
+        if self.unknown and confidence is not None:
+            self.confidence[index].flat[self.pixels[tested]] = confidence[tested]
+            tested = tested & ~np.isin(truth, self.unknown)
+            truth = np.where(tested, truth, -1)
+            if not tested.any():
+                raise InputError("split: leaves no test pixel of a known class")
         row = {
             "confusion": self._confusion(truth, predicted),
             "control": self._confusion(truth, nearest.label),
@@ -137,9 +149,11 @@ def provenance(
     versions = {
         package: metadata.version(package) for package in ("hsijax", "jax", "jaxlib", "numpy")
     }
+    layers = [layer.name for layer in scene.sources[0].raster.extras.layers]
+    dataset = {"name": scene.name, **({"layers": layers} if layers else {})}
     return {
         "method": name,
-        "config": {"dataset": {"name": scene.name}, "method": {"_target_": name}, **config},
+        "config": {"dataset": dataset, "method": {"_target_": name}, **config},
         "inputs": inputs,
         "labels_digest": sha256(labels.data).hexdigest()[:16],
         "versions": versions

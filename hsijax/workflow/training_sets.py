@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -14,10 +14,11 @@ from hsijax.core.arrays import select, stack
 from hsijax.errors import InputError, OptionError, SolverError
 from hsijax.evaluation import is_clustered, splits, with_spatial_folds
 from hsijax.evaluation.compiled import Program, map_compiled, trace_floats, worker_count
+from hsijax.evaluation.splits.across import TransferSplit
 from hsijax.evaluation.splits.active import ActiveSplit, Questions
 from hsijax.evaluation.splits.base import Keys, Labels, Split, check_seed
 from hsijax.evaluation.splits.by_class import ClusteredSplit, FixedSplit
-from hsijax.evaluation.splits.groups import GroupSplit, SceneSplit
+from hsijax.evaluation.splits.groups import GroupSplit, RegionSplit, SceneSplit
 from hsijax.evaluation.splits.stored import StoredSplit
 from hsijax.evaluation.trials import training_bytes
 from hsijax.features import FeatureMap
@@ -25,7 +26,9 @@ from hsijax.io import Legend, Scene
 from hsijax.io.stored.runs import summary
 from hsijax.memory import check_memory
 from hsijax.methods import Method
+from hsijax.workflow.open_set import taught_classes, without_classes
 from hsijax.workflow.pipeline.base import Pipeline
+from hsijax.workflow.transfer import note_lone_classes
 
 logger = logging.getLogger(__name__)
 
@@ -35,11 +38,20 @@ Accuracy = Callable[[TrainingSet], Float[np.ndarray, " splits"]]
 
 @dataclasses.dataclass
 class Draws:
-    """Each split's training set, its test pixels, and the key that it is fitted with."""
+    """Each split's training set, its test pixels, and the key that it is fitted with.
+
+    Attributes:
+        groups: the group of each pixel, if none may be on both sides.
+        unknown: the classes that are tested, but kept out of training.
+        unscored: those that are neither.
+    """
 
     split: Split
     keys: Any
     train: TrainingSet
+    groups: Labels | None = None
+    unknown: tuple[int, ...] = ()
+    unscored: tuple[int, ...] = ()
 
     def test_labels(self, index: int) -> Labels:
         return self.split.test_labels(np.asarray(self.train.pixels[index]))
@@ -51,11 +63,45 @@ class Draws:
         for index in range(len(train)):
             single = select(self.train, index).unpadded()
             train[index].flat[np.asarray(single.pixels)] = legend.decode(single.labels)
-            test[index] = legend.decode(np.maximum(self.test_labels(index), -1))
+            labels = self._in_other_groups(np.maximum(self.test_labels(index), -1), single)
+            labels[np.isin(labels, self.unscored)] = -1
+            test[index] = legend.decode(labels)
             if not test[index].any():
                 remedy = "train on fewer, lower the buffer, or label more"
                 raise InputError(f"split: leaves no test pixel; {remedy}")
         return {"train": train, "test": test}
+
+    def _in_other_groups(self, labels: Labels, train: TrainingSet) -> Labels:
+        if self.groups is None:
+            return labels
+        pixels = np.asarray(train.pixels)
+        if isinstance(self.split, TransferSplit):  # whose shots are from the target on purpose
+            pixels = pixels[self.split.source.flat[pixels]]
+        leaks = np.isin(self.groups, self.groups.flat[pixels]) & (labels >= 0)
+        # Of a class's regions, those in a group that trains for another class can be spared.
+        if leaks.any() and not (
+            isinstance(self.split, RegionSplit) and (labels[~leaks] >= 0).any()
+        ):
+            raise OptionError(
+                "split", "would put scenes of one of the groups on both sides; use split=scenes"
+            )
+        return np.where(leaks, -1, labels)
+
+    def note_gaps(self, maps: Mapping[str, np.ndarray], legend: Legend) -> None:
+        """Name each class that some of these splits leave with no training or no test pixel."""
+        sides = (
+            ("train", "training", "and is not learnt"),
+            ("test", "test", "and is left out of AA"),
+        )
+        for side, kind, outcome in sides:
+            absent = np.sum([~np.isin(legend.ids, ids[ids > 0]) for ids in maps[side]], axis=0)
+            for k in np.setdiff1d(
+                np.flatnonzero(absent), [*self.unscored, *self.unknown * (side == "train")]
+            ):
+                logger.warning(
+                    "%s has no %s pixel in %d of %d splits, %s there",
+                    *(legend.names[k], kind, absent[k], len(maps[side]), outcome),
+                )
 
     def further_results(self, final: dict[str, Any], accuracy: Accuracy) -> dict[str, Any]:
         """What this way of drawing adds to results.json, given the OA and a way to find others."""
@@ -119,12 +165,26 @@ class Simulation(Draws):
 
 
 def draw_for_scoring(
-    pipeline: Pipeline, split: Split, repeats: int, *, seed: int, validation: str
+    pipeline: Pipeline,
+    split: Split,
+    repeats: int,
+    *,
+    seed: int,
+    validation: str,
+    unknown: tuple[int, ...] = (),
 ) -> Draws:
+    scene = pipeline.scene
+    taught = taught_classes(split, unknown, scene.legend)
     if isinstance(split, ActiveSplit):
         options.choice("validation", validation, VALIDATIONS)
-        return Simulation(pipeline, split, repeats, seed=seed, validation=validation)
-    return draw(pipeline.scene, split, repeats, seed=seed, validation=validation, scored=True)
+        draws: Draws = Simulation(pipeline, split, repeats, seed=seed, validation=validation)
+    else:
+        draws = draw(scene, split, repeats, seed=seed, validation=validation, scored=True)
+    if unknown:
+        draws.train = without_classes(draws.train, unknown)
+    draws.groups, draws.unknown = scene.group_map(), unknown
+    draws.unscored = tuple(np.setdiff1d(range(len(scene.legend.ids)), [*taught, *unknown]).tolist())
+    return draws
 
 
 def draw(
@@ -157,23 +217,32 @@ def draw(
         f"fitting on {size:,} pixels",
         "take fewer, for example with split=stratified split.total=2000",
     )
+    if (groups := scene.group_map()) is not None and validation == "pixels":
+        raise OptionError("validation", "pixels would divide the dataset's groups among the folds")
     if isinstance(split, StoredSplit):
+        if groups is not None and train.folds is None:
+            train = with_spatial_folds(
+                train, scene.source.shape, regions=split.labels, scenes=groups
+            )
         return StoredDraws(split, keys, _stored_folds(split, train, validation))
-    by_scene = isinstance(split, SceneSplit) or (not scored and len(scene.members) > 3)
+    if is_transfer := isinstance(split, TransferSplit):
+        note_lone_classes(split, scene.legend.names)
+    by_scene = isinstance(split, SceneSplit) or groups is not None
+    by_scene |= not scored and len(scene.members) > 3
     compact = by_scene or isinstance(split, ClusteredSplit | GroupSplit)
     if validation == "auto":
         apart = isinstance(split, FixedSplit) and split.labels.take(train.pixels).max() < 0
-        regional = not scored or apart
+        regional = not scored or apart or is_transfer
         validation = "groups" if compact or (regional and is_clustered(scene.labels)) else "pixels"
     if validation == "groups":
-        scenes = scene.member_map() if by_scene else None
+        scenes = scene.member_map() if by_scene and groups is None else groups
         train = with_spatial_folds(train, scene.source.shape, regions=scene.labels, scenes=scenes)
     return Draws(split, keys, train)
 
 
 def _stored_folds(split: StoredSplit, train: TrainingSet, validation: str) -> TrainingSet:
     """Those that were drawn with it, unless `validation` asks for another kind."""
-    if validation == "auto" and not split.as_drawn:
+    if validation == "auto" and not split.as_drawn and train.folds is None:
         first = np.full(split.labels.shape, -1)
         first.put(train.pixels[0], split.labels.take(train.pixels[0]))
         validation = "groups" if is_clustered(first) else "pixels"

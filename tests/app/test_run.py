@@ -111,16 +111,20 @@ def test_help_needs_no_jax():
         "import sys; from hsijax.app.cli import main; main(['--help']); print('jax' in sys.modules)"
     )
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert "rf_nrs, " in printed
+    assert "rf_nrs," in printed
     assert printed.endswith("False\n")
 
 
-def test_a_users_feature_plugs_in_but_cannot_be_saved(hsijax_command, own_data, monkeypatch):
+def test_a_users_feature_plugs_in_and_is_saved(hsijax_command, own_data, monkeypatch):
     monkeypatch.setitem(sys.modules, "plugins", sys.modules[__name__])
     own = ["method=custom", "method.feature._target_=plugins.Brightness"]
     hsijax_command(*own_data, *QUICK, *own, "hydra.run.dir=a")
     assert read_results("a")["oa"]["mean"] > 80
-    assert "never imports code" in hsijax_command("train", *own_data, *own, "model=m", status=1)
+    hsijax_command("train", *own_data, *own, "model=m")
+    job = "predict", "model=m", "cube=cube.tif", "output=map.npy"
+    assert f"trust=[{__name__}]" in hsijax_command(*job, status=1)
+    hsijax_command(*job, f"trust=[{__name__}]")
+    assert np.mean(np.load("map.npy")[2:] == SYNTHETIC.ids[2:]) > 0.8
 
 
 def test_clusters_are_validated_in_groups_and_empty_classes_reported(hsijax_command, own_data):

@@ -171,6 +171,7 @@ EXAMPLES = {
         pure(evaluation.calibration_error, confidence=TARGETS[:, 0], correct=LABELS > 0),
         pure(evaluation.mcnemar_z, first=LABELS > 0, second=LABELS > 1),
         host(evaluation.paired_difference, first=counts(5), second=counts(5)),
+        host(evaluation.auroc, scores=counts(5), positive=np.arange(5) < 2),
         host(evaluation.is_clustered, labels=MAP),
         host(
             evaluation.with_spatial_folds,
@@ -183,6 +184,8 @@ EXAMPLES = {
         ),
         host(splits.regions, labels=MAP, polygons=MAP + 1),
         host(splits.find_regions, labels=MAP, polygons=MAP + 1),
+        host(splits.blocks, {"size": 2}, labels=MAP),
+        host(splits.transfer, labels=MAP, source=SEGMENTS < 1, target=SEGMENTS > 0),
         host(splits.scenes, labels=MAP, members=SEGMENTS),
         host(splits.active, {"n": 4}, labels=MAP, askable=VALID),
         host(splits.counts, {"counts": [1, 2, 3]}, labels=MAP),

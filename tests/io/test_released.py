@@ -125,3 +125,12 @@ def test_the_check_in_stored_labels_goes_on_with_its_answers(tmp_path):
     assert assessment.counts.sum(axis=1).tolist()[:2] == [5, 1]
     assert assessment.ground == 12 * 15
     assert "drawn for this or an earlier map" in assessment.notes[0]
+
+
+@pytest.mark.slow
+def test_a_stored_model_opens_with_its_layers_moments_and_own_part(monkeypatch):
+    monkeypatch.syspath_prepend(folder := RELEASED / "7" / "beyond")
+    model = hsijax.load(folder / "layered.model", trust=["released_parts"])
+    cube, heights = np.load(RELEASED / "7" / "cube.npy"), np.load(folder / "heights.npy")
+    found = model.predict_proba(3 * cube + 50, layers=heights, adapt="moments")
+    np.testing.assert_allclose(found, np.load(folder / "layered.npy"), atol=5e-3)

@@ -4,6 +4,7 @@ Each function reads a label map (classes from 0, -1 for unlabelled) on the host,
 `Split` whose `draw` is pure.
 """
 
+from hsijax.evaluation.splits.across import transfer
 from hsijax.evaluation.splits.active import active
 from hsijax.evaluation.splits.base import Split, split_keys
 from hsijax.evaluation.splits.by_class import (
@@ -15,11 +16,12 @@ from hsijax.evaluation.splits.by_class import (
     per_class,
     stratified,
 )
-from hsijax.evaluation.splits.groups import find_regions, regions, scenes
+from hsijax.evaluation.splits.groups import blocks, find_regions, regions, scenes
 
 __all__ = [
     "Split",
     "active",
+    "blocks",
     "clustered",
     "counts",
     "find_regions",
@@ -31,4 +33,5 @@ __all__ = [
     "scenes",
     "split_keys",
     "stratified",
+    "transfer",
 ]

@@ -37,6 +37,14 @@ class Split(eqx.Module):
         return labels
 
 
+def beyond(labels: Labels, pixels: Int[np.ndarray, " n"], buffer: int) -> Labels:
+    """Unlabel, in place, all within a chessboard distance of `buffer` from those pixels."""
+    for row, col in zip(*np.unravel_index(np.asarray(pixels), labels.shape), strict=True):
+        top, left = max(row - buffer, 0), max(col - buffer, 0)
+        labels[top : row + buffer + 1, left : col + buffer + 1] = -1
+    return labels
+
+
 def split_keys(seed: int | Array, repeats: int) -> tuple[Keys, Keys]:
     """The keys to draw and to fit each split with. Those of split i depend on `seed` and i only.
 

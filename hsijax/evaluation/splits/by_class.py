@@ -12,7 +12,7 @@ from hsijax.core import TrainingSet, options, training_set
 from hsijax.core.meshes import on_any_mesh
 from hsijax.core.shapes import checked
 from hsijax.errors import InputError, OptionError
-from hsijax.evaluation.splits.base import Labels, Split
+from hsijax.evaluation.splits.base import Labels, Split, beyond
 
 
 class RandomSplit(Split):
@@ -46,11 +46,7 @@ class ClusteredSplit(RandomSplit):
         return -(down.astype(jnp.float32) ** 2 + across.astype(jnp.float32) ** 2)
 
     def test_labels(self, train_pixels: Int[np.ndarray, " n"]) -> Labels:
-        labels, buffer = super().test_labels(train_pixels), self.buffer
-        for row, col in zip(*np.unravel_index(train_pixels, labels.shape), strict=True):
-            top, left = max(row - buffer, 0), max(col - buffer, 0)
-            labels[top : row + buffer + 1, left : col + buffer + 1] = -1
-        return labels
+        return beyond(super().test_labels(train_pixels), train_pixels, self.buffer)
 
 
 class FixedSplit(Split):

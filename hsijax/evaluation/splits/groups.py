@@ -1,4 +1,4 @@
-"""Splits that hold out whole regions or whole scenes. Their training sets vary in size."""
+"""Splits that hold out whole regions, blocks or scenes. Their training sets vary in size."""
 
 import abc
 import dataclasses
@@ -12,8 +12,8 @@ from jaxtyping import Array, Bool, Int, PRNGKeyArray
 from hsijax.core import TrainingSet, checks, options, padded_training_set, training_set
 from hsijax.core.meshes import on_any_mesh
 from hsijax.core.shapes import checked
-from hsijax.errors import InputError
-from hsijax.evaluation.splits.base import Keys, Labels, Split
+from hsijax.errors import InputError, OptionError
+from hsijax.evaluation.splits.base import Keys, Labels, Split, beyond
 
 Map = Int[np.ndarray, "rows cols"]
 
@@ -21,7 +21,7 @@ Map = Int[np.ndarray, "rows cols"]
 class GroupSplit(Split):
     """Up to `n` pixels of each class from some groups, of which each gives at least one.
 
-    The test pixels are those of all the other groups.
+    The test pixels are those of all the other groups, beyond the `buffer` of the training pixels.
 
     Attributes:
         groups: the group of each labelled pixel, from 0, and -1 elsewhere.
@@ -32,6 +32,7 @@ class GroupSplit(Split):
     everything: TrainingSet
     count: int = eqx.field(static=True)
     n: int = eqx.field(static=True)
+    buffer: int = eqx.field(static=True, default=0, kw_only=True)
 
     @abc.abstractmethod
     def _chosen(self, key: PRNGKeyArray) -> Bool[Array, " groups"]:
@@ -45,7 +46,8 @@ class GroupSplit(Split):
     def test_labels(self, train_pixels: Int[np.ndarray, " n"]) -> Labels:
         checks.pixels(train_pixels, (1, self.labels.size))
         groups = np.asarray(self.groups)
-        return np.where(np.isin(groups, groups.flat[np.asarray(train_pixels)]), -1, self.labels)
+        labels = np.where(np.isin(groups, groups.flat[np.asarray(train_pixels)]), -1, self.labels)
+        return beyond(labels, train_pixels, self.buffer)
 
     def _draw(self, key: PRNGKeyArray, chosen: Bool[Array, " groups"]) -> TrainingSet:
         pixels, counts = jnp.asarray(self.everything.pixels), self.everything.counts
@@ -75,6 +77,15 @@ class RegionSplit(GroupSplit):
         return rank < self.quota
 
 
+class BlockSplit(GroupSplit):
+    """Its groups are the blocks that have labels, of which `quota` may train."""
+
+    quota: int = eqx.field(static=True)
+
+    def _chosen(self, key: PRNGKeyArray) -> Bool[Array, " groups"]:
+        return jax.random.permutation(key, self.count) < self.quota
+
+
 class SceneSplit(GroupSplit):
     """Its groups are scenes. Of several splits, each holds out the next scene or scenes."""
 
@@ -89,7 +100,7 @@ class SceneSplit(GroupSplit):
 
 @checked
 def find_regions(labels: Map, polygons: Map | None = None) -> Map:
-    """Number the regions from 0 in class order, with -1 for unlabelled pixels. Host code.
+    """Number the regions from 0, by class and then by first pixel, with -1 for none. Host code.
 
     A region is a class's part of a polygon, or else a connected patch of one class.
 
@@ -109,20 +120,28 @@ def find_regions(labels: Map, polygons: Map | None = None) -> Map:
     patches = label(np.where(drawn > 0, -1, np.maximum(labels, -1)), background=-1, connectivity=2)
     labelled = np.asarray(labels) >= 0
     numbers = np.where(drawn > 0, drawn + patches.max(), patches)[labelled]
-    keys = (
-        np.asarray(labels)[labelled].astype(np.int64) * (int(numbers.max(initial=0)) + 1) + numbers
-    )
-    found = np.full(labels.shape, -1, np.int32)
-    found[labelled] = np.unique(keys, return_inverse=True)[1]
-    return found
+    classes = np.asarray(labels)[labelled].astype(np.int64)
+    keys = classes * (int(numbers.max(initial=0)) + 1) + numbers
+    _, first, region = np.unique(keys, return_index=True, return_inverse=True)
+    return _numbered(labels, classes * len(keys) + first[region])[0]
+
+
+def _numbered(labels: Map, keys: Int[np.ndarray, " labelled"]) -> tuple[Map, int]:
+    """The labelled pixels' groups from 0, in the order of their keys, and how many there are."""
+    groups = np.full(labels.shape, -1, np.int32)
+    distinct, groups[np.asarray(labels) >= 0] = np.unique(keys, return_inverse=True)
+    return groups, len(distinct)
 
 
 @checked
-def regions(labels: Map, *, regions: int = 8, n: int = 60, polygons: Map | None = None) -> Split:
+def regions(
+    labels: Map, *, regions: int = 8, n: int = 60, polygons: Map | None = None, buffer: int = 0
+) -> Split:
     """Up to `n` pixels of each class, from up to `regions` of its regions but at most half of them.
 
     All its other regions are tested, and a class with one region only trains. `find_regions` says
-    what a region is. The training sets are padded.
+    what a region is. Test pixels are more than `buffer` pixels, in chessboard distance, from every
+    training pixel. The training sets are padded.
 
     Source: hsijax's own.
 
@@ -136,15 +155,46 @@ def regions(labels: Map, *, regions: int = 8, n: int = 60, polygons: Map | None 
     classes = np.zeros(groups.max() + 1, np.int32)
     classes[groups[groups >= 0]] = labels[groups >= 0]
     quota = np.clip(np.bincount(classes) // 2, 1, min(most, n))[classes].astype(np.int32)
-    return RegionSplit(labels, groups, everything, len(classes), n, classes, quota)
+    buffer = options.integer("buffer", buffer, minimum=0)
+    return RegionSplit(labels, groups, everything, len(classes), n, classes, quota, buffer=buffer)
+
+
+@checked
+def blocks(
+    labels: Map, *, size: int = 16, fraction: float = 0.5, n: int = 60, buffer: int = 0
+) -> Split:
+    """Up to `n` pixels of each class, from a random `fraction` of a grid's blocks of `size` a side.
+
+    The blocks that give no training pixel are tested, beyond a `buffer` as for `regions`. A class
+    may be left on one side only. The training sets are padded.
+
+    Source: hsijax's own.
+
+    Examples:
+        >>> blocks(np.array([[0, 1, 0, 1]]), size=2).draw(key).unpadded().counts
+        (1, 1)
+    """
+    size, n, buffer = (
+        options.integer("size", size),
+        options.integer("n", n),
+        options.integer("buffer", buffer, minimum=0),
+    )
+    if options.number("fraction", fraction) >= 1:
+        raise OptionError("fraction", f"must be below 1, to leave test pixels, got {fraction}")
+    rows, cols = np.nonzero(labels >= 0)
+    groups, count = _numbered(labels, rows // size * labels.shape[1] + cols // size)
+    if count < 2:
+        raise OptionError("size", f"all labels lie in one block of {size} pixels a side; lower it")
+    quota = int(np.clip(round(fraction * count), 1, count - 1))
+    return BlockSplit(labels, groups, training_set(labels), count, n, quota, buffer=buffer)
 
 
 @checked
 def scenes(labels: Map, members: Map, *, n: int = 200) -> Split:
     """Hold out whole scenes in turn, and train on up to `n` pixels of each class from the others.
 
-    `members` holds the scene of each pixel, as `scene.member_map()` gives it. With fewer splits
-    than scenes, each holds out several. The training sets are padded.
+    `members` holds the scene of each pixel, as `scene.member_map()` or `group_map()` gives it.
+    With fewer splits than scenes, each holds out several. The training sets are padded.
 
     Source: hsijax's own.
 
@@ -152,9 +202,7 @@ def scenes(labels: Map, members: Map, *, n: int = 200) -> Split:
         >>> scenes(np.array([[0, 1, 0, 1]]), np.array([[0, 0, 1, 1]]), n=1).count
         2
     """
-    found, numbers = np.unique(np.asarray(members)[labels >= 0], return_inverse=True)
-    if len(found) < 2:
+    groups, count = _numbered(labels, np.asarray(members)[labels >= 0])
+    if count < 2:
         raise InputError("holding out scenes needs labels in two or more; give several cubes")
-    groups = np.full(labels.shape, -1, np.int32)
-    groups[labels >= 0] = numbers
-    return SceneSplit(labels, groups, training_set(labels), len(found), options.integer("n", n))
+    return SceneSplit(labels, groups, training_set(labels), count, options.integer("n", n))

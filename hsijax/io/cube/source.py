@@ -62,15 +62,31 @@ class CubeSource:
         ranges = np.array(self.ranges)[:, [self.bands.index(band) for band in bands]]
         return replace(self, bands=tuple(bands), ranges=Ranges(*map(tuple, ranges.tolist())))
 
-    def read(self, rows: slice | None = None, cols: slice | None = None, reach: int = 0) -> Values:
+    def is_wild(self, stored: Real[np.ndarray, "*pixels bands"]) -> Bool[np.ndarray, "*pixels"]:
+        """Whether each of these spectra lies far outside the `ranges`."""
+        low, _, high = np.array(self.ranges)
+        # A band that is nearly constant would make any noise look wild.
+        reach = WILD * np.maximum(high - low, np.median(high - low))
+        values = self.raster.physical(stored, self.bands)
+        return ((values < low - reach) | (values > high + reach)).any(axis=-1) & reach.all()
+
+    def read(
+        self,
+        rows: slice | None = None,
+        cols: slice | None = None,
+        reach: int = 0,
+        *,
+        with_layers: bool = False,
+    ) -> Values:
         """Read a window, with each no-data pixel given the spectrum of the nearest valid one.
 
         That is a border rule like mirroring: it adds no false edge. Within `reach` of a valid
-        pixel of the window, the result does not depend on where the window lies.
+        pixel of the window, the result does not depend on where the window lies. Any layers
+        follow the bands.
         """
         rows, cols = rows or slice(0, self.shape[0]), cols or slice(0, self.shape[1])
         if self.valid[rows, cols].all():
-            return self._read(rows, cols)
+            return self._read(rows, cols, with_layers)
         from scipy import ndimage
 
         extra = math.ceil(reach * math.sqrt(2))
@@ -78,7 +94,7 @@ class CubeSource:
             slice(max(span.start - extra, 0), min(span.stop + extra, size))
             for span, size in zip((rows, cols), self.shape, strict=True)
         ]
-        values, valid = self._read(*wide), self.valid[*wide]
+        values, valid = self._read(wide[0], wide[1], with_layers), self.valid[*wide]
         top, left = wide[0].start, wide[1].start
         inner = np.s_[rows.start - top : rows.stop - top, cols.start - left : cols.stop - left]
         if not valid.any():
@@ -88,12 +104,20 @@ class CubeSource:
         )
         return values[nearest[0][inner], nearest[1][inner]]
 
-    def _read(self, rows: slice, cols: slice) -> Values:
+    def _read(self, rows: slice, cols: slice, with_layers: bool) -> Values:
         values = take_bands(self.raster.read(rows, cols), self.bands)
         dtype = values.dtype.newbyteorder("=")
         # JAX would wrap 64-bit integers around to 32 bits.
         values = np.ascontiguousarray(values, np.float64 if dtype.itemsize == 8 else dtype)
-        return self.raster.physical(values, self.bands)
+        blocks = [self.raster.physical(values, self.bands)]
+        for image in self.raster.extras.images if with_layers else ():
+            blocks.append(image.physical(image.read(rows, cols), tuple(range(image.shape[2]))))
+        if len(blocks) == 1:
+            return blocks[0]
+        kind = np.result_type(*blocks)
+        kind = np.dtype("f4") if kind.itemsize == 8 > blocks[0].itemsize else kind
+        with np.errstate(over="ignore"):  # in no-data
+            return np.concatenate(blocks, axis=2, dtype=kind)
 
 
 def scan_cube(
@@ -160,16 +184,9 @@ def _ranges(raster: Raster, bands: tuple[int, ...], found: Coverage, keep: np.nd
 def _wild_pixels(
     source: CubeSource, found: Coverage, keep: np.ndarray
 ) -> Bool[np.ndarray, "rows cols"] | None:
-    raster, low, high = source.raster, np.array(source.ranges.low), np.array(source.ranges.high)
-    # A band that is nearly constant would make any noise look wild.
-    reach = WILD * np.maximum(high - low, np.median(high - low))
-
-    def beyond(values: Real[np.ndarray, "*pixels bands"]) -> Bool[np.ndarray, "*pixels"]:
-        values = raster.physical(values, source.bands)
-        return ((values < low - reach) | (values > high + reach)).any(axis=-1)
-
+    raster, beyond = source.raster, source.is_wild
     extremes = np.array([found.evidence.low[keep], found.evidence.high[keep]])
-    if not reach.all() or not beyond(extremes).any():
+    if not beyond(extremes).any():
         return None
     wild = np.vstack([beyond(take_bands(strip, source.bands)) for _, strip in raster.strips()])
     wild &= source.valid

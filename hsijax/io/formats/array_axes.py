@@ -119,6 +119,35 @@ def as_label_map(
     )
 
 
+def as_layer(
+    file: Raster | ArrayFile, key: str, variable: str | None, grid: tuple[int, ...]
+) -> Raster:
+    """The file's image of one plane or more. Of several arrays, the one that is on the `grid`."""
+    if isinstance(file, Raster):
+        if variable is not None:
+            raise OptionError(key, f"{file.path} is one image, with no named arrays")
+        return file
+
+    def fits(candidate: Variable) -> bool:
+        return candidate.dtype is not None and bool(plane_axes(candidate.shape, grid))
+
+    try:
+        name = _choose(file, key, variable, f"array on the cube's grid of {size_text(grid)}", fits)
+    except OptionError as error:
+        problem = f"{file.path} holds {file.listing()}; name one, as in {file.path.name}:NAME"
+        raise OptionError(key, problem) from error
+    return _raster(file, name, plane_axes(file.variables[name].shape, grid)[0])
+
+
+def plane_axes(shape: tuple[int, ...], grid: tuple[int, ...]) -> list[int | None]:
+    """Those along which an array on that grid may hold its planes, the likeliest first.
+
+    The grid may be turned, as that of a cube that was put north up is.
+    """
+    rests = {None: shape} | {axis: _without(shape, axis) for axis in (2, 0) if len(shape) == 3}
+    return [axis for wanted in (grid, grid[::-1]) for axis, rest in rests.items() if rest == wanted]
+
+
 def _choose(
     file: ArrayFile,
     option: str,

@@ -58,6 +58,15 @@ def label_raster(name: str, labels: Any) -> Raster:
     return _raster(name, labels, values, None)
 
 
+def layer_raster(name: str, layers: Any, cube: Raster) -> Raster:
+    """An array of (rows, cols) or (rows, cols, planes), which lies as the cube's array does."""
+    values = _array(name, layers, copy=True)
+    if not (axes := array_axes.plane_axes(values.shape, cube.shape[:2])):
+        problem = f"has shape {values.shape}, but the cube's grid is {size_text(cube.shape[:2])}"
+        raise InputError(f"{name}: {problem}")
+    return dataclasses.replace(_raster(name, layers, values, axes[0]), format="NumPy")
+
+
 def _array(name: str, value: Any, copy: bool) -> np.ndarray:
     if isinstance(value, str | Path):
         raise InputError(f"{name}: is a path, not an array; hsijax.io.read_scene reads files")
@@ -88,15 +97,15 @@ def _infer_band_axis(
 def _raster(name: str, given: Any, values: np.ndarray, band_axis: int | None) -> Raster:
     image = values[..., None] if band_axis is None else np.moveaxis(values, band_axis, -1)
     raster = Raster(
-        Path(name), "array", image.shape, image.dtype, _reader(image), band_axis=band_axis
+        Path(name), "array", image.shape, image.dtype, array_reader(image), band_axis=band_axis
     )  # type: ignore[arg-type]
     if not data_arrays.is_data_array(given):
         return raster
     raster = cf.described(raster, data_arrays.as_file(name, given), name, band_axis)
-    return dataclasses.replace(raster, read=_reader(raster.turn.apply(image)))
+    return dataclasses.replace(raster, read=array_reader(raster.turn.apply(image)))
 
 
-def _reader(image: np.ndarray) -> Callable[[slice, slice], np.ndarray]:
+def array_reader(image: np.ndarray) -> Callable[[slice, slice], np.ndarray]:
     return functools.partial(_window, image, np.ma.is_masked(image))  # which can be pickled
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Bool, Int, Integer, Real, Shaped, UInt
 
 from hsijax.core import checks, options
-from hsijax.errors import InputError
+from hsijax.errors import InputError, OptionError
 from hsijax.io.labels.colours import default_colours
 
 logger = logging.getLogger(__name__)
@@ -121,6 +121,17 @@ class Legend(NamedTuple):
         """That of some classes, by their numbers from 0."""
         entries = self.entries()
         return Legend.from_entries([entries[k] for k in classes])
+
+    def find(self, option: str, classes: Any) -> tuple[int, ...]:
+        """The numbers from 0 of some classes, each given by its id or its name."""
+        found = set()
+        for given in () if classes is None else np.ravel(np.array(classes, object)):
+            called = self.names if isinstance(given, str) else self.ids
+            if given not in called:
+                listed = ", ".join(f"{i} ({name})" for i, name in zip(*self[:2], strict=True))
+                raise OptionError(option, f"{given!r} is none of the classes, which are {listed}")
+            found |= {k for k, known in enumerate(called) if known == given}
+        return tuple(sorted(found))
 
     def entries(self) -> list[dict]:
         return [{"id": i, "name": n, "colour": c} for i, n, c in zip(*self, strict=True)]

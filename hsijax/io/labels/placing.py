@@ -37,17 +37,25 @@ def burn(
     check_grid_memory(cube.path, cube.shape)
     ids, regions = np.zeros(cube.shape[:2], np.int64), np.zeros(cube.shape[:2], np.int32)
     disputed, used = np.zeros(cube.shape[:2], bool), np.zeros(len(shapes.ids), bool)
-    polygons = 0
     placed = in_pixels(shapes, cube, coordinates)
     asked = tuple(
         point._replace(pixel=_pixel(placed[point.pixel], ids.shape)) for point in shapes.asked
     )
-    for index, parts in enumerate(placed):
-        polygons += any(part.kind == "Polygon" for part in parts)
+    is_polygon = [any(part.kind == "Polygon" for part in parts) for parts in placed]
+    numbers = np.cumsum(is_polygon)
+
+    def by_shape(index: int) -> tuple[bool, list[bytes]]:
+        rings = (ring for part in placed[index] for ring in part.rings)
+        return is_polygon[index], [np.asarray(ring).tobytes() for ring in rings]
+
+    # Where shapes overlap, the order of the file must not decide whose region a pixel is in.
+    for index in sorted(range(len(placed)), key=by_shape):
+        parts = placed[index]
         for part, pixels in covered(parts if shapes.ids[index] else (), ids.shape):
             used[index] = True
             disputed[pixels] |= (ids[pixels] != 0) & (ids[pixels] != shapes.ids[index])
-            ids[pixels], regions[pixels] = shapes.ids[index], polygons * (part.kind == "Polygon")
+            ids[pixels] = shapes.ids[index]
+            regions[pixels] = numbers[index] * (part.kind == "Polygon")
     if disputed.any():
         logger.warning("%s: %d pixels in two classes stay unlabelled", shapes.path, disputed.sum())
     ids[disputed] = 0

@@ -1,5 +1,6 @@
 """Labels as an image: of ids, of palette indices, or of colours."""
 
+import dataclasses
 import json
 import logging
 import math
@@ -11,6 +12,7 @@ from jaxtyping import Int, Real, UInt8
 from hsijax.core import options
 from hsijax.errors import InputError
 from hsijax.io.formats import size_text
+from hsijax.io.formats.in_memory import array_reader
 from hsijax.io.labels.legend import (
     Asked,
     LabelMap,
@@ -55,6 +57,20 @@ def _asked(labels: Raster) -> tuple[Asked, ...]:
 def is_on_grid(labels: Raster, cube: Raster) -> bool:
     """Whether its rows and columns are the cube's, as they stand."""
     return _window(labels, cube) is None and not any(_turn(labels, cube))
+
+
+def laid_on(image: Raster, cube: Raster) -> Raster:
+    """An image as the cube is shown, if it is on that very grid."""
+    turn = _turn(image, cube)
+    shape = turn.apply(np.empty((*image.shape[:2], 0))).shape[:2]
+    if shape != cube.shape[:2] or _window(image, cube) is not None:
+        sizes = f"it is {size_text(shape)}, and the cube {size_text(cube.shape[:2])}"
+        why = "it lies elsewhere" if shape == cube.shape[:2] else sizes
+        raise InputError(f"{image.path}: is not on the grid of {cube.path}, as {why}; resample it")
+    if not any(turn):
+        return image
+    values = turn.apply(image.read(slice(0, image.shape[0]), slice(0, image.shape[1])))
+    return dataclasses.replace(image, shape=values.shape, read=array_reader(values))  # type: ignore[arg-type]
 
 
 def _turn(labels: Raster, cube: Raster | None) -> Turn:

@@ -1,7 +1,9 @@
 """Saved models: a zip of one JSON document and .npy arrays, with no pickle."""
 
 import json
+import logging
 import zipfile
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,14 +14,19 @@ import numpy as np
 
 from hsijax.errors import InputError
 from hsijax.io.cube import Ranges
+from hsijax.io.cube.moments import Moments
 from hsijax.io.cube.sensor import Sensor, UnscaledSensor
 from hsijax.io.labels.legend import Legend
 from hsijax.io.paths import FilePath, existing_file, reading
+from hsijax.io.raster import Layer
 from hsijax.io.stored.runs import check_version, plain
-from hsijax.io.stored.serialise import decode, encode
+from hsijax.io.stored.serialise import TYPES, decode, encode
 from hsijax.io.stored.staging import staged
+from hsijax.io.stored.trust import trusted_types
 from hsijax.methods import Method, Model
 from hsijax.methods.similarity import Reference
+
+logger = logging.getLogger(__name__)
 
 FORMAT_VERSION = 7
 MANIFEST = "hsijax-model.json"
@@ -36,6 +43,7 @@ class SavedModel:
     training cubes were read by. Those last changed in version 3.
     `footprints` say where its training pixels lie, for each grid. `widths` are those of the
     training file's bands, if known. `prepared_ranges` are the `ranges` after any preprocessing.
+    `layers` are those that a cube must bring, and `moments` what it can be adapted to.
     """
 
     method: Method
@@ -51,6 +59,13 @@ class SavedModel:
     widths: tuple[float, ...] | None = field(default=None, kw_only=True)
     prepared_ranges: Ranges | None = field(default=None, kw_only=True)
     trained_as: int = field(default=3, kw_only=True)
+    layers: tuple[Layer, ...] = field(default=(), kw_only=True)
+    moments: Moments | None = field(default=None, kw_only=True)
+
+    @property
+    def planes(self) -> int:
+        """How many bands and layers its method reads."""
+        return len(self.sensor.used) + sum(len(layer.ranges) for layer in self.layers)
 
 
 def check_saveable(method: Method) -> None:
@@ -69,6 +84,10 @@ def save_model(path: FilePath, saved: SavedModel) -> None:
     """Write a model atomically."""
     arrays: list[np.ndarray] = []
     trees = {name: encode(getattr(saved, name), arrays) for name in _TREES}
+    for dtype in (a.dtype for a in arrays if getattr(a.dtype, "kind", "V") not in "biufc"):
+        raise InputError(f"this method cannot be saved: it holds an array of {dtype}")
+    if '"__main__:' in json.dumps(trees):
+        logger.warning("%s: has parts of the running script, which alone can load it again", path)
     manifest = {
         "format_version": FORMAT_VERSION,
         "classes": saved.legend.entries(),
@@ -80,6 +99,8 @@ def save_model(path: FilePath, saved: SavedModel) -> None:
         "ranges": saved.ranges and saved.ranges._asdict(),
         "prepared_ranges": saved.prepared_ranges and saved.prepared_ranges._asdict(),
         "widths": saved.widths,
+        "layers": [layer._asdict() for layer in saved.layers],
+        "moments": saved.moments and saved.moments._asdict(),
         "notes": plain(saved.notes),
         "arrays": len(arrays),
         **trees,
@@ -91,8 +112,8 @@ def save_model(path: FilePath, saved: SavedModel) -> None:
                 np.lib.format.write_array(file, np.asarray(array), allow_pickle=False)
 
 
-def load_model(path: FilePath) -> SavedModel:
-    """Read a model. Nothing that the file names is imported or run."""
+def load_model(path: FilePath, *, trust: Sequence[str] = ()) -> SavedModel:
+    """Read a model. Of the modules that it names, only those in `trust` are imported."""
     path = existing_file(path)
     with reading(path):
         if not is_model_file(path):
@@ -114,10 +135,15 @@ def load_model(path: FilePath) -> SavedModel:
                 "footprints": {},
                 "trained_as": manifest["format_version"],
             }
-        method, stats, model, known = (decode(manifest[key], arrays) for key in _TREES)
+        if manifest["format_version"] <= 6:
+            manifest |= {"layers": [], "moments": None}
+        types = TYPES | trusted_types([manifest[key] for key in _TREES], trust)
+        method, stats, model, known = (decode(manifest[key], arrays, types) for key in _TREES)
         sensor, ranges = _sensor(manifest)
         legend = Legend.from_entries(manifest["classes"])
-        stats, model = jax.device_put((stats, model))
+        stats, model = eqx.combine(
+            jax.device_put(eqx.filter((stats, model), _is_array)), (stats, model)
+        )
         saved = SavedModel(
             method,
             stats,
@@ -132,9 +158,19 @@ def load_model(path: FilePath) -> SavedModel:
             widths=manifest["widths"] and tuple(map(float, manifest["widths"])),
             prepared_ranges=_ranges(manifest["prepared_ranges"]),
             trained_as=int(manifest["trained_as"]),
+            layers=tuple(
+                Layer(str(layer["name"]), decode(layer["ranges"], []))
+                for layer in manifest["layers"]
+            ),
+            moments=manifest["moments"]
+            and Moments(*(tuple(manifest["moments"][key]) for key in Moments._fields)),
         )
         _check_consistent(saved)
     return saved
+
+
+def _is_array(leaf: Any) -> bool:
+    return isinstance(leaf, np.ndarray)
 
 
 def _sensor(manifest: dict[str, Any]) -> tuple[Sensor, Ranges | None]:
@@ -166,6 +202,8 @@ def _check_consistent(saved: SavedModel) -> None:
         features = saved.method.extract(saved.stats, cube)
         return saved.method.predict(saved.model, features, np.zeros(1, np.int32))  # type: ignore[arg-type]
 
-    cube = jax.ShapeDtypeStruct((8, 8, len(saved.sensor.used)), np.float32)
+    cube = jax.ShapeDtypeStruct((8, 8, saved.planes), np.float32)
+    if saved.moments and np.shape(saved.moments) != (2, len(saved.sensor.used)):
+        raise ValueError("its moments do not match its bands")
     if eqx.filter_eval_shape(scores, cube).shape != (1, len(saved.legend.ids)):
         raise ValueError("its classes do not match its weights")

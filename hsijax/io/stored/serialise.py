@@ -1,14 +1,17 @@
 """Pytrees as JSON and a list of arrays.
 
-A file can only name the types in `TYPES`, so reading one imports and runs nothing of its own.
-Their names and fields are part of the file format.
+A file can only name the types in `TYPES` and the functions in `ACTIVATIONS`, unless its reader
+trusts a module. Their names and fields are part of the file format.
 """
 
 import dataclasses
+import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from hsijax import bands, classifiers, features, fusion, kernels, methods
@@ -37,6 +40,7 @@ from hsijax.fusion.mrf import MarkovState
 from hsijax.fusion.opinion_pool import PoolState
 from hsijax.fusion.propagation import PropagationState
 from hsijax.fusion.residuals import ResidualState
+from hsijax.io.stored.trust import field_names, name_of
 from hsijax.kernels.low_rank import LowRank, Pivots
 from hsijax.kernels.mean_filter import Windows
 from hsijax.methods.similarity import Reference
@@ -63,9 +67,22 @@ TYPES: dict[str, type] = {
         *(classifiers.SpectralAngle, Directions),
         *(features.Standardised, classifiers.Network, NetworkState, SpectralCNN, PatchCNN),
         *(features.Chain, features.Profiles, features.RecursiveFiltered, bands.BandGroups),
-        *(TrunkNetwork, HybridSN, SSFTT),
+        *(TrunkNetwork, HybridSN, SSFTT, fusion.WithLayers),
         *(methods.Method, methods.Model, Reference),
     )
+}
+# What a user's own part may hold of Equinox's layers, with no trust.
+TYPES |= {
+    f"nn.{name}": kind
+    for name, kind in vars(eqx.nn).items()
+    if isinstance(kind, type) and issubclass(kind, eqx.Module) and name != "StateIndex"
+}
+ACTIVATIONS = {
+    name: getattr(jax.nn, name)
+    for name in ("relu", "leaky_relu", "elu", "gelu", "silu", "sigmoid", "softplus", "softmax")
+} | {
+    "tanh": jnp.tanh,
+    "identity": inspect.signature(eqx.nn.MLP).parameters["final_activation"].default,
 }
 # Earlier versions lack these, and the constructors supply them.
 ADDED_FIELDS = {
@@ -82,7 +99,10 @@ ADDED_FIELDS = {
 
 
 def encode(tree: Any, arrays: list[Any], types: Mapping[str, type] = TYPES) -> Any:
-    """Describe `tree` in JSON's types, and append its arrays to `arrays`."""
+    """Describe `tree` in JSON's types, and append its arrays to `arrays`.
+
+    With the `types` of a model, it may also hold a user's own parts.
+    """
     kind = type(tree)
     if kind is np.float64:  # an option
         return float(tree)
@@ -91,41 +111,71 @@ def encode(tree: Any, arrays: list[Any], types: Mapping[str, type] = TYPES) -> A
         return {"array": len(arrays) - 1}
     if tree is None or kind in (bool, int, float, str):
         return tree
-    if kind is tuple:
-        return [encode(item, arrays, types) for item in tree]
+    if kind in (tuple, list):
+        items = [encode(item, arrays, types) for item in tree]
+        return items if kind is tuple else {"list": items}
     if kind is dict:
+        if not all(isinstance(key, str) for key in tree):
+            raise InputError("this method cannot be saved: its dictionaries need text as keys")
         return {"dict": {key: encode(item, arrays, types) for key, item in tree.items()}}
-    if types.get(kind.__name__) is not kind:
-        reason = (
-            getattr(kind, "scene_bound", None)
-            or getattr(kind, "unsaveable", None)
-            or (
-                f"{kind.__module__}.{kind.__name__} is not part of hsijax, and loading a model "
-                "never imports code"
-            )
+    if isinstance(tree, type):  # which builds a network
+        return {"class": _name(tree, tree, types), "fields": list(field_names(tree))}
+    for name in (name for name, function in ACTIVATIONS.items() if function is tree):
+        return {"function": name}
+    if callable(tree) and not isinstance(tree, eqx.Module) and not hasattr(tree, "unsaveable"):
+        called = getattr(tree, "__name__", kind.__name__)
+        raise InputError(
+            f"this method cannot be saved: it holds the function {called}, and loading never "
+            "looks one up; write it as an equinox.Module with a __call__"
         )
-        raise InputError(f"this method cannot be saved: {reason}")
-    fields = {name: encode(getattr(tree, name), arrays, types) for name in _fields(kind)}
-    return {"type": kind.__name__, "fields": fields}
+    name = _name(kind, tree, types)
+    fields = {key: encode(getattr(tree, key), arrays, types) for key in field_names(kind)}
+    return {"type": name, "fields": fields}
+
+
+def _name(kind: type, part: Any, types: Mapping[str, type]) -> str:
+    for name in (kind.__name__, f"nn.{kind.__name__}"):
+        if types.get(name) is kind:
+            return name
+    reason = getattr(part, "scene_bound", None) or getattr(part, "unsaveable", None)
+    if reason or types is not TYPES:
+        raise InputError(f"this method cannot be saved: {reason or kind.__name__}")
+    return name_of(kind)
 
 
 def decode(node: Any, arrays: Sequence[Any], types: Mapping[str, type] = TYPES) -> Any:
-    """The reverse of `encode`."""
+    """The reverse of `encode`. It calls no constructor but those of hsijax."""
     if isinstance(node, list):
         return tuple(decode(item, arrays, types) for item in node)
     if not isinstance(node, dict):
         return node
     if "array" in node:
         return arrays[node["array"]]
+    if "list" in node:
+        return list(decode(node["list"], arrays, types))
     if "dict" in node:
         return {key: decode(item, arrays, types) for key, item in node["dict"].items()}
-    kind = types.get(node["type"])
-    added = ADDED_FIELDS.get(node["type"], set())
-    if kind is None or set(node["fields"]) | added != set(_fields(kind)):
-        raise ValueError(f"it holds an unknown kind of part, {node['type']!r}")
-    fields = {name: decode(item, arrays, types) for name, item in node["fields"].items()}
-    if issubclass(kind, tuple) or added - set(fields):
+    if "function" in node:
+        return ACTIVATIONS[node["function"]]
+    name = node["class"] if "class" in node else node["type"]
+    if (kind := types.get(name)) is None:
+        raise ValueError(f"it holds an unknown kind of part, {name!r}")
+    names, added = field_names(kind), ADDED_FIELDS.get(name, set())
+    # A network's weights are stored in the order of its class's fields.
+    is_reordered = "class" in node and node["fields"] != list(names)
+    if is_reordered or set(node["fields"]) | added != set(names):
+        raise ValueError(
+            f"it holds an unknown kind of part: its {name} has the fields "
+            f"{', '.join(node['fields'])}, but that class now has {', '.join(names)}; "
+            "use the code that saved it, or train again"
+        )
+    if "class" in node:
+        return kind
+    fields = {key: decode(item, arrays, types) for key, item in node["fields"].items()}
+    if added - set(fields):
         return kind(**fields)
+    if issubclass(kind, tuple):
+        return tuple.__new__(kind, [fields[key] for key in names])
     # Constructors take options, which need not be the stored fields.
     module: Any = object.__new__(kind)
     for field in dataclasses.fields(module):
@@ -133,9 +183,3 @@ def decode(node: Any, arrays: Sequence[Any], types: Mapping[str, type] = TYPES) 
         is_number = field.metadata.get("converter") is as_leaves
         object.__setattr__(module, field.name, as_leaves(value) if is_number else value)
     return module
-
-
-def _fields(kind: Any) -> tuple[str, ...]:
-    if issubclass(kind, tuple):
-        return kind._fields  # type: ignore[attr-defined]
-    return tuple(field.name for field in dataclasses.fields(kind))

@@ -60,9 +60,7 @@ def plan_map(
     model: SavedModel, raster: Raster, options: MapOptions, *, for_any_machine: bool = False
 ) -> Plan:
     method, shape = model.method, raster.shape[:2]
-    cost = pixel_bytes(
-        method, model.stats, bands=len(model.sensor.used), classes=len(model.legend.ids)
-    )
+    cost = pixel_bytes(method, model.stats, bands=model.planes, classes=len(model.legend.ids))
     if (size := options.get("tile")) is None:
         memory = math.inf if for_any_machine else available_memory()
         size = tile_for(method, shape, cost, memory=memory)

@@ -41,7 +41,7 @@ class MapFiles:
         self.raster = raster = open_cube(model, cube, options)
         self.outlines = None if objects is None else resolve_objects(objects, model.legend, raster)
         self.kinds = sorted({*self.layers, *["probabilities"] * (objects is not None)})
-        sources = model, cube, raster, self.outlines
+        sources = model, cube, raster, raster.extras, self.outlines
         inputs = [file for source in sources for file in getattr(source, "files", ())]
         maps.check_maps(self.output, [*self.layers.values()], raster.georeference, inputs=inputs)
         check_outputs([objects_file(self.output)] * (objects is not None), inputs=inputs)

@@ -8,15 +8,17 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from hsijax.core.options import number
+from hsijax.core.options import choice, number
 from hsijax.errors import InputError, OptionError
 from hsijax.io import SavedModel, Scene, Sensor, formats
 from hsijax.io.cube import CubeSource, scan_cube
 from hsijax.io.cube.drift import check_drift
 from hsijax.io.cube.fill import NoData
+from hsijax.io.cube.moments import ADAPTATIONS, adapted
 from hsijax.io.cube.resampling import resampled_cube
 from hsijax.io.formats.captures import references_of
 from hsijax.io.formats.in_memory import cube_raster
+from hsijax.io.layers import attached, check_layers, with_extras
 from hsijax.io.paths import is_paths
 from hsijax.io.raster import Gains, Raster
 from hsijax.io.references import References, corrected
@@ -38,6 +40,10 @@ class MapOptions(TypedDict, total=False):
         nodata: the stored values that mark no-data, or "none" to guess none.
         scale: the factor from stored values to the training scene's units, in place of the file's.
         white: as for `read_scene`, like `dark`, `white_reflectance`, `saturation` and `scan`.
+        layers: those that the model was trained with, in their order, as for `read_scene`.
+        mask: where it is not 0, pixels are left out of all statistics, and are 0 on the map.
+        adapt: "moments" gives each band the training scene's mean and deviation. That assumes a
+            like mix of classes.
         resample: resample a finer cube to the model's bands.
         force: map a scene whose wavelengths or values are unlike the training scene's.
         max_novelty: leave a pixel unclassified, as 0, if its `novelty` is above this.
@@ -57,6 +63,9 @@ class MapOptions(TypedDict, total=False):
     white_reflectance: float | Sequence[float] | None
     saturation: float | None
     scan: str | None
+    layers: Any
+    mask: Any
+    adapt: str | None
     resample: bool
     force: bool
     max_novelty: float | None
@@ -67,6 +76,20 @@ class MapOptions(TypedDict, total=False):
 
 
 def open_cube(model: SavedModel, cube: Any, options: MapOptions) -> Raster:
+    """With its layers and its mask, which are checked before any work."""
+    raster = _open_bands(model, cube, options)
+    if (adapt := options.get("adapt")) is not None:
+        choice("adapt", adapt, ADAPTATIONS)
+        if model.moments is None:
+            raise InputError("this model keeps no moments to adapt a scene to; train it again")
+    if isinstance(cube, Scene) and raster.extras is not cube.source.raster.extras:
+        raster = attached(raster, cube.source.raster.extras)
+    raster = with_extras(raster, options.get("layers"), options.get("mask"), options.get("nodata"))
+    check_layers(raster, model.layers, "the model", force=bool(options.get("force")))
+    return raster
+
+
+def _open_bands(model: SavedModel, cube: Any, options: MapOptions) -> Raster:
     for key in options.keys() - MapOptions.__annotations__.keys():
         raise OptionError(key, f"no such option; there are {', '.join(MapOptions.__annotations__)}")
     is_path = is_paths(cube)
@@ -142,7 +165,9 @@ def checked_source(model: SavedModel, cube: Any, raster: Raster, options: MapOpt
     if options.get("resample"):
         raster = resampled_cube(scan_cube(raster, nodata=nodata), sensor, model.widths, force=force)
     source = sensor.scan(raster, nodata=nodata, force=force, names=model.band_names)
-    if "corrected" in model.notes and not raster.correction:
+    if options.get("adapt") and model.moments:
+        source = adapted(source, model.moments)
+    elif "corrected" in model.notes and not raster.correction:
         _check_reflectance(source, force=force)
     if model.ranges is not None:
         prepared = model.prepared_ranges and (

@@ -16,6 +16,7 @@ from hsijax.errors import OptionError
 from hsijax.io import SavedModel
 from hsijax.io.formats import ArrayFile, open_file
 from hsijax.io.formats.captures import references_of
+from hsijax.io.layers import file_and_variable
 from hsijax.io.paths import FilePaths, expand, is_paths
 from hsijax.io.stored.runs import file_stamps
 from hsijax.io.stored.staging import staged
@@ -50,14 +51,18 @@ def describe_maker(model: SavedModel, options: Mapping[str, Any]) -> str:
     images = (options[key] for key in ("white", "dark") if is_paths(options.get(key)))
     files = [*getattr(model, "files", ()), Path(str(options["objects"]))]
     files += [path for image in images for path in expand(image)]
+    extras = jax.tree.leaves([options.get("layers"), options.get("mask")])
+    named = (file_and_variable(item)[0] for item in extras if is_paths(item))
+    files += [path for pattern in named for path in expand(pattern)]
     settings = sorted(
         (key, value)
         for key, value in options.items()
         if key not in ("tile", "progress") and value is not None and (key != "resample" or value)
     )
     digest = hashlib.sha256(repr((_stamps(files), model.legend, settings)).encode())
-    for leaf in jax.tree.leaves((model.stats, model.model)):
-        digest.update(np.asarray(leaf).tobytes())
+    for leaf in jax.tree.leaves((model.stats, model.model, extras)):
+        if not callable(leaf):  # an activation's address differs between processes
+            digest.update(np.asarray(str(leaf) if is_paths(leaf) else leaf).tobytes())
     return digest.hexdigest()
 
 

@@ -2,7 +2,7 @@
 
 import abc
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -21,6 +21,7 @@ from hsijax.io.cube import CubeSource
 from hsijax.io.mosaic import window
 from hsijax.memory import check_memory
 from hsijax.methods import Method, Model
+from hsijax.methods.similarity import Reference
 from hsijax.workflow.pipeline.features import (
     SURVEY_PIXELS,
     Extracted,
@@ -69,8 +70,8 @@ class Pipeline(abc.ABC):
         """All that `fit` reads for one training set or a stack, and the sets on that map's grid."""
 
     @abc.abstractmethod
-    def scores(self, model: Model, pixels: Pixels) -> Scores:
-        """A model's log-probabilities."""
+    def scores(self, model: Model | None, pixels: Pixels, known: Reference | None = None) -> Scores:
+        """A model's log-probabilities, and then the novelty beside any `known` pixels."""
 
     @abc.abstractmethod
     def pieces(self) -> list[Piece]:
@@ -128,8 +129,8 @@ class InMemory(Pipeline):
     def features_for(self, train: TrainingSet) -> tuple[FeatureMap, TrainingSet]:
         return self.features, train
 
-    def scores(self, model: Model, pixels: Pixels) -> Scores:
-        return Predictor(self.method, model)(self.features, pixels)
+    def scores(self, model: Model | None, pixels: Pixels, known: Reference | None = None) -> Scores:
+        return Predictor(self.method, model, known)(self.features, pixels)
 
     def pieces(self) -> list[Piece]:
         pixels = np.arange(self.scene.labels.size, dtype=np.int32).reshape(self.scene.labels.shape)
@@ -156,12 +157,20 @@ class InMemory(Pipeline):
 class Tiled(Pipeline):
     """Scenes of any size and number, whose tiles are read as they are needed."""
 
-    def __init__(self, method: Method, scene: Scene, tile: int, progress: Progress) -> None:
+    def __init__(
+        self,
+        method: Method,
+        scene: Scene,
+        tile: int,
+        progress: Progress,
+        surveyed: Sequence[CubeSource] = (),
+    ) -> None:
         self.method, self.scene, self.tile, self.progress = method, scene, tile, progress
+        self.surveyed = surveyed or scene.sources
 
     @functools.cached_property
     def stats(self) -> Any:
-        stats = survey(self.method.feature, *survey_sample(self.scene.sources))
+        stats = survey(self.method.feature, *survey_sample(self.surveyed))
         self._check_local(stats, None)
         return stats
 
@@ -183,17 +192,25 @@ class Tiled(Pipeline):
         inputs = self.method, self.stats, self.scene, pixels
         return sample_features(*inputs, reach=reach, size=self.tile, progress=self.progress)
 
-    def scores(self, model: Model, pixels: Pixels) -> Scores:
+    def scores(self, model: Model | None, pixels: Pixels, known: Reference | None = None) -> Scores:
         self._check_local(self.stats, model)
         places = np.full(self.scene.labels.shape, -1, np.int32)
         distinct, repeats = np.unique(pixels, return_inverse=True)
         places.flat[distinct] = np.arange(len(distinct))
-        scores = np.empty((len(distinct), len(self.scene.legend.ids)), np.float32)
+        scores: Any = None
         for member, corner in zip(self.scene.members, self.scene.corners, strict=True):
             rows = places[window(corner, member.source.shape)]
             plan = tiles(self.method, member.source.shape, size=self.tile)
-            inputs = Predictor(self.method, model), self.stats, member.source, rows >= 0, plan
+            inputs = (
+                Predictor(self.method, model, known),
+                self.stats,
+                member.source,
+                rows >= 0,
+                plan,
+            )
             for tile, core in score_tiles(*inputs, progress=silent):
+                if scores is None:
+                    scores = np.empty((len(distinct), core.shape[2]), np.float32)
                 inside = rows[tile.core] >= 0
                 scores[rows[tile.core][inside]] = core[inside]
         return scores[repeats]
@@ -213,7 +230,7 @@ class Tiled(Pipeline):
         ]
 
     def typical(self) -> tuple[FeatureMap, Pixels]:
-        cube, valid = survey_sample(self.scene.sources)
+        cube, valid = survey_sample(self.surveyed)
         return extract(self.method.feature, self.stats, cube), np.flatnonzero(valid)
 
 
@@ -227,15 +244,23 @@ class OnLibrary(InMemory):
 
 
 def open_pipeline(
-    method: Method, scene: Scene, *, tile: int | None, progress: Progress = silent
+    method: Method,
+    scene: Scene,
+    *,
+    tile: int | None,
+    progress: Progress = silent,
+    surveyed: Sequence[CubeSource] = (),
 ) -> Pipeline:
-    """Hold one scene whole if it is no larger than two tiles, or if there is no `tile`."""
+    """Hold one scene whole if it is no larger than two tiles, or if there is no `tile`.
+
+    Of several scenes, only the `surveyed` ones set scales, if any are given.
+    """
     if scene.library:
         return OnLibrary(method, scene.library, scene)
     most = np.inf if tile is None else min(SURVEY_PIXELS, 2 * options.integer("tile", tile) ** 2)
     if len(scene.members) == 1 and scene.labels.size <= most:
         return InMemory(method, scene)
-    return Tiled(method, scene, tile or TILE, progress)
+    return Tiled(method, scene, tile or TILE, progress, surveyed)
 
 
 def check_portable(method: Method) -> None:

@@ -14,6 +14,7 @@ from hsijax.bands.base import Cube, Valid
 from hsijax.evaluation.compiled import Program, trace_floats, until_caches_clear
 from hsijax.evaluation.meter import Meter
 from hsijax.features import Feature, FeatureMap, Prepared
+from hsijax.fusion import WithLayers
 from hsijax.io import Scene
 from hsijax.io.cube import CubeSource, Ranges
 from hsijax.io.mosaic import lay_out, window
@@ -41,7 +42,11 @@ def extract(feature: Feature, stats: Any, cube: Array | np.ndarray) -> FeatureMa
 
 
 def tile_features(method: Method, stats: Any, source: CubeSource, tile: Tile) -> FeatureMap:
-    return extract(method.feature, stats, source.read(*tile.window, reach=method.reach))
+    return extract(method.feature, stats, tile_window(method, source, tile))
+
+
+def tile_window(method: Method, source: CubeSource, tile: Tile) -> np.ndarray:
+    return source.read(*tile.window, reach=method.reach, with_layers=True)
 
 
 def scene_features(feature: Feature, scene: Scene) -> FeatureMap:
@@ -49,7 +54,10 @@ def scene_features(feature: Feature, scene: Scene) -> FeatureMap:
 
     Up to 1 GB of results is kept while the latest scene lives, so a sweep computes each once.
     `jax.clear_caches()` forgets them, along with the programs that made them.
+    A scene's layers become the part "layers".
     """
+    if scene.layer_count and not isinstance(feature, WithLayers):
+        feature = WithLayers(feature, scene.layer_count)
     return survey_and_extract(feature, scene).features
 
 
@@ -73,10 +81,11 @@ def survey_and_extract(feature: Feature, scene: Scene) -> Extracted:
             return extracted
     while sum(getattr(leaf, "nbytes", 0) for leaf in jax.tree.leaves(entries)) > CACHE_BYTES:
         del entries[0]
-    cube, tamed = jax.device_put(scene.cube()), scene.source.tamed()
+    cube, tamed = jax.device_put(scene.cube(with_layers=True)), scene.source.tamed()
     meter = Meter()
     with meter("extraction"):
-        stats = survey(feature, cube if tamed is scene.source else tamed.read(), tamed.valid)
+        surveyed = cube if tamed is scene.source else tamed.read(with_layers=True)
+        stats = survey(feature, surveyed, tamed.valid)
         features = jax.block_until_ready(extract(feature, stats, cube))
     entries.append((feature, Extracted(stats, features, meter.seconds)))
     return entries[-1][1]
@@ -101,14 +110,17 @@ def typical_spectra(sources: Sequence[CubeSource]) -> Real[np.ndarray, "pixels b
     """Some of what is surveyed."""
     cube, valid = survey_sample(sources)
     pixels = np.random.default_rng(0).choice(np.flatnonzero(valid), TYPICAL)
-    return cube[np.unravel_index(pixels, valid.shape)]
+    return cube[np.unravel_index(pixels, valid.shape)][:, : len(sources[0].bands)]
 
 
 def prepared_ranges(method: Method, stats: Any, sources: Sequence[CubeSource]) -> Ranges | None:
     """Those of the spectra after the method's steps, if it has any."""
-    if not isinstance(method.feature, Prepared):
+    feature = method.feature
+    if isinstance(feature, WithLayers) and sources[0].raster.extras.planes:
+        feature, stats = feature.feature, stats.inner
+    if not isinstance(feature, Prepared):
         return None
-    spectra = _prepare(method.feature, stats, typical_spectra(sources))
+    spectra = _prepare(feature, stats, typical_spectra(sources))
     return Ranges.of(np.asarray(spectra))
 
 
@@ -118,7 +130,7 @@ def survey_sample(
     """A cube and its valid pixels, or for large or many cubes an equal share of each."""
     sources = [source.tamed() for source in sources]
     if len(sources) == 1 and sources[0].valid.size <= SURVEY_PIXELS:
-        return sources[0].read(), sources[0].valid
+        return sources[0].read(with_layers=True), sources[0].valid
     share = max(SURVEY_PIXELS // len(sources), 64)
     count = -(-share // WINDOW_SIDE**2)
     pieces = [
@@ -131,10 +143,11 @@ def survey_sample(
         )
     ]
     corners, shape = lay_out([source.valid[box].shape for source, box in pieces], gap=SEAM)
-    cube, valid = np.zeros((*shape, len(sources[0].bands)), np.float32), np.zeros(shape, bool)
+    planes = len(sources[0].bands) + sources[0].raster.extras.planes
+    cube, valid = np.zeros((*shape, planes), np.float32), np.zeros(shape, bool)
     for (source, box), corner in zip(pieces, corners, strict=True):
         cell = window(corner, source.valid[box].shape)
-        cube[cell], valid[cell] = source.read(*box), source.valid[box]
+        cube[cell], valid[cell] = source.read(*box, with_layers=True), source.valid[box]
     from scipy import ndimage
 
     # Filters see the nearest valid pixel in a seam, as they do in no-data.

@@ -33,7 +33,7 @@ def check_local(method: Method, stats: Any, source: CubeSource, model: Model | N
         slice(max(at - half, 0), min(at + half + 1, n))
         for at, n in zip(centre, source.shape, strict=True)
     ]
-    cube = source.read(box[0], box[1]).astype(np.float32)
+    cube = source.read(box[0], box[1], with_layers=True).astype(np.float32)
     distances = np.abs(np.mgrid[box[0], box[1]] - np.reshape(centre, (2, 1, 1))).max(axis=0)
     # Larger in some places and smaller in others, so that any mean, spread or extreme moves.
     factors = np.random.default_rng(0).choice(np.array([0.5, 3], "f4"), (*distances.shape, 1))

@@ -16,7 +16,7 @@ from hsijax.io.cube import CubeSource
 from hsijax.memory import available_memory
 from hsijax.methods import Method, Model
 from hsijax.methods.similarity import Reference, novelty
-from hsijax.workflow.pipeline.features import tile_features
+from hsijax.workflow.pipeline.features import tile_features, tile_window
 from hsijax.workflow.pipeline.tiles import MEMORY_SHARE, TILE_BYTES, Tile
 from hsijax.workflow.progress import Progress
 
@@ -84,7 +84,7 @@ def score_tiles(
     has_room = pixel_bytes and wanted[plan[0].window].size * pixel_bytes <= room
     if has_room and 1 < cores <= len(due) and not method.classifier.runs_on_host:
         calls = (
-            (predictor.traced(), stats, source.read(*tile.window, reach=method.reach), pixels(tile))
+            (predictor.traced(), stats, tile_window(method, source, tile), pixels(tile))
             for tile in due
         )
         results = map_compiled(_predict_window, calls, workers=cores)

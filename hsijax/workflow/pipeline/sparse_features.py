@@ -16,6 +16,7 @@ from hsijax.features.diffusion import Levels
 from hsijax.features.views import Views
 from hsijax.features.windows import mirror, window_pixels
 from hsijax.fusion import Stacked
+from hsijax.fusion.layers import Layered
 from hsijax.io import Scene
 from hsijax.io.mosaic import Corners, lay_out, window
 from hsijax.methods import Method
@@ -146,7 +147,7 @@ def _column(features: FeatureMap, pixels: Int[Any, " n"]) -> FeatureMap:
         if is_plain(Dense, Views):
             values = node.values.reshape(-1, 1, node.values.shape[2])[pixels]
             return eqx.tree_at(lambda whole: whole.values, node, values)
-        if is_plain(Stacked, Levels):
+        if is_plain(Stacked, Levels, Layered):
             return jax.tree.map(
                 column, node, is_leaf=lambda x: x is not node and isinstance(x, FeatureMap)
             )

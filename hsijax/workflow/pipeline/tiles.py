@@ -12,6 +12,7 @@ from jaxtyping import Bool, Int
 from hsijax.core import options
 from hsijax.core.modules import all_parts
 from hsijax.features import LBP
+from hsijax.fusion import WithLayers
 from hsijax.memory import check_memory
 from hsijax.methods import Method
 
@@ -89,7 +90,8 @@ def pixel_bytes(method: Method, stats: Any, *, bands: int, classes: int) -> floa
     arrays = jax.tree.leaves(eqx.filter_eval_shape(method.extract, stats, probe))
     stored = sum(x.size * x.dtype.itemsize for x in arrays if np.ndim(x) == 3) / 12**2
     # Intermediates add half to the features. The cube as read and the scores have copies.
-    return 1.5 * stored + 4 * bands + 16 * classes
+    copies = 3 if isinstance(method.feature, WithLayers) else 1  # as it is joined, and taken apart
+    return 1.5 * stored + 4 * bands * copies + 16 * classes
 
 
 def shifted(box: tuple[slice, slice], by: Iterable[int]) -> tuple[slice, slice]:
