@@ -44,6 +44,7 @@ nav:
       - laboratory.md
       - research.md
       - comparing.md
+      - beyond.md
       - extending.md
       - gradients.md
   - Explanation:
@@ -51,6 +52,7 @@ nav:
       - auto.md
       - papers.md
       - methods.md
+      - leaderboard.md
       - results.md
       - The papers' tables:
           - papers/li2015.md

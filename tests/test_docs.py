@@ -357,7 +357,7 @@ def test_the_walk_beyond_one_cube(hsijax_command, own_data):
         printed += hsijax_command(*job, *quick)
     expected = np.where(clouds[..., 0], 0, SYNTHETIC.ids)
     assert np.mean(read_first_band("later_map.tif")[2:] == expected[2:]) > 0.99
-    assert min(map(float, re.findall(r" OA +([\d.]+)", printed))) > 99
+    assert min(map(float, re.findall(r"\n +OA +([\d.]+)", printed))) > 99
 
 
 @pytest.mark.slow

@@ -22,6 +22,7 @@ Usage
   hsijax predict model=FILE cube=FILE output=FILE [probabilities=FILE] [novelty=FILE]
   hsijax predict model=FILE 'cube=*.tif' output=FOLDER [skip_finished=true]
   hsijax predict ... [smooth=SIGMA] [min_size=PIXELS] [objects=POLYGONS or CLASS]
+  hsijax predict ... [layers=FILES] [mask=FILE] [adapt=moments] [trust=MODULES]
   hsijax sample map=FILE output=FILE [count=300]     write random points to check a map on
   hsijax assess map=FILE labels=FILE [output=PAGE]   its accuracy and areas, with intervals
 
@@ -40,13 +41,17 @@ Keys
   split.n          training pixels per class, at most half a class (per_class, clustered)
   split.fraction   share of each class (fraction)
   split.counts     exact numbers, as in split.counts=[6,30,30] (counts)
-  split.buffer     gap between training and test pixels (clustered)
+  split.buffer     gap between training and test pixels (clustered, regions, blocks)
+  split.unknown    classes that are tested but never taught, as in [3,water]
+  split.source, split.target, split.shots   the scenes, and the target's labels (transfer)
   split.rule       informative, margin or random; split.n is then the whole budget (active)
   split.regions    regions of each class that train (regions)
   split.train, split.test   label files (maps)
   split.path       a file from `hsijax splits`, or a run's predictions.npz (stored)
   dataset.bands    bands to keep or drop, as in [1-100,120], [400-900nm] or [-104-108]
   dataset.nodata, dataset.unlabelled   the values that mean no data, and no class
+  dataset.layers, dataset.mask   heights and the like, as in [dsm.tif]; what to leave out
+  dataset.groups   a name for each cube; those of one name stay on one side of a split
   dataset.white, dataset.dark   references that turn raw counts into reflectance
   preprocess       steps before the method, as in [derivative,snv]
   repeats, seed    how many splits, and which

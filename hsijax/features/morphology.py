@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
@@ -113,7 +114,7 @@ class Profiles(Feature):
     A whole reconstruction can cross the scene, which is then its one tile. `steps` bounds that.
     """
 
-    bands: Reduction = PCA(4)
+    bands: Reduction = eqx.field(default_factory=lambda: PCA(4))
     radii: tuple[int, ...] = fixed(RADII)
     steps: int | None = fixed(None)
 

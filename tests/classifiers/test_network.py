@@ -160,5 +160,5 @@ def test_a_shared_trunk_gives_each_patchs_own_scores(shape):
     inputs = NetworkState(arrays, np.ones(3, bool)), features.Dense(rng.random((*shape, 2), "f4"))
     pixels = np.arange(np.prod(shape))[::-5]
     expected = jax.jit(lambda: Network.predict(network, *inputs, pixels))()
-    assert expected.std(axis=0).min() > 0.01
-    np.testing.assert_allclose(jax.jit(network.predict)(*inputs, pixels), expected, atol=1e-3)
+    assert expected.std(axis=0).min() > 1e-3
+    np.testing.assert_allclose(jax.jit(network.predict)(*inputs, pixels), expected, atol=1e-4)

@@ -38,8 +38,8 @@ def test_adapting_is_the_literal_equation_on_the_clear_pixels(tmp_path):
     clear = stored[~cloud][:, 1:].astype(float)
     expected = (clear - clear.mean(axis=0)) / clear.std(axis=0) * old.std(axis=0) + old.mean(axis=0)
     moments = Moments.of([hsijax.Scene.from_arrays(SYNTHETIC.cube, bands="2-8").source])
-    once = adapted(new, moments)
-    for source in (once, adapted(once, moments)):  # whose gains are then composed
+    for scaled in (new, adapted(new, Moments((5.0,) * 7, (2.0,) * 7))):
+        source = adapted(scaled, moments)
         np.testing.assert_allclose(source.read()[~cloud], expected, rtol=1e-5)
 
 
@@ -57,11 +57,13 @@ def test_a_model_is_adapted_only_when_asked(caplog):
 def test_a_transfer_is_what_train_and_predict_give():
     both = io.join_scenes([SCENE, later()])
     split, target = named_split("transfer", both, n=20), both.member_map() == 1
+    model = hsijax.train(both, "spec_elm", split=split)
+    np.testing.assert_array_equal(model.stats.offset, SYNTHETIC.cube.min(axis=(0, 1)))
     for adapt in (None, "moments"):
         results = hsijax.evaluate(both, "spec_elm", split=split, adapt=adapt, **QUICK)
         assert not results.train[:, target].any()
         np.testing.assert_array_equal(results.test[0] > 0, target & (both.labels >= 0))
-        mapped = hsijax.train(both, "spec_elm", split=split).predict(LATER, adapt=adapt, force=True)
+        mapped = model.predict(LATER, adapt=adapt, force=True)
         assert np.mean(mapped[2:] == results.predicted[0][target].reshape(30, 36)[2:]) > 0.995
     assert results.oa.min() > 99
     with pytest.raises(OptionError, match="needs split=transfer"):
