@@ -17,7 +17,7 @@ figures: true
 validation: auto
 # Also report accuracy with the training pixels included, as some of the papers do.
 score_training: false
-# Splits that each device takes at once; null means as many as fit in about 2 GB.
+# Splits that each device takes at once; null means as many as fit its memory.
 batch: null
 # Pad training sets to this many pixels, so that jobs of different sizes share a compiled program.
 pad: null

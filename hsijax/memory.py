@@ -4,9 +4,11 @@ import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import jax
 
+from hsijax.core.devices import is_out_of_memory, memory_limit
 from hsijax.errors import InputError, OptionError
 
 CGROUPS, PROCESS_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
@@ -14,16 +16,32 @@ MOST_MAPS = 30_000
 _BYTES_PER_PIXEL = 40  # masks, and labels with their copies while they are read and drawn from
 
 
-def check_memory(key: str, needed: int, task: str, remedy: str) -> None:
+def check_memory(key: str, needed: int, task: str, remedy: str, *, on_host: bool = False) -> None:
     """Refuse, under the key that sets its size, what would otherwise be killed much later."""
-    if shortage := _shortage(needed):
+    if shortage := _shortage(needed, available_memory() if on_host else device_memory()):
         raise OptionError(key, f"{task} {shortage}; {remedy}")
+
+
+def device_memory(device: Any = None) -> float:
+    """What JAX may take of that device, or of the first. A CPU has the host's."""
+    return memory_limit(device or jax.local_devices()[0]) or available_memory()
+
+
+@contextlib.contextmanager
+def out_of_memory_named(key: str, remedy: str) -> Iterator[None]:
+    """Turn XLA's pages about a full device into one line."""
+    try:
+        yield
+    except jax.errors.JaxRuntimeError as error:
+        if not is_out_of_memory(error):
+            raise
+        raise OptionError(key, f"the device ran out of memory; {remedy}") from error
 
 
 def check_grid_memory(path: Path, shape: tuple[int, ...]) -> None:
     """A cube is read in pieces, but its masks and labels are held whole."""
     rows, cols = shape[:2]
-    if shortage := _shortage(rows * cols * _BYTES_PER_PIXEL):
+    if shortage := _shortage(rows * cols * _BYTES_PER_PIXEL, available_memory()):
         problem = f"a grid of {rows:,} x {cols:,} pixels {shortage}"
         raise InputError(f"{path}: {problem}; cut it into pieces")
 
@@ -38,8 +56,8 @@ def limit_loaded_programs() -> None:
             jax.clear_caches()
 
 
-def _shortage(needed: int) -> str | None:
-    if needed <= (available := available_memory()):
+def _shortage(needed: int, available: float) -> str | None:
+    if needed <= available:
         return None
     return f"needs about {needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB is allowed"
 

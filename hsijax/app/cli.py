@@ -79,6 +79,10 @@ def _dispatch(arguments: list[str]) -> None:
         launch(command, rest)
     elif command in ("inspect", "report") and rest:
         _module(command.replace("inspect", "inspection")).main(*rest)
+    elif command == "doctor":
+        if rest:
+            raise InputError("`hsijax doctor` takes no arguments")
+        _module(command).main()
     elif command == "resume" and len(rest) == 1:
         folder, overrides = resume_arguments(Path(rest[0]).expanduser())
         os.chdir(folder)

@@ -28,7 +28,7 @@ def enable_cache() -> None:
     JAX keys each entry by the program, its own version and the device, so none goes stale.
     JAX_COMPILATION_CACHE_DIR moves the cache, and JAX_ENABLE_COMPILATION_CACHE=false turns it off.
     """
-    folder = _compiled_folder()
+    folder = compiled_folder()
     # After a full disk or a damaged entry JAX warns, and just compiles again.
     warnings.filterwarnings("ignore", "Error writing persistent compilation cache")
     warnings.filterwarnings("always", _UNREADABLE)
@@ -52,10 +52,10 @@ def traced_programs(config: DictConfig) -> contextlib.AbstractContextManager[Non
     has_plug_in = re.search(r"_target_: (?!hsijax\.)", OmegaConf.to_yaml(config))
     if has_plug_in or not jax.config.jax_enable_compilation_cache:  # type: ignore[attr-defined]
         return contextlib.nullcontext()
-    return programs_cached_in(_compiled_folder() / "hsijax-traced")
+    return programs_cached_in(compiled_folder() / "hsijax-traced")
 
 
-def _compiled_folder() -> Path:
+def compiled_folder() -> Path:
     return Path(jax.config.jax_compilation_cache_dir or cache_folder() / "compiled")  # type: ignore[attr-defined]
 
 

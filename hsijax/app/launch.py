@@ -105,6 +105,7 @@ def job(command: str, config: DictConfig) -> float | None:
     from hsijax.app.console import show_notices
 
     show_notices()
+    _share_the_gpu(HydraConfig.get())
     enable_cache()
     try:
         _complete(command, config)
@@ -114,6 +115,17 @@ def job(command: str, config: DictConfig) -> float | None:
         if HydraConfig.get().mode == RunMode.MULTIRUN:
             raise
         raise Refusal(error) from error
+
+
+def _share_the_gpu(hydra: Any) -> None:
+    """JAX would claim three quarters of it for each of a local launcher's jobs, when it starts."""
+    launcher = str(hydra.launcher.get("_target_")).rpartition(".")[2]
+    if hydra.mode != RunMode.MULTIRUN or launcher not in ("JoblibLauncher", "LocalLauncher"):
+        return
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+    jobs = hydra.launcher.get("n_jobs") or 0
+    if jobs > 1 and "XLA_PYTHON_CLIENT_MEM_FRACTION" not in os.environ:  # JAX refuses both names
+        os.environ.setdefault("XLA_CLIENT_MEM_FRACTION", f"{0.75 / jobs:.3f}")
 
 
 def _complete(command: str, config: DictConfig) -> None:

@@ -25,6 +25,7 @@ Usage
   hsijax predict ... [layers=FILES] [mask=FILE] [adapt=moments] [trust=MODULES]
   hsijax sample map=FILE output=FILE [count=300]     write random points to check a map on
   hsijax assess map=FILE labels=FILE [output=PAGE]   its accuracy and areas, with intervals
+  hsijax doctor                   check that every device gives the right answers
 
 Examples
   hsijax                          Indian Pines, df_elm, 30 per class, 10 splits

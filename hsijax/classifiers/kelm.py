@@ -20,6 +20,7 @@ from hsijax.classifiers.solvers.cholesky import Together, solve_holding_out
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import least_loss, matmul, select
 from hsijax.core.derivatives import differentiated_as
+from hsijax.core.devices import map_items
 from hsijax.core.linalg import inverse_root
 from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
@@ -197,14 +198,14 @@ def _winner(choice: Choice, system: System, rho: Float[Array, " rhos"]) -> Choic
 
 @differentiated_as(_winner)
 def _choose(system: System, rho: Float[Array, " rhos"]) -> Choice:
-    def path(gram: Float[Array, "n n"]) -> KELMSolution:
-        return jax.lax.map(lambda one: system.solve(gram, one), rho)
+    def solve(pair: Int[Array, ""]) -> KELMSolution:
+        return system.solve(system.grams[pair // len(rho)], rho[pair % len(rho)])
 
-    paths = jax.lax.map(path, system.grams)
-    squared = jnp.sum((paths.held_out - system.targets[None, None]) ** 2, axis=3)
-    errors = jnp.sum(squared * system.weights[None, None], axis=2)
-    setting, penalty = jnp.divmod(least_loss(errors.ravel()), len(rho))
-    return select(paths, (setting, penalty)), setting, penalty
+    pairs = jnp.arange(len(system.grams) * len(rho))
+    solutions = map_items(solve, pairs, values=len(system.rows) ** 2)
+    squared = jnp.sum((solutions.held_out - system.targets[None]) ** 2, axis=2)
+    best = least_loss(jnp.sum(squared * system.weights[None], axis=1))
+    return select(solutions, best), *jnp.divmod(best, len(rho))
 
 
 class KELMState(NamedTuple):

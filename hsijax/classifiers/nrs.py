@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Float
@@ -13,6 +12,7 @@ from hsijax.classifiers.solvers.subspace import ridge_coefficients, subspace
 from hsijax.core import checks, options
 from hsijax.core.arrays import einsum
 from hsijax.core.derivatives import magnitude
+from hsijax.core.devices import map_items
 from hsijax.core.modules import continuous
 from hsijax.core.shapes import checked
 from hsijax.errors import OptionError
@@ -59,8 +59,9 @@ def nrs_residuals(
         residuals = magnitude(jnp.sum((y - einsum("mp,md->pd", a, space.atoms)) ** 2, axis=1))
         return residuals, converged & jnp.isfinite(residuals), is_negative
 
-    # Classes take turns, as those far from the pixels need only a few steps.
-    values, converged, is_negative = jax.lax.map(of_class, (atoms, jnp.moveaxis(usable, 0, -1)))
+    # On a CPU classes take turns, as those far from the pixels need only a few steps.
+    members = atoms, jnp.moveaxis(usable, 0, -1)
+    values, converged, is_negative = map_items(of_class, members, values=y.size)
     if not checks.is_traced(is_negative) and is_negative.any():
         raise OptionError("penalty", "must not be negative, and is for some of these distances")
     return Residuals(checks.or_nan(~is_negative, values).T, jnp.all(converged, axis=0))

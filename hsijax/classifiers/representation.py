@@ -91,7 +91,7 @@ class Representation(Classifier):
     def _scores(
         self, atoms: Array, y: Array, lam: Array, usable: Array
     ) -> Float[Array, "pixels classes"]:
-        # Splits take turns: side by side, each would iterate until the slowest had converged.
+        # On a CPU splits take turns: side by side, each would iterate until the slowest was done.
         @looped
         def solve(atoms: Array, y: Array, lam: Array, usable: Array) -> Residuals:
             return self.residuals(atoms, y, lam=lam, usable=usable)

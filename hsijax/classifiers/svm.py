@@ -24,6 +24,7 @@ from hsijax.classifiers.temperature import cross_entropy, fit_sharpness
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import einsum
 from hsijax.core.derivatives import smallest
+from hsijax.core.devices import map_items
 from hsijax.core.meshes import scan
 from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
@@ -220,7 +221,7 @@ class SVM(KernelMachine):
             losses = jnp.where(jnp.all(path.converged, axis=(1, 2)), losses, jnp.inf)
             return jax.tree.map(lambda part: part[:, -1], path), scores, losses
 
-        solutions, scores, losses = jax.lax.map(validate, grams)
+        solutions, scores, losses = map_items(validate, grams, values=len(subsets) * grams[0].size)
         best = setting, cost = jnp.divmod(jnp.argmin(losses), len(costs))
         state = SVMState({}, None, solutions.weights[best].T, solutions.bias[best])
         return setting, Fit(state, scores[best], {"cost": costs[cost]}, jnp.isfinite(losses[best]))

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 from jax.custom_batching import custom_vmap, sequential_vmap
 from jaxtyping import Array, Bool, Float
 
+from hsijax.core.devices import on_cpu
+
 
 def traced_once(function: Callable[..., Any]) -> Callable[..., Any]:
     """For a function in a loop or a branch, which each `vmap` around it goes over several times.
@@ -28,8 +30,8 @@ def looped_on_cpu(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def looped(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`sequential_vmap`, which by itself has no reverse mode."""
-    return _with_derivative_of(function, sequential_vmap(function))
+    """The same for speed alone, so the function need be traced for one platform only."""
+    return _with_derivative_of(function, sequential_vmap(function)) if on_cpu() else function
 
 
 def _with_derivative_of(plain: Callable[..., Any], same: Callable[..., Any]) -> Callable[..., Any]:

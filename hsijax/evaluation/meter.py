@@ -17,11 +17,12 @@ class Meter:
 
     Attributes:
         at_once: how many splits ran together, and so shared the time.
+        ran_out: whether more had been tried, and did not fit in memory.
     """
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
-        self.at_once = 1
+        self.at_once, self.ran_out = 1, False
 
     @contextlib.contextmanager
     def __call__(self, stage: str) -> Iterator[None]:

@@ -15,6 +15,7 @@ from hsijax.classifiers import Classifier
 from hsijax.classifiers.nearest_pixel import Neighbour, nearest_neighbour
 from hsijax.core import TrainingSet, checks, options
 from hsijax.core.arrays import select
+from hsijax.core.devices import VALUES_AT_ONCE, is_out_of_memory, memory_limit
 from hsijax.core.modules import all_parts
 from hsijax.errors import InputError, SolverError
 from hsijax.evaluation.compiled import Program, map_compiled, trace_floats, worker_count
@@ -28,6 +29,8 @@ Pixels = Int[Array | np.ndarray, " pixels"] | None
 
 BATCH_BYTES = 2**31
 MOST_SPLITS_AT_ONCE = 10
+# An accelerator takes more splits, and each of them solves for all its settings together.
+DEVICE_SHARE, MOST_ON_DEVICE, SETTINGS = 1 / 2, 128, 6
 
 
 class Trial(NamedTuple):
@@ -72,7 +75,7 @@ def run_trials(
         train: the training sets, stacked along a leading axis.
         pixels: the pixels to predict.
         batch: how many splits are vmapped together. By default, those in progress on a device
-            fit in about 2 GB.
+            fit in about 2 GB on a CPU, or else in half of its memory. It is halved if that fails.
         devices: where to run. By default, on all of this process's devices.
 
     Raises:
@@ -122,7 +125,7 @@ def run_splits(
     if on_host or not (train.present is None or is_exact_when_padded(method.classifier)):
         results = _one_by_one(method, features, pixels, splits, meter)
     else:
-        results = _in_batches(method, features, pixels, splits, meter, batch, devices)
+        results = _while_it_fits(method, features, pixels, splits, meter, batch, devices)
     for fitted in results:
         if pixels is not None:
             check_solved(method, fitted.confidence)
@@ -151,7 +154,7 @@ def _one_by_one(
         yield fitted
 
 
-def _in_batches(
+def _while_it_fits(
     method: Method,
     features: FeatureMap,
     pixels: Pixels,
@@ -160,14 +163,43 @@ def _in_batches(
     batch: int | None,
     devices: Sequence[Any] | None,
 ) -> Iterator[Fitted]:
+    """`_in_batches`, which goes on with half as many splits at once whenever memory runs out."""
+    done, most = 0, math.inf
+    devices = (jax.local_devices() if devices is None else devices)[: len(splits[0])]
+    while True:
+        try:
+            rest = select(splits, slice(done, None))
+            for fitted in _in_batches(method, features, pixels, rest, meter, batch, devices, most):
+                done += 1
+                yield fitted
+            return
+        except jax.errors.JaxRuntimeError as error:
+            most, meter.ran_out = -(-meter.at_once // len(devices)) // 2, True
+            if not (most and is_out_of_memory(error)):
+                raise
+
+
+def _in_batches(
+    method: Method,
+    features: FeatureMap,
+    pixels: Pixels,
+    splits: tuple[np.ndarray, TrainingSet],
+    meter: Meter,
+    batch: int | None,
+    devices: Sequence[Any],
+    most: float,
+) -> Iterator[Fitted]:
     repeats, train = len(splits[0]), splits[1]
-    devices = (jax.local_devices() if devices is None else devices)[:repeats]
     together = len(devices) > 1 or method.classifier.splits_share_work
     cores = 1 if together else worker_count(devices[0])
-    room = _splits_in_memory(method, features, train, 0 if pixels is None else len(pixels))
+    room = _splits_in_memory(
+        method, features, train, 0 if pixels is None else len(pixels), devices[0]
+    )
+    room = int(min(room, most))
     if batch is None:
         batch = _batch_size(-(-repeats // len(devices)), room=room, workers=min(cores, room))
-    stride = options.integer("batch", batch) * len(devices)
+    batch = int(min(options.integer("batch", batch), most))
+    stride = batch * len(devices)
     workers = max(1, min(cores, room // batch))
     meter.at_once = min(stride * workers, repeats)
     mesh = Mesh(np.array(devices), ("splits",)) if len(devices) > 1 else None
@@ -213,11 +245,16 @@ def training_bytes(n: int) -> int:
     return 160 * n**2
 
 
-def _splits_in_memory(method: Method, features: FeatureMap, train: TrainingSet, pixels: int) -> int:
+def _splits_in_memory(
+    method: Method, features: FeatureMap, train: TrainingSet, pixels: int, device: Any
+) -> int:
     n = train.pixels.shape[-1]
     # Where splits share a kernel over the scene, each keeps its own rows of it.
     rows = 4 * n * math.prod(features.shape) if method.classifier.splits_share_work else 0
     needed = max(training_bytes(n), rows) + 4 * pixels * train.num_classes**2
+    if limit := memory_limit(device):
+        needed += (SETTINGS - 1) * training_bytes(n) + 8 * VALUES_AT_ONCE
+        return max(1, min(MOST_ON_DEVICE, int(DEVICE_SHARE * limit / needed)))
     return max(1, min(MOST_SPLITS_AT_ONCE, BATCH_BYTES // needed))
 
 

@@ -11,7 +11,8 @@ from jaxtyping import Array, Float, Int
 from hsijax.bands.base import Cube, Valid
 from hsijax.bands.subsets import MOST_SUBSETS, band_subsets, neighbour_ssim
 from hsijax.core import checks, median, options
-from hsijax.core.arrays import as_float, matmul
+from hsijax.core.arrays import add_all, as_float, matmul
+from hsijax.core.devices import at_once
 from hsijax.core.meshes import scan
 from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
@@ -74,26 +75,56 @@ def bilateral_filter(
     rows, cols, _ = cube.shape
     subsets = jnp.zeros(bands, int) if subsets is None else jnp.asarray(subsets)
     by_band = jnp.broadcast_to(jnp.asarray(sigma_r, cube.dtype), bands)
-    sigma_r = checks.or_nan(sound, by_band[jnp.searchsorted(subsets, subsets)])[:, None]
+    sigma_r = checks.or_nan(sound, by_band[jnp.searchsorted(subsets, subsets)])
     sigma_d = jnp.asarray(sigma_d, cube.dtype).squeeze()
-    padded, corners = pad(cube, half), np.indices((size, size), np.int32).reshape(2, -1).T
-    squared = jnp.asarray(np.sum((corners - half) ** 2, axis=1), cube.dtype)
+    down, across = np.indices((size, size)).reshape(2, -1)
+    spatial = jnp.asarray((down - half) ** 2 + (across - half) ** 2, cube.dtype)[:, None]
+    # In a flattened band, each neighbour of a block of rows is a plain slice.
+    width = cols + 2 * half
+    offsets, height = down * width + across, min(at_once(size**2 * width, cpu=2), rows)
+    flat = jnp.moveaxis(pad(cube, half), 2, 0).reshape(bands, -1)
+    flat, pixels = jnp.pad(flat, ((0, 0), (0, height * width))), height * width
+    # Each subset goes through its bands twice: to sum their distances, and to take their means.
+    order = jnp.argsort(jnp.concatenate([2 * subsets, 2 * subsets + 1]), stable=True)
+    is_mean = order >= bands
+    turns = order % bands, is_mean, is_mean != jnp.roll(is_mean, 1)
 
-    # A row at a time, so that its sums stay in cache.
     @jax.checkpoint
-    def filter_row(row: Int[Array, ""]) -> Float[Array, "cols bands"]:
-        def add(sums: tuple[Array, Array], neighbour: Any) -> tuple[Any, None]:
-            (down, across), spatial = neighbour
-            other = jax.lax.dynamic_slice_in_dim(padded[row + down], across, cols).T
-            apart = jax.ops.segment_sum((other - cube[row].T) ** 2, subsets, bands)[subsets]
-            weight = bilateral_weights(apart, spatial, sigma_r=sigma_r, sigma_d=sigma_d)
-            return (sums[0] + weight * other, sums[1] + weight), None
+    def filter_block(start: Int[Array, ""]) -> Float[Array, "pixels bands"]:
+        def turn(table: Float[Array, "area pixels"], step: Any) -> tuple[Array, Array]:
+            band, is_mean, is_first = step
+            line = jax.lax.dynamic_slice(flat, (band, start), (1, pixels + offsets[-1]))[0]
+            centre = line[offsets[len(offsets) // 2] :][:pixels]
 
-        zeros = jnp.zeros((bands, cols), cube.dtype)
-        total, weights = scan(add, (zeros, zeros), (corners, squared))[0]
-        return (total / weights).T
+            def with_distances(sums: Array) -> tuple[Array, Array]:
+                others = _stacked(line, size, width, pixels)
+                return jnp.where(is_first, 0, sums) + (others - centre[None]) ** 2, centre
 
-    return jax.lax.map(filter_row, jnp.arange(rows))
+            def as_weights(sums: Array) -> Array:
+                weights = bilateral_weights(sums, spatial, sigma_r=sigma_r[band], sigma_d=sigma_d)
+                return weights / jnp.sum(weights, axis=0, keepdims=True)
+
+            def with_mean(weights: Array) -> tuple[Array, Array]:
+                terms = [weights[i] * line[at : at + pixels] for i, at in enumerate(offsets)]
+                return weights, add_all(terms)
+
+            table = jax.lax.cond(is_mean & is_first, as_weights, lambda same: same, table)
+            return jax.lax.cond(is_mean, with_mean, with_distances, table)
+
+        results = scan(turn, jnp.zeros((size**2, pixels), cube.dtype), turns)[1]
+        return results[jnp.argsort(order)[bands:]].T
+
+    blocks = jax.lax.map(filter_block, jnp.arange(0, rows * width, pixels))
+    return blocks.reshape(-1, width, bands)[:rows, :cols]
+
+
+def _stacked(
+    line: Float[Array, " _"], size: int, width: int, pixels: int
+) -> Float[Array, "area pixels"]:
+    """The neighbours as one array. Shifting across and then down compiles far sooner than both."""
+    length = pixels + (size - 1) * width
+    across = jax.lax.optimization_barrier(jnp.stack([line[i : i + length] for i in range(size)]))
+    return jnp.concatenate([across[:, i * width : i * width + pixels] for i in range(size)])
 
 
 def _ascending(subsets: Int[Array, " bands"]) -> checks.Sound:

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, Int
 from hsijax.bands import MNF, Reduction
 from hsijax.bands.base import Cube, Valid
 from hsijax.core import checks, median, options
+from hsijax.core.devices import on_cpu
 from hsijax.core.meshes import fori_loop
 from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
@@ -74,13 +75,16 @@ def diffuse(
         alpha = (4 * k.astype(now.dtype) + 2) / (2 * k.astype(now.dtype) + 3)
         return alpha * (now + change) + (1 - alpha) * previous, now
 
-    def diffuse_image(index: Int[Array, ""], flat: Float[Array, "images size"]) -> Array:
+    def diffused(image: Float[Array, " size"]) -> Float[Array, " size"]:
         # In two steps the images return to their own buffers, so neither is copied.
-        image = flat[index]
-        return flat.at[index].set(fori_loop(0, steps, step, (image, image), unroll=2)[0])
+        return fori_loop(0, steps, step, (image, image), unroll=2)[0]
 
-    # In place, as XLA would set aside the results of all later rounds from the start.
-    return fori_loop(0, count, diffuse_image, images.reshape(size, count).T).T.reshape(images.shape)
+    flat = images.reshape(size, count).T
+    if on_cpu():  # in place, as XLA would set aside the results of all later rounds from the start
+        flat = fori_loop(0, count, lambda i, flat: flat.at[i].set(diffused(flat[i])), flat)
+    else:
+        flat = jax.vmap(diffused)(flat)
+    return flat.T.reshape(images.shape)
 
 
 def _stable(flow: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

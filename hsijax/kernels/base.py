@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from hsijax.core import checks
 from hsijax.core.arrays import Columns, map_blocks, matmul, with_prepared_distances
+from hsijax.core.devices import at_once
 from hsijax.core.loops import any_of_batch
 from hsijax.core.modules import Part, gather
 from hsijax.core.shapes import checked
@@ -166,7 +167,7 @@ def weighted_sums(
     pixels: Int[Array, " pixels"],
 ) -> Float[Array, "pixels outputs"]:
     # With pixels on the last axis, this narrow product is three times as fast on a CPU.
-    size = 1024 if len(weights) < 4096 else 256
+    size = at_once(len(weights), cpu=1024 if len(weights) < 4096 else 256)
     return map_blocks(lambda block: matmul(weights.T, columns(block)), pixels, size=size, axis=-1).T
 
 

@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, Int
 
 from hsijax.core import checks, options
 from hsijax.core.arrays import Columns, add_all, matmul, take
+from hsijax.core.devices import map_items
 from hsijax.core.modules import fixed, shortcut
 from hsijax.core.shapes import checked
 from hsijax.features import FeatureMap
@@ -88,7 +89,9 @@ def _window_means(
     columns = against(first.reshape(-1, dims), first[:, 0])
     weights = _pixel_weights(math.isqrt(area), first.dtype)
     pairs = jnp.outer(weights, weights).reshape(1, -1)
-    return jax.lax.map(lambda b: jnp.sum(columns(b).reshape(n, -1) * pairs, axis=1), second)
+    return map_items(
+        lambda b: jnp.sum(columns(b).reshape(n, -1) * pairs, axis=1), second, values=n * area**2
+    )
 
 
 def _pixel_weights(window: int, dtype: Any) -> Float[Array, " area"]:

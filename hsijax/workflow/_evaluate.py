@@ -21,7 +21,7 @@ from hsijax.evaluation.splits.stored import drawing_record
 from hsijax.evaluation.trials import is_exact_when_padded, training_bytes
 from hsijax.io import Legend, Scene
 from hsijax.io.stored import runs
-from hsijax.memory import check_memory, limit_loaded_programs
+from hsijax.memory import check_memory, limit_loaded_programs, out_of_memory_named
 from hsijax.methods import Method, Model
 from hsijax.workflow.inputs import (
     SplitLike,
@@ -42,6 +42,7 @@ from hsijax.workflow.transfer import surveyed, with_adapted_targets
 logger = logging.getLogger(__name__)
 
 
+@out_of_memory_named("split", "train on fewer pixels, as with split.n, or crop the scene")
 def evaluate(
     scene: Scene | Sequence[Scene],
     method: str | Method = "df_elm",
@@ -112,6 +113,7 @@ def evaluate(
         scene.labels.size * (50 + (11 if untaught else 3) * repeats + 8 * len(scene.legend.ids)),
         "scoring a scene of this size",
         "crop it, or use train and predict, which work in tiles",
+        on_host=True,
     )
     limit_loaded_programs()
     inputs, seconds = runs.file_stamps(scene.files), dict[str, float]()
@@ -147,6 +149,10 @@ def evaluate(
         record, card, model = score(draws.train, meter)
         record |= draws.further_results(
             record["oa"], lambda train: score(train, Meter())[0]["oa"]["values"]
+        )
+    if meter.ran_out:
+        logger.warning(
+            "batch: the device ran out of memory, so %d split(s) ran at once", meter.at_once
         )
     doubts = {}
     if untaught:

@@ -18,7 +18,7 @@ from hsijax.io.cube.moments import Moments
 from hsijax.io.mosaic import window
 from hsijax.io.stored import footprints
 from hsijax.io.stored.runs import plain
-from hsijax.memory import limit_loaded_programs
+from hsijax.memory import limit_loaded_programs, out_of_memory_named
 from hsijax.methods import Method
 from hsijax.methods.contract import fit_and_validate
 from hsijax.methods.scaling_up import LANDMARKS, is_linear, most_landmarks, on_landmarks
@@ -48,6 +48,7 @@ CHECKED = 200  # training pixels of each class that are mapped, to see that it i
 _fit = Program(fit_and_validate)
 
 
+@out_of_memory_named("tile", "lower this key, or else landmarks or split.total")
 def train(
     scene: Scene | Sequence[Scene],
     method: str | Method = "auto",

@@ -13,7 +13,7 @@ from hsijax.errors import InputError
 from hsijax.io import SavedModel
 from hsijax.io.cube import CubeSource
 from hsijax.io.raster import Raster
-from hsijax.memory import available_memory, limit_loaded_programs
+from hsijax.memory import available_memory, device_memory, limit_loaded_programs
 from hsijax.workflow.maps.inputs import MapOptions
 from hsijax.workflow.pipeline.locality import check_local
 from hsijax.workflow.pipeline.scores import Predictor, score_tiles
@@ -62,7 +62,7 @@ def plan_map(
     method, shape = model.method, raster.shape[:2]
     cost = pixel_bytes(method, model.stats, bands=model.planes, classes=len(model.legend.ids))
     if (size := options.get("tile")) is None:
-        memory = math.inf if for_any_machine else available_memory()
+        memory = math.inf if for_any_machine else min(available_memory(), device_memory())
         size = tile_for(method, shape, cost, memory=memory)
     margin = _smoothing_reach(Finish.of(options).smooth)
     return Plan(tiles(method, shape, size=size, margin=margin), cost)

@@ -13,7 +13,7 @@ from hsijax.evaluation.compiled import Program, map_compiled, trace_floats, work
 from hsijax.evaluation.trials import check_solved
 from hsijax.features import FeatureMap
 from hsijax.io.cube import CubeSource
-from hsijax.memory import available_memory
+from hsijax.memory import available_memory, out_of_memory_named
 from hsijax.methods import Method, Model
 from hsijax.methods.similarity import Reference, novelty
 from hsijax.workflow.pipeline.features import tile_features, tile_window
@@ -92,12 +92,17 @@ def score_tiles(
         results = (
             predictor(tile_features(method, stats, source, tile), pixels(tile)) for tile in due
         )
-    for tile, scores in zip(progress(due, "Tiles", len(due)), results, strict=True):
+    for tile, scores in zip(progress(due, "Tiles", len(due)), _in_memory(results), strict=True):
         check_solved(method, scores)
         scored = tile.grown(margin).core
         block = np.full((*wanted[scored].shape, scores.shape[1]), np.nan, scores.dtype)
         block[wanted[scored]] = scores[: np.count_nonzero(wanted[scored])]
         yield tile, block
+
+
+def _in_memory(results: Iterator[Scores]) -> Iterator[Scores]:
+    with out_of_memory_named("tile", "lower this key, as in tile=128"):
+        yield from results
 
 
 def _cores() -> int:
