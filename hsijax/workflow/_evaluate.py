@@ -100,10 +100,8 @@ def evaluate(
     method, name = resolve_method(method, scene, name, preprocess)
     split, kind, repeats = scored_split(split, scene, repeats)
     untaught = scene.legend.find("unknown", unknown)
-    taught, unknown_ids = (
-        taught_classes(split, untaught, scene.legend),
-        [scene.legend.ids[k] for k in untaught],
-    )
+    unknown_ids = [scene.legend.ids[k] for k in untaught]
+    taught = taught_classes(split, untaught, scene.legend)
     method = with_classes(method, scene.legend.only(taught))
     batch = None if batch is None else options.integer("batch", batch)
     pad = options.integer("pad", pad, minimum=0)

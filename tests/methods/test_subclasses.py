@@ -26,7 +26,11 @@ TEXTURES = {
     "gabor": features.MinMax(features.Gabor(bands.PCA(2), wavelength=3.0)),
 }
 PAIR = fusion.Stack({"a": features.WindowMeans(3), "b": features.BandWeights(np.arange(8.0))})
+FILTERS = features.Chain(
+    features.Profiles(bands.PCA(2), (1,), 2), features.RecursiveFiltered(bands.BandGroups(3), 0.5)
+)
 METHODS = {
+    "filters": Method(fusion.WithLayers(FILTERS, 1), classifiers.Discriminant()),
     "kelm": Method(SPECTRA, KELM),
     "pool": Method(fusion.Stack(TEXTURES), fusion.DecisionFusion(KELM)),
     "auto": hsijax.methods.auto(components=3, rounds=(2,), spread=3, texture=False),
