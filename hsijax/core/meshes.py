@@ -69,6 +69,13 @@ def fori_loop(lower: Any, upper: Any, step: Callable[..., Any], start: Any, **op
     return jax.lax.fori_loop(lower, upper, lambda *now: vary(step(*now)), vary(start), **options)
 
 
+def cond(is_first: Any, first: Callable[..., Any], second: Callable[..., Any], *xs: Any) -> Any:
+    """`jax.lax.cond`, whose operands and branches need not all differ between devices."""
+    vary = _varying_as(lambda: (is_first, xs, first(*xs), second(*xs)))
+    branches = (lambda *xs, branch=branch: vary(branch(*xs)) for branch in (first, second))
+    return jax.lax.cond(is_first, *branches, *vary(xs))
+
+
 def _varying_as(example: Callable[[], Any]) -> Callable[[Any], Any]:
     """A function that types a tree as differing between devices wherever the example does."""
     if not get_abstract_mesh().manual_axes:

@@ -13,7 +13,7 @@ from hsijax.bands.subsets import MOST_SUBSETS, band_subsets, neighbour_ssim
 from hsijax.core import checks, median, options
 from hsijax.core.arrays import add_all, as_float, matmul
 from hsijax.core.devices import at_once
-from hsijax.core.meshes import scan
+from hsijax.core.meshes import cond, scan
 from hsijax.core.modules import continuous, fixed
 from hsijax.core.shapes import checked
 from hsijax.errors import OptionError
@@ -89,27 +89,27 @@ def bilateral_filter(
     is_mean = order >= bands
     turns = order % bands, is_mean, is_mean != jnp.roll(is_mean, 1)
 
+    def with_distances(sums: Array, line: Array, is_first: Array) -> tuple[Array, Array]:
+        centre = line[offsets[len(offsets) // 2] :][:pixels]
+        others = _stacked(line, size, width, pixels)
+        return jnp.where(is_first, 0, sums) + (others - centre[None]) ** 2, centre
+
+    def as_weights(sums: Array, spatial: Array, sigma_r: Array, sigma_d: Array) -> Array:
+        weights = bilateral_weights(sums, spatial, sigma_r=sigma_r, sigma_d=sigma_d)
+        return weights / jnp.sum(weights, axis=0, keepdims=True)
+
+    def with_mean(weights: Array, line: Array, _: Array) -> tuple[Array, Array]:
+        terms = [weights[i] * line[at : at + pixels] for i, at in enumerate(offsets)]
+        return weights, add_all(terms)
+
     @jax.checkpoint
     def filter_block(start: Int[Array, ""]) -> Float[Array, "pixels bands"]:
         def turn(table: Float[Array, "area pixels"], step: Any) -> tuple[Array, Array]:
             band, is_mean, is_first = step
             line = jax.lax.dynamic_slice(flat, (band, start), (1, pixels + offsets[-1]))[0]
-            centre = line[offsets[len(offsets) // 2] :][:pixels]
-
-            def with_distances(sums: Array) -> tuple[Array, Array]:
-                others = _stacked(line, size, width, pixels)
-                return jnp.where(is_first, 0, sums) + (others - centre[None]) ** 2, centre
-
-            def as_weights(sums: Array) -> Array:
-                weights = bilateral_weights(sums, spatial, sigma_r=sigma_r[band], sigma_d=sigma_d)
-                return weights / jnp.sum(weights, axis=0, keepdims=True)
-
-            def with_mean(weights: Array) -> tuple[Array, Array]:
-                terms = [weights[i] * line[at : at + pixels] for i, at in enumerate(offsets)]
-                return weights, add_all(terms)
-
-            table = jax.lax.cond(is_mean & is_first, as_weights, lambda same: same, table)
-            return jax.lax.cond(is_mean, with_mean, with_distances, table)
+            scales = spatial, sigma_r[band], sigma_d
+            table = cond(is_mean & is_first, as_weights, lambda same, *_: same, table, *scales)
+            return cond(is_mean, with_mean, with_distances, table, line, is_first)
 
         results = scan(turn, jnp.zeros((size**2, pixels), cube.dtype), turns)[1]
         return results[jnp.argsort(order)[bands:]].T

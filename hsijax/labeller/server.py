@@ -2,6 +2,7 @@
 
 import contextvars
 import errno
+import importlib
 import re
 import secrets
 import socket
@@ -126,6 +127,9 @@ def start(
     output = Path(output).expanduser().absolute()
     # The readers silence this one call by call, which does not work across threads.
     warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
+    # JAX and we import these when first needed, and in two threads at once that can deadlock.
+    for module in ("scipy.linalg", "scipy.ndimage", "scipy.special", "skimage.measure"):
+        importlib.import_module(module)
     work = Labelling(scene, method, output, name=name, count=count, seed=seed, tile=tile)
     server = Server(work, port)
     if browser:  # a browser in the terminal would block

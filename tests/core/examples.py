@@ -185,7 +185,7 @@ EXAMPLES = {
         host(splits.regions, labels=MAP, polygons=MAP + 1),
         host(splits.find_regions, labels=MAP, polygons=MAP + 1),
         host(splits.blocks, {"size": 2}, labels=MAP),
-        host(splits.transfer, labels=MAP, source=SEGMENTS < 1, target=SEGMENTS > 0),
+        host(splits.transfer, labels=MAP, source=VALID, target=~VALID),
         host(splits.scenes, labels=MAP, members=SEGMENTS),
         host(splits.active, {"n": 4}, labels=MAP, askable=VALID),
         host(splits.counts, {"counts": [1, 2, 3]}, labels=MAP),
