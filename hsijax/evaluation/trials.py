@@ -30,7 +30,7 @@ Pixels = Int[Array | np.ndarray, " pixels"] | None
 BATCH_BYTES = 2**31
 MOST_SPLITS_AT_ONCE = 10
 # An accelerator takes more splits, and each of them solves for all its settings together.
-DEVICE_SHARE, MOST_ON_DEVICE, SETTINGS = 1 / 2, 128, 6
+DEVICE_SHARE, MOST_ON_DEVICE, SOLVES_AT_ONCE = 1 / 2, 128, 6
 
 
 class Trial(NamedTuple):
@@ -125,7 +125,7 @@ def run_splits(
     if on_host or not (train.present is None or is_exact_when_padded(method.classifier)):
         results = _one_by_one(method, features, pixels, splits, meter)
     else:
-        results = _while_it_fits(method, features, pixels, splits, meter, batch, devices)
+        results = _in_batches(method, features, pixels, splits, meter, batch, devices)
     for fitted in results:
         if pixels is not None:
             check_solved(method, fitted.confidence)
@@ -154,7 +154,7 @@ def _one_by_one(
         yield fitted
 
 
-def _while_it_fits(
+def _in_batches(
     method: Method,
     features: FeatureMap,
     pixels: Pixels,
@@ -163,66 +163,82 @@ def _while_it_fits(
     batch: int | None,
     devices: Sequence[Any] | None,
 ) -> Iterator[Fitted]:
-    """`_in_batches`, which goes on with half as many splits at once whenever memory runs out."""
-    done, most = 0, math.inf
-    devices = (jax.local_devices() if devices is None else devices)[: len(splits[0])]
-    while True:
+    """Round by round, and with half as many splits at once whenever memory runs out."""
+    first, repeats = 0, len(splits[0])
+    plan = _plan(method, features, splits[1], pixels, batch, devices)
+    while first < repeats:
+        meter.at_once = min(plan.stride * plan.workers, repeats)
         try:
-            rest = select(splits, slice(done, None))
-            for fitted in _in_batches(method, features, pixels, rest, meter, batch, devices, most):
-                done += 1
-                yield fitted
-            return
+            fits = _run_round(method, features, pixels, select(splits, np.s_[first:]), meter, plan)
         except jax.errors.JaxRuntimeError as error:
-            most, meter.ran_out = -(-meter.at_once // len(devices)) // 2, True
+            most, meter.ran_out = -(-meter.at_once // len(plan.devices)) // 2, True
             if not (most and is_out_of_memory(error)):
                 raise
+            rest = select(splits[1], np.s_[first:])
+            plan = _plan(method, features, rest, pixels, batch, plan.devices, most)
+        else:
+            first += len(fits)
+            yield from fits
 
 
-def _in_batches(
+class _Plan(NamedTuple):
+    """Each of the `workers` takes `stride` splits at once, and shards them over the `devices`."""
+
+    stride: int
+    workers: int
+    devices: Sequence[Any]
+
+    @property
+    def mesh(self) -> Mesh | None:
+        return Mesh(np.array(self.devices), ("splits",)) if len(self.devices) > 1 else None
+
+
+def _plan(
+    method: Method,
+    features: FeatureMap,
+    train: TrainingSet,
+    pixels: Pixels,
+    batch: int | None,
+    devices: Sequence[Any] | None,
+    most: float = math.inf,
+) -> _Plan:
+    repeats = len(train.pixels)
+    devices = (jax.local_devices() if devices is None else devices)[:repeats]
+    together = len(devices) > 1 or method.classifier.splits_share_work
+    cores = 1 if together else worker_count(devices[0])
+    scored = 0 if pixels is None else len(pixels)
+    room = int(min(_splits_in_memory(method, features, train, scored, devices[0]), most))
+    if batch is None:
+        batch = _batch_size(-(-repeats // len(devices)), room=room, workers=min(cores, room))
+    batch = int(min(options.integer("batch", batch), most))
+    return _Plan(batch * len(devices), max(1, min(cores, room // batch)), devices)
+
+
+def _run_round(
     method: Method,
     features: FeatureMap,
     pixels: Pixels,
     splits: tuple[np.ndarray, TrainingSet],
     meter: Meter,
-    batch: int | None,
-    devices: Sequence[Any],
-    most: float,
-) -> Iterator[Fitted]:
-    repeats, train = len(splits[0]), splits[1]
-    together = len(devices) > 1 or method.classifier.splits_share_work
-    cores = 1 if together else worker_count(devices[0])
-    room = _splits_in_memory(
-        method, features, train, 0 if pixels is None else len(pixels), devices[0]
-    )
-    room = int(min(room, most))
-    if batch is None:
-        batch = _batch_size(-(-repeats // len(devices)), room=room, workers=min(cores, room))
-    batch = int(min(options.integer("batch", batch), most))
-    stride = batch * len(devices)
-    workers = max(1, min(cores, room // batch))
-    meter.at_once = min(stride * workers, repeats)
-    mesh = Mesh(np.array(devices), ("splits",)) if len(devices) > 1 else None
+    plan: _Plan,
+) -> list[Fitted]:
+    """All workers fit and then all predict, so that each stage has the device to itself."""
     with_fit, traced = pixels if predicts_while_fitting(method) else None, trace_floats(method)
 
     def run(stage: str, program: Program, at: Pixels, batches: list[Any]) -> list[Any]:
         with meter(stage):
-            calls = ((traced, features, at, own, mesh) for own in batches)
-            return list(map_compiled(program, calls, workers=workers))
+            calls = ((traced, features, at, own, plan.mesh) for own in batches)
+            return list(map_compiled(program, calls, workers=plan.workers))
 
-    # All workers fit and then all predict, so that each stage has the device to itself.
-    for first in range(0, repeats, stride * workers):
-        starts = range(first, min(first + stride * workers, repeats), stride)
-        # The last batch repeats its last split, so every batch has the same shape.
-        indices = (np.arange(start, start + stride).clip(max=repeats - 1) for start in starts)
-        fits = run("training", _run_batch, with_fit, [select(splits, at) for at in indices])
-        if pixels is not with_fit:
-            verdicts = run("prediction", _predict_batch, pixels, [fit.model for fit in fits])
-            pairs = zip(fits, verdicts, strict=True)
-            fits = [Fitted(fit.model, fit.loss, *verdict) for fit, verdict in pairs]
-        for start, fitted in zip(starts, fits, strict=True):
-            for offset in range(min(stride, repeats - start)):
-                yield select(fitted, offset)
+    count = min(plan.stride * plan.workers, len(splits[0]))
+    # The last batch repeats its last split, so every batch has the same shape.
+    places = np.arange(count + -count % plan.stride).clip(max=count - 1).reshape(-1, plan.stride)
+    fits = run("training", _run_batch, with_fit, [select(splits, at) for at in places])
+    if pixels is not with_fit:
+        verdicts = run("prediction", _predict_batch, pixels, [fit.model for fit in fits])
+        pairs = zip(fits, verdicts, strict=True)
+        fits = [Fitted(fit.model, fit.loss, *verdict) for fit, verdict in pairs]
+    return [select(fits[index // plan.stride], index % plan.stride) for index in range(count)]
 
 
 def check_solved(method: Method, scores: Float[Any, "pixels ..."]) -> None:
@@ -253,7 +269,7 @@ def _splits_in_memory(
     rows = 4 * n * math.prod(features.shape) if method.classifier.splits_share_work else 0
     needed = max(training_bytes(n), rows) + 4 * pixels * train.num_classes**2
     if limit := memory_limit(device):
-        needed += (SETTINGS - 1) * training_bytes(n) + 8 * VALUES_AT_ONCE
+        needed += (SOLVES_AT_ONCE - 1) * training_bytes(n) + 8 * VALUES_AT_ONCE
         return max(1, min(MOST_ON_DEVICE, int(DEVICE_SHARE * limit / needed)))
     return max(1, min(MOST_SPLITS_AT_ONCE, BATCH_BYTES // needed))
 

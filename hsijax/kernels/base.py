@@ -167,7 +167,7 @@ def weighted_sums(
     pixels: Int[Array, " pixels"],
 ) -> Float[Array, "pixels outputs"]:
     # With pixels on the last axis, this narrow product is three times as fast on a CPU.
-    size = at_once(len(weights), cpu=1024 if len(weights) < 4096 else 256)
+    size = at_once(len(weights), cpu=512 if len(weights) < 4096 else 256)
     return map_blocks(lambda block: matmul(weights.T, columns(block)), pixels, size=size, axis=-1).T
 
 

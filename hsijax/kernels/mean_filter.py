@@ -11,8 +11,9 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from hsijax.core import checks, options
-from hsijax.core.arrays import Columns, add_all, matmul, take
-from hsijax.core.devices import map_items
+from hsijax.core.arrays import Columns, add_all, map_blocks, matmul, take
+from hsijax.core.devices import at_once, map_items
+from hsijax.core.meshes import fori_loop
 from hsijax.core.modules import fixed, shortcut
 from hsijax.core.shapes import checked
 from hsijax.features import FeatureMap
@@ -139,16 +140,25 @@ def kernel_strips(
         means = _running_mean(columns(row).reshape(-1, cols, cols), window, 0)
         return matmul(_weighted([take(means, pixels // cols, col) for col in beside.T]), along).T
 
-    return jax.lax.map(strip, scene)
+    def fill(row: Int[Array, ""], strips: Array) -> Float[Array, "rows cols n"]:
+        return jax.lax.dynamic_update_index_in_dim(strips, strip(scene[row]), row, 0)
+
+    # `jax.lax.map` would put a `vmap`'s axes after the rows, and later steps would copy it all.
+    return fori_loop(0, rows, fill, jnp.zeros((rows, cols, len(pixels)), scene.dtype))
 
 
 def column_means(
     strips: Float[Array, "rows cols values"], pixels: Int[Array, " pixels"], *, window: int
 ) -> Float[Array, "pixels values"]:
     """The mean of the `window` strips around each pixel, or of anything linear in them."""
-    rows, cols, _ = strips.shape
-    down = window_span(pixels // cols, rows, size=window)
-    return _weighted([take(strips, row, pixels % cols) for row in down.T])
+    rows, cols, values = strips.shape
+
+    def means(block: Int[Array, " block"]) -> Float[Array, "block values"]:
+        down = window_span(block // cols, rows, size=window)
+        return _weighted([take(strips, row, block % cols) for row in down.T])
+
+    # Outside a loop, XLA stores every term of the sum for each use of it.
+    return map_blocks(means, pixels, size=at_once(values, cpu=128))
 
 
 class Windows(NamedTuple):
@@ -198,16 +208,15 @@ class MeanFilter(SceneKernel):
         if not self._spans_scene(features, pixels) or values > KEPT_VALUES:
             return super().grams_in_scene(features, pixels)
         means = functools.partial(column_means, window=self.window)
-        strips = jax.vmap(
-            lambda params: self._strips(params, support, features.shape, pixels), out_axes=1
-        )(candidates)
+        strips = jax.vmap(lambda params: self._strips(params, support, features.shape, pixels))(
+            candidates
+        )
 
         def expand(index: Array, weights: Array, at: Array) -> Float[Array, "pixels outputs"]:
-            # Row by row, as one product would first copy all the strips into another order.
-            sums = jax.lax.map(lambda strip: matmul(strip, weights)[index], strips)
+            sums = matmul(strips, weights)[index]
             return checks.or_nan(checks.pixels(at, features.shape), means(sums, at))
 
-        matrices = checks.or_nan(sound, jax.vmap(means, (1, None))(strips, pixels))
+        matrices = checks.or_nan(sound, jax.vmap(means, (0, None))(strips, pixels))
         return Grams(matrices, candidates, support), expand
 
     def expand(

@@ -64,7 +64,8 @@ class Draws:
             single = select(self.train, index).unpadded()
             train[index].flat[np.asarray(single.pixels)] = legend.decode(single.labels)
             labels = self._in_other_groups(np.maximum(self.test_labels(index), -1), single)
-            labels[np.isin(labels, self.unscored)] = -1
+            for unscored in self.unscored:
+                labels[labels == unscored] = -1
             test[index] = legend.decode(labels)
             if not test[index].any():
                 remedy = "train on fewer, lower the buffer, or label more"
