@@ -22,6 +22,7 @@ from hsijax.features.scaling import Scaling, min_max, rescale
 from hsijax.features.windows import pad
 
 LAG = 3
+BLOCK_PIXELS = 1200  # whose weights stay in the cache of a CPU
 
 
 @checked
@@ -81,7 +82,8 @@ def bilateral_filter(
     spatial = jnp.asarray((down - half) ** 2 + (across - half) ** 2, cube.dtype)[:, None]
     # In a flattened band, each neighbour of a block of rows is a plain slice.
     width = cols + 2 * half
-    offsets, height = down * width + across, min(at_once(size**2 * width, cpu=2), rows)
+    offsets = down * width + across
+    height = min(at_once(size**2 * width, cpu=max(BLOCK_PIXELS // width, 1)), rows)
     flat = jnp.moveaxis(pad(cube, half), 2, 0).reshape(bands, -1)
     flat, pixels = jnp.pad(flat, ((0, 0), (0, height * width))), height * width
     # Each subset goes through its bands twice: to sum their distances, and to take their means.

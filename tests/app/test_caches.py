@@ -99,6 +99,16 @@ def test_a_second_run_traces_nothing(hsijax_command, own_data, monkeypatch, tmp_
     assert run() != first
 
 
+def test_a_second_map_traces_nothing(monkeypatch, tmp_path):
+    scene = hsijax.Scene.from_arrays(SYNTHETIC.cube, SYNTHETIC.ids)
+    model = hsijax.train(scene, "spec_elm")
+    with programs_cached_in(tmp_path):
+        first = model.predict(SYNTHETIC.cube).labels
+        jax.clear_caches()
+        monkeypatch.setattr(hsijax.methods.Method, "predict", pytest.fail)
+        np.testing.assert_array_equal(model.predict(SYNTHETIC.cube).labels, first)
+
+
 @pytest.mark.slow
 def test_edited_source_is_never_served_from_a_cache(own_data, tmp_path):
     copy = shutil.copytree(Path(hsijax.__file__).parent, tmp_path / "hsijax")

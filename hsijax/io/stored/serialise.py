@@ -122,7 +122,11 @@ def encode(tree: Any, arrays: list[Any], types: Mapping[str, type] = TYPES) -> A
         return {"class": _name(tree, tree, types), "fields": list(field_names(tree))}
     for name in (name for name, function in ACTIVATIONS.items() if function is tree):
         return {"function": name}
-    if callable(tree) and not isinstance(tree, eqx.Module) and not hasattr(tree, "unsaveable"):
+    if (
+        callable(tree)
+        and not isinstance(tree, eqx.Module | tuple)
+        and not hasattr(tree, "unsaveable")
+    ):
         called = getattr(tree, "__name__", kind.__name__)
         raise InputError(
             f"this method cannot be saved: it holds the function {called}, and loading never "
