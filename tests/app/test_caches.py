@@ -103,10 +103,10 @@ def test_a_second_map_traces_nothing(monkeypatch, tmp_path):
     scene = hsijax.Scene.from_arrays(SYNTHETIC.cube, SYNTHETIC.ids)
     model = hsijax.train(scene, "spec_elm")
     with programs_cached_in(tmp_path):
-        first = model.predict(SYNTHETIC.cube).labels
+        first = model.predict(SYNTHETIC.cube)
         jax.clear_caches()
         monkeypatch.setattr(hsijax.methods.Method, "predict", pytest.fail)
-        np.testing.assert_array_equal(model.predict(SYNTHETIC.cube).labels, first)
+        np.testing.assert_array_equal(model.predict(SYNTHETIC.cube), first)
 
 
 @pytest.mark.slow
