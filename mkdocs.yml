@@ -35,18 +35,9 @@ plugins:
 
 nav:
   - Start: index.md
-  - Tutorials: [first-map.md, python.md, equations.md, examples.md]
-  - How to:
-      - own-data.md
-      - page.md
-      - labelling.md
-      - assessing.md
-      - laboratory.md
-      - research.md
-      - comparing.md
-      - beyond.md
-      - extending.md
-      - gradients.md
+  - The researcher's way: [reproducing.md, equations.md, extending.md, comparing.md, clusters.md]
+  - Further experiments: [networks.md, beyond.md, gradients.md, python.md, examples.md]
+  - Maps: [first-map.md, own-data.md, page.md, labelling.md, assessing.md, laboratory.md]
   - Explanation:
       - evaluation.md
       - auto.md

@@ -5,13 +5,6 @@ from study import Study
 from hsijax.io import find_file
 
 PAVIA = "dataset=pavia_university"
-FIXED = {
-    "Pavia, fixed split": (PAVIA, "TRpavia_fixed.mat", "TSpavia_fixed.mat"),
-    "Indian Pines, fixed 695": (
-        "dataset=indian_pines",
-        *("indian_pines_695_train.npz", "indian_pines_695_test.npz"),
-    ),
-}
 PARTS = {
     "one diffusion step only": ["method.rounds=[1]"],
     "no LBP": ["method.texture=false"],
@@ -29,12 +22,7 @@ def settings(study: Study) -> dict[str, list[str]]:
         "Indian Pines, clustered": ["split=clustered"],
     }
     if study.has("pavia_university"):
-        jobs |= {f"Pavia, {n}": [PAVIA, f"split.n={n}"] for n in (10, 30)}
-    for name, (scene, *files) in FIXED.items():
-        train, test = map(find_file, files)
-        if train and test:
-            maps = ["split=maps", f"split.train='{train}'", f"split.test='{test}'"]
-            jobs[name] = [scene, *maps, "repeats=1"]
+        jobs["Pavia, 10"] = [PAVIA, "split.n=10"]
     if study.has("salinas_a"):
         jobs |= {f"Salinas-A, {n}": ["dataset=salinas_a", f"split.n={n}"] for n in (5, 30)}
     for tile in ("96_0", "96_32"):
@@ -57,6 +45,7 @@ def main(arguments: list[str] | None = None) -> None:
     rows = [
         [name, study.oa(*job, "method=auto"), *(f"{mean(job) - mean(job, m):+.1f}" for m in rivals)]
         for name, job in jobs.items()
+        if "split=clustered" not in job  # which is on the leaderboard
     ]
     header = ["scene, labels per class", "auto", *(f"lead over {name}" for name in rivals)]
     study.table("methods", "OA (%), and leads in points", header, rows)

@@ -3,7 +3,6 @@
 stages     single stages beside their baselines
 processes  whole experiments beside their baselines, import and compilation included
 sweep      five sizes of training set in one process, with and without padding
-methods    every named method: 10 splits of Indian Pines, and one map of Pavia
 labels     the default model: training on many labels, and suggestions
 maps       the default model's maps beside those of random forests, and ten times the pixels
 """
@@ -22,7 +21,7 @@ from baseline.forest import Forest
 from manual import publish
 from measure import Process, machine_limits, time_call, time_process
 
-from hsijax import methods, suggest
+from hsijax import suggest
 from hsijax.io import load_scene, read_predictions
 
 Rows = Iterator[tuple[str, ...]]
@@ -142,16 +141,6 @@ def bench_sweep(folder: Path, options: argparse.Namespace) -> Rows:
         yield dataset, sizes, largest, *(f"{median:.1f}" for median in np.median(rounds, axis=0))
 
 
-def bench_methods(folder: Path, options: argparse.Namespace) -> Rows:
-    yield "method", "Indian Pines (s)", "GB", "Pavia (s)", "GB"
-    for method in (
-        name for name in methods.__all__ if name.islower() and re.search(options.only, name)
-    ):
-        job = ["hsijax", f"method={method}", f"hydra.run.dir={folder}"]
-        both = time_process(*job), time_process(*job, "dataset=pavia_university", "repeats=1")
-        yield method, *(text for p in both for text in (f"{p.seconds:.0f}", f"{p.gigabytes:.1f}"))
-
-
 def bench_labels(folder: Path, options: argparse.Namespace) -> Rows:
     yield "job", "seconds", "GB"
     pavia = load_scene("pavia_university")
@@ -220,7 +209,6 @@ def main() -> None:
         "stages": bench_stages,
         "processes": bench_processes,
         "sweep": bench_sweep,
-        "methods": bench_methods,
         "labels": bench_labels,
         "maps": bench_maps,
     }

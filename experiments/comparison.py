@@ -7,6 +7,7 @@ from hsijax.reports import spread
 PAVIA = "dataset=pavia_university"
 SCENES = {"dataset=indian_pines": "Indian Pines", PAVIA: "Pavia", "dataset=salinas_a": "Salinas-A"}
 LI = ("spec", "gabor", "lbp", "gabor_spec", "lbp_spec", "ff", "df")
+ON_LEADERBOARD = ("spec_svm", "ck_kelm", "mrelbp_svm", "df_elm", "nearest_pixel")
 PENG = ("spec", "gabor", "lbp", "rf")
 
 
@@ -72,6 +73,8 @@ def main(arguments: list[str] | None = None) -> None:
         rows.append(["nearest_pixel", "-", spread(ours["control_oa"])])
         study.table(name, name, ["method", "paper", "hsijax"], rows)
         for method, *_ in rows:
+            if method in ON_LEADERBOARD and "salinas" not in scene:
+                continue
             if scene not in (cells := clustered.setdefault(method, {})):
                 found = study.oa(scene, "split=clustered", *fewer, f"method={method}")
                 cells[scene] = found + f" ({repeats} splits)" * bool(repeats)

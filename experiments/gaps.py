@@ -31,7 +31,7 @@ BARBURICEANU = {
 }
 
 
-def column(study: Study, job: list[str], variants: dict, paper: float, many: int) -> dict[str, str]:
+def column(study: Study, job: list[str], variants: dict, many: int) -> dict[str, str]:
     """Each variant's change in OA on the same splits, with that change's standard error."""
     base = read_results(study.folder(*job, "score_training=true"))
     usual = np.array(base["oa"]["values"])
@@ -41,7 +41,7 @@ def column(study: Study, job: list[str], variants: dict, paper: float, many: int
         error = steps.std(ddof=1) / np.sqrt(len(steps)) if len(steps) > 1 else np.nan
         return f"{steps.mean():+.2f} ± {error:.2f}"
 
-    cells = {"the paper": f"{paper:.2f}", "ours": f"{usual.mean():.2f}"}
+    cells = {}
     for name, keys in study.some(variants.items()):
         applies = all(key.split("=")[0][7:] in base["config"]["method"] for key in keys)
         cells[name] = change(read_results(study.folder(*job, *keys))) if applies else ""
@@ -59,22 +59,19 @@ def table(study: Study, name: str, columns: dict[str, dict[str, str]]) -> None:
 
 
 def li(study: Study) -> None:
-    papers = {"lbp_elm": 89.43, "ff_elm": 98.11, "df_elm": 99.25}
-    columns = {
-        name: column(study, [PAVIA, f"method={name}"], LI, paper, MANY)
-        for name, paper in study.some(papers.items())
-    }
+    methods = study.some(("lbp_elm", "ff_elm", "df_elm"))
+    columns = {name: column(study, [PAVIA, f"method={name}"], LI, MANY) for name in methods}
     table(study, "li", columns)
 
 
 def peng(study: Study) -> None:
     job = [PAVIA, "method=rf_nrs", "split.n=60", study.at_most(3)]
-    table(study, "peng", {"rf_nrs": column(study, job, PENG, 99.2, 10)})
+    table(study, "peng", {"rf_nrs": column(study, job, PENG, 10)})
 
 
 def barburiceanu(study: Study) -> None:
     job = ["method=mrelbp_svm", "split.n=10"]
-    cells = column(study, job, BARBURICEANU, 81.11, MANY)
+    cells = column(study, job, BARBURICEANU, MANY)
     scene = load_scene("indian_pines")
     inner = np.pad(scene.legend.decode(scene.labels)[12:-12, 12:-12], 12)
     np.save(path := study.options.out / "inner.npy", inner)

@@ -45,14 +45,19 @@ def tuning(study: Study) -> None:
         tuned, losses = tune(key, method, cube, train, where=picked, optimiser=adam, steps=steps)
         same = {"split": splits.fixed(scene.labels, train), "repeats": 1, "figures": False}
         accuracies = [hsijax.evaluate(scene, own, **same).oa[0] for own in (method, tuned)]
-        wavelength, _, weights = picked(tuned)
-        shares = np.divide(weights, sum(weights))
-        rows.append([*accuracies, losses[0], losses.min(), wavelength, *shares])
-    header = ["OA before", "OA after", "loss before", "loss after", "wavelength"]
-    header += ["weight of spectra", "of LBP", "of Gabor"]
-    cells = [[f"{value:.3f}" for value in row] for row in (*rows, np.mean(rows, axis=0))]
-    study.table("tuning", "df_elm on each split, and the mean", header, cells, left=0)
-    print("Change in OA:", paired_difference(*np.transpose(rows)[1::-1]))
+        rows.append([*accuracies, losses[0], losses.min(), picked(tuned)[0]])
+    before, after, first_loss, least_loss, wavelengths = np.transpose(rows)
+    change = f"{np.mean(after - before):+.2f}"
+    if len(rows) > 1:
+        gain = paired_difference(after, before)
+        change += f" ({gain.low:+.2f} to {gain.high:+.2f})"
+    cells = {
+        "held-out loss before": f"{first_loss.mean():.3f}",
+        "after": f"{least_loss.mean():.3f}",
+        "change in OA, with its 95% interval": change,
+        "wavelengths": f"{wavelengths.min():.0f} to {wavelengths.max():.0f}",
+    }
+    study.table("tuning", "df_elm, tuned", list(cells), [list(cells.values())], left=0)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from manual import ROOT, published
 from study import Study
 
 from hsijax.app import cli
@@ -10,6 +11,19 @@ from hsijax.reports import spread
 
 SPLITS = ("per_class", "fixed", "clustered")
 STAGES = ("extraction", "training", "prediction", "compilation")
+HEADLINE = ("auto", "epfs_elm", "df_elm", "emp_svm", "spec_svm", "nearest_pixel")
+SCENES = {"indian_pines": "Indian Pines", "pavia_university": "Pavia"}
+
+
+def headline() -> list[list[str]]:
+    """The README's table, which repeats means from the manual's."""
+    columns = {"method": list(HEADLINE)}
+    for split, kind in (("per_class", "random"), ("clustered", "clustered")):
+        for scene, title in SCENES.items():
+            header, *rows = published("leaderboard", scene, ROOT / "docs" / "leaderboard.md")
+            means = {row[0]: row[header.index(split)].split()[0] for row in rows}
+            columns[f"{title}, {kind}"] = [means[method] for method in HEADLINE]
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 
 def tables(study: Study, folder: Path) -> None:
@@ -43,6 +57,8 @@ def main(arguments: list[str] | None = None) -> None:
     if status := cli.main(["resume", str(folder)] if folder.exists() else sweep):
         raise SystemExit(status)
     tables(study, folder)
+    header, *rows = headline()
+    study.table("headline", "Mean OA (%)", header, rows)
 
 
 if __name__ == "__main__":

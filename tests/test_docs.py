@@ -14,6 +14,8 @@ from pathlib import Path
 
 import browser
 import jax
+import leaderboard
+import manual
 import numpy as np
 import pyogrio.raw
 import pytest
@@ -57,7 +59,7 @@ def run(codes, **given):
 @pytest.mark.slow
 def test_the_readme_goes_from_arrays_to_a_model_in_six_lines(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    opening = blocks("README.md")[0]
+    opening = blocks("README.md")[-1]
     assert len([line for line in opening.splitlines() if line]) <= 6
     found = run([opening], cube=SYNTHETIC.cube, labels=SYNTHETIC.ids)
     assert float(re.search(r"OA +([\d.]+) ±", capsys.readouterr().out)[1]) > 95
@@ -67,7 +69,7 @@ def test_the_readme_goes_from_arrays_to_a_model_in_six_lines(tmp_path, monkeypat
 
 @pytest.mark.slow
 def test_the_readmes_vmap_example():
-    accuracy = run(blocks("README.md")[1:]).accuracy
+    accuracy = run(blocks("README.md")[:-1]).accuracies
     assert accuracy.shape == (10,)
     assert 0.88 < accuracy.mean() < 0.96
 
@@ -110,7 +112,7 @@ def test_the_labelling_loop():
 
 @pytest.mark.slow
 def test_the_extension_examples(hsijax_command, own_data, monkeypatch):
-    monkeypatch.setitem(sys.modules, "mine", run(blocks("docs/extending.md")))
+    monkeypatch.setitem(sys.modules, "mine", run(blocks("docs/extending.md"), __name__="__main__"))
     (script,) = blocks("docs/extending.md", "sh")
     lines = script.replace("\\\n", "").splitlines()
     for index, command in enumerate(lines):
@@ -121,6 +123,45 @@ def test_the_extension_examples(hsijax_command, own_data, monkeypatch):
         assert results["held_out_loss"]["mean"] < 0.3
     assert len(lines) == 3
     assert "scale" in hsijax.io.read_results("0")["hyperparameters"][0]
+
+    # The whole benchmark takes an hour, so it gets a shorter list.
+    sweep, report = blocks("docs/comparing.md", "sh")[-1].splitlines()
+    shorter = "dataset=indian_pines", "split=per_class", "method=nearest_pixel", "figures=false"
+    hsijax_command(*shlex.split(sweep)[2:], *shorter, "repeats=2", "split.n=5")
+    assert "mine.mine" in hsijax_command(*shlex.split(report)[1:])
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("optimised")
+def test_a_papers_table_is_reproduced(hsijax_command):
+    for command in commands(*blocks("docs/reproducing.md", "sh")):
+        hsijax_command(*command)
+    table = manual.published("comparison", "li_indian_pines", ROOT / "docs" / "results.md")
+    ours = {method: float(cell.split()[0]) for method, _, cell in table[1:]}
+    row = re.search(r"\nOA .*", Path("li/tables/paper_1.tex").read_text("utf-8"))[0]
+    found = sorted(map(float, re.findall(r"([\d.]+) \$", row)))
+    assert found == pytest.approx([ours["lbp_elm"], ours["df_elm"]], abs=0.15)
+
+
+def test_the_slurm_job_asks_for_a_gpu(hsijax_command):
+    """test_sweeps.py runs the launchers."""
+    here, there = commands(blocks("docs/clusters.md", "sh")[0])
+    for job, setting in ((here, "n_jobs: 2"), (there, "gpus_per_node: 1")):
+        assert setting in hsijax_command(*job, "--cfg", "hydra")
+
+
+def test_the_readme_is_short_and_repeats_the_leaderboard():
+    assert len((ROOT / "README.md").read_text("utf-8").split()) < 1000
+    assert manual.published("leaderboard", "headline", ROOT / "README.md") == leaderboard.headline()
+
+
+def test_every_table_of_figures_has_a_script_and_ends_before_the_text():
+    for page in PAGES:
+        text = re.sub(r"(?s)```.*?```", "", page.read_text("utf-8"))
+        for script, table, after in re.findall(r"<!-- (\S+) .*\n\n((?:\|.*\n)*)(.*)", text):
+            if page.name != "CONTRIBUTING.md":
+                assert (ROOT / "experiments" / script).exists()
+                assert (bool(table), after) == (True, ""), (page, script)
 
 
 @pytest.mark.slow
@@ -215,14 +256,15 @@ def test_the_example_scripts(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_the_readmes_commands(hsijax_command, own_data):
-    """.ci/run runs the first two blocks, and the laboratory's walk below runs the last."""
-    *_, analyst, label, sweep, laboratory = blocks("README.md", "sh")
-    assert commands(laboratory) == commands(blocks("docs/laboratory.md", "sh")[0])[1:]
+    """.ci/run runs the first two blocks, and the manual has the benchmark's."""
+    _, _, sweep, benchmark, analyst = blocks("README.md", "sh")
+    assert benchmark == blocks("docs/comparing.md", "sh")[-1]
+    (label,) = blocks("docs/page.md", "sh")
     write_geotiff("scene.tif", SYNTHETIC.cube)
     write_fields(SYNTHETIC.ids, np.array([f"crop {index}" for index in range(301)], object))
     for command in commands(analyst):
         hsijax_command(*command)
-    assert len(Path("check.csv").read_text().splitlines()) == 1 + 300
+    assert len(np.unique(read_first_band("map.tif"))) == 3
     with browser.command(*commands(label)[0][1:], "port=0") as (_, address):
         assert address.startswith("http://127.0.0.1:")
     runs, report = commands(sweep)
@@ -321,7 +363,7 @@ def test_the_assessment_from_python():
 @pytest.mark.slow
 @pytest.mark.usefixtures("optimised")
 def test_from_an_own_network_to_a_latex_table(hsijax_command, own_data, monkeypatch):
-    (code, _), (script,) = blocks("docs/research.md"), blocks("docs/research.md", "sh")
+    (code,), (script,) = blocks("docs/networks.md"), blocks("docs/networks.md", "sh")
     assert len(code.splitlines()) + len(script.splitlines()) <= 40
     monkeypatch.setitem(sys.modules, "mine", run([code], __name__="__main__"))
     setup, sweep, report = script.splitlines()

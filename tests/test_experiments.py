@@ -95,9 +95,18 @@ def test_a_papers_table_has_its_number_its_splits_and_the_papers_figures(tmp_pat
 
 def test_publishing_replaces_the_marked_table_and_nothing_else(tmp_path):
     page = "Text.\n\n<!-- a.py one -->\n\n{}\nMore.\n\n<!-- a.py two -->\n\n| kept |\n"
-    (tmp_path / "README.md").write_text(page.format("| old |\n| 1 |\n| 2 |\n"))
+    (tmp_path / "README.md").write_text(page.format("| old |\n| 1 |\n"))
     importlib.import_module("manual").publish("a", "one", "### Title\n\n| \\1 |\n| 3 |\n", tmp_path)
     assert (tmp_path / "README.md").read_text() == page.format("| \\1 |\n| 3 |\n")
+
+
+@pytest.mark.parametrize("shorter", ["| a | b |\n", "| a |\n| 3 |\n", "| a | b |\n| 3 |  |\n"])
+def test_publishing_keeps_a_table_that_would_lose_a_scene(shorter, tmp_path, capsys):
+    page = "<!-- a.py one -->\n\n| a | b |\n| 1 | 2 |\n"
+    (tmp_path / "README.md").write_text(page)
+    importlib.import_module("manual").publish("a", "one", shorter, tmp_path)
+    assert (tmp_path / "README.md").read_text() == page
+    assert "keeps its table 'one'" in capsys.readouterr().out
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ from jax.sharding import NamedSharding, PartitionSpec
 from scenes import SYNTHETIC
 
 from examples import EXAMPLES
-from hsijax import methods
+from hsijax import io, methods
 from hsijax.evaluation import splits
 
 ROOT, SPEC = Path(__file__).parents[2], PartitionSpec("splits")
@@ -69,8 +69,9 @@ def named_methods():
 
 
 def the_manuals_example():
-    page = (ROOT / "docs" / "research.md").read_text("utf-8").partition("## Several devices")[2]
-    found = {"cube": SYNTHETIC.cube, "labels": SYNTHETIC.labels}
+    page = (ROOT / "docs" / "clusters.md").read_text("utf-8").partition("## Several devices")[2]
+    found = {}
+    io.load_scene = lambda _: io.Scene.from_arrays(SYNTHETIC.cube, SYNTHETIC.ids)
     exec(re.search(r"(?s)```python\n(.*?)```", page)[1], found)
     np.testing.assert_allclose(found["explicit"], found["manual"], atol=1e-3)
     assert len(found["explicit"].addressable_shards) == 2

@@ -68,6 +68,8 @@ PAPERS = {
     "src_residuals": lambda differences: np.linalg.norm(differences, axis=2),
     "lbp_codes": lbp_codes,
     "mrelbp_codes": None,  # whose literal form is in test_texture.py, and which no edit builds on
+    "recursive_filter": None,  # the same for these two, in test_filters.py
+    "morphological_profile": None,
     "gabor_magnitudes": np.abs,
     "bilateral_filter": lambda w, around: np.einsum("pa,pad->pd", w, around) / w.sum(1)[:, None],
     "fit_platt": lambda *task: optimize.minimize(*task, "BFGS", "3-point", tol=1e-11).x,

@@ -49,9 +49,16 @@ class FirstBand(bands.Reduction):
         return cube[..., :1]
 
 
+def unit_range(cube):
+    return (cube - cube.min((0, 1))) / np.ptp(cube, (0, 1))
+
+
 def two(cube):
-    scaled = (cube - cube.min((0, 1))) / np.ptp(cube, (0, 1))
-    return table(cube), windows(scaled, 3).mean(axis=1)
+    return table(cube), windows(unit_range(cube), 3).mean(axis=1)
+
+
+def filtered(own, equation, images):
+    return own.kelm(own.rbf(table(own.own[equation](images))), RHO)
 
 
 def plain_kelm(own, cube, state):
@@ -142,6 +149,14 @@ METHODS = {
     "bilateral": (
         Method(features.Bilateral(3, 3.0, 0.5), ELM),
         lambda own, cube, _: own.kelm(own.rbf(own.bilateral(cube)), RHO),
+    ),
+    "recursive": (
+        Method(features.RecursiveFiltered(FirstBand(), 0.5), ELM),
+        lambda own, cube, _: filtered(own, "recursive_filter", unit_range(cube[..., :1])),
+    ),
+    "profile": (
+        Method(features.Profiles(FirstBand(), (1,), 0), ELM),
+        lambda own, cube, _: filtered(own, "morphological_profile", cube[..., :1]),
     ),
     "pool": (Method(TWO, fusion.DecisionFusion(ELM)), pool),
     "residuals": (
@@ -277,6 +292,12 @@ EDITS = {
         "bilateral",
         lambda old, cube, **options: old(cube, **options) - cube / 2,
         lambda weights, around: PAPERS["bilateral_filter"](weights, around) - around[:, 4] / 2,
+    ),
+    "recursive_filter": Edit(
+        "recursive", lambda _, images, **sigmas: jnp.sin(3 * images), lambda x: np.sin(3 * x)
+    ),
+    "morphological_profile": Edit(
+        "profile", lambda _, images, **options: jnp.sin(images), lambda x: np.sin(x)
     ),
     "fit_platt": Edit(
         "pool",
