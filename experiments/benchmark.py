@@ -2,6 +2,7 @@
 
 stages     single stages beside their baselines
 processes  whole experiments beside their baselines, import and compilation included
+profile    where the time of those experiments goes
 sweep      five sizes of training set in one process, with and without padding
 labels     the default model: training on many labels, and suggestions
 maps       the default model's maps beside those of random forests, and ten times the pixels
@@ -22,7 +23,7 @@ from manual import publish
 from measure import Process, machine_limits, time_call, time_process
 
 from hsijax import suggest
-from hsijax.io import load_scene, read_predictions
+from hsijax.io import load_scene, read_predictions, read_results
 
 Rows = Iterator[tuple[str, ...]]
 AGREEMENT = 0.98
@@ -89,6 +90,33 @@ def bench_stages(folder: Path, options: argparse.Namespace) -> Rows:
         )
 
 
+def experiments(folder: Path, options: argparse.Namespace) -> Iterator[tuple]:
+    """Each one's name, its command, its method and its scene."""
+    for method, dataset, repeats, split in PROCESSES:
+        if re.search(options.only, name := f"{method}, {dataset}, {repeats} splits"):
+            job = [split, f"method={method}", f"dataset={dataset}", f"repeats={repeats}"]
+            yield (
+                name,
+                ["hsijax", *job, "figures=false", f"hydra.run.dir={folder}"],
+                method,
+                dataset,
+            )
+
+
+def bench_profile(folder: Path, options: argparse.Namespace) -> Rows:
+    stages = ("compilation", "extraction", "training", "prediction")
+    yield "experiment", "start and exit", "loading", "drawing", *stages, "scoring and writing"
+    for name, job, *_ in experiments(folder, options):
+        with tempfile.TemporaryDirectory() as cache:
+            for way in ("cold", "cached"):
+                whole = time_process(*job, cache=Path(cache)).seconds
+                seconds = read_results(folder)["seconds"]
+                work = [seconds.get(stage, 0) for stage in stages]
+                rest = seconds["features"] + seconds["trials"] + seconds["write"] - sum(work)
+                parts = seconds["load"], seconds["splits"], *work, rest
+                yield f"{name}, {way}", *(f"{part:.1f}" for part in (whole - sum(parts), *parts))
+
+
 def bench_processes(folder: Path, options: argparse.Namespace) -> Rows:
     ways = ("cold", "cached")
     yield (
@@ -99,12 +127,7 @@ def bench_processes(folder: Path, options: argparse.Namespace) -> Rows:
         "baseline GB",
         "agree",
     )
-    for method, dataset, repeats, split in PROCESSES:
-        name = f"{method}, {dataset}, {repeats} splits"
-        if not re.search(options.only, name):
-            continue
-        job = [split, f"method={method}", f"dataset={dataset}", f"repeats={repeats}"]
-        job = ["hsijax", *job, "figures=false", f"hydra.run.dir={folder}"]
+    for name, job, method, dataset in experiments(folder, options):
         scene, rounds = load_scene(dataset), []
         train, out = folder / "train.npy", folder / "out.npy"
         for _ in range(options.rounds):
@@ -208,6 +231,7 @@ def main() -> None:
     sections = {
         "stages": bench_stages,
         "processes": bench_processes,
+        "profile": bench_profile,
         "sweep": bench_sweep,
         "labels": bench_labels,
         "maps": bench_maps,

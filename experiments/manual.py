@@ -10,7 +10,7 @@ IN_RESULTS = ("| OA |", "| nearest pixel OA |")  # rows of a paper's table that 
 def publish(script: str, name: str, markdown: str, root: Path = ROOT) -> None:
     """Replace the table under the line `<!-- SCRIPT.py NAME -->`, if a page has that line.
 
-    One that has more figures stays, as a scene must be absent. To shorten it, delete its rows first.
+    One with more figures stays, as a scene must be absent. To shorten it, delete its rows first.
     """
     rows = (line for line in markdown.splitlines(keepends=True) if line.startswith("|"))
     table = "".join(row for row in rows if not row.startswith(IN_RESULTS))
@@ -21,7 +21,8 @@ def publish(script: str, name: str, markdown: str, root: Path = ROOT) -> None:
         if _filled(table) < _filled(old["table"]):
             print(f"{page.name} keeps its table {name!r}, which has more figures than this one.")
         else:
-            page.write_text(text[: old.start("table")] + table + text[old.end("table") :], "utf-8")
+            before, after = text[: old.start("table")], text[old.end("table") :].lstrip("\n")
+            page.write_text(before + table + "\n" * bool(after) + after, "utf-8")
 
 
 def published(script: str, name: str, page: Path) -> list[list[str]]:

@@ -77,6 +77,8 @@ def main(first: str, *arguments: str) -> None:
         for cube in list_cubes(given["cube"]):
             show(Table("", ("", ""), list(_file(cube, given)), left=2))
         return
+    if "trust" in given:
+        raise OptionError("trust", "is for a model, which takes no other key")
     read: Any = read_scene if named == "file" else functools.partial(load_scene, named)
     scene = read(few_labels=True, **{"labels": None} | given)
     show(Table("", ("", ""), [("file", first), *_scene(scene)], left=2))

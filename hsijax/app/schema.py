@@ -120,10 +120,14 @@ class StoredSplit(Split):
 
 
 @dataclass
-class Fitting:
+class Learning:
     dataset: Any = MISSING
     method: Any = MISSING
     preprocess: Any = None
+
+
+@dataclass
+class Fitting(Learning):
     split: Any = MISSING
     seed: int = MISSING
     validation: str = MISSING
@@ -211,10 +215,7 @@ class Predict:
 
 
 @dataclass
-class Suggest:
-    dataset: Any = MISSING
-    method: Any = MISSING
-    preprocess: Any = None
+class Suggest(Learning):
     output: str = MISSING
     count: int = MISSING
     rule: Any = MISSING
@@ -223,10 +224,7 @@ class Suggest:
 
 
 @dataclass
-class Label:
-    dataset: Any = MISSING
-    method: Any = MISSING
-    preprocess: Any = None
+class Label(Learning):
     output: str | None = None
     port: int | None = None
     browser: bool = MISSING

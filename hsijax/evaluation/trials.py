@@ -26,6 +26,8 @@ from hsijax.methods import Method, Model
 from hsijax.methods.contract import fit_and_validate, fit_predict_and_loss, predicts_while_fitting
 
 Pixels = Int[Array | np.ndarray, " pixels"] | None
+Splits = tuple[Any, TrainingSet]
+"""The data of some keys, and as many training sets."""
 
 BATCH_BYTES = 2**31
 MOST_SPLITS_AT_ONCE = 10
@@ -121,24 +123,28 @@ def run_splits(
             f"{np.shape(train.pixels)} and keys of shape {np.shape(splits[0])[:-1]}"
         )
     checks.pixels(splits[1].pixels, features.shape)
-    on_host = method.classifier.runs_on_host
+    job, on_host = _Job(method, features, pixels, meter), method.classifier.runs_on_host
     if on_host or not (train.present is None or is_exact_when_padded(method.classifier)):
-        results = _one_by_one(method, features, pixels, splits, meter)
+        results = _one_by_one(job, splits)
     else:
-        results = _in_batches(method, features, pixels, splits, meter, batch, devices)
+        results = _in_batches(job, splits, batch, devices or jax.local_devices())
     for fitted in results:
         if pixels is not None:
             check_solved(method, fitted.confidence)
         yield fitted
 
 
-def _one_by_one(
-    method: Method,
-    features: FeatureMap,
-    pixels: Pixels,
-    splits: tuple[np.ndarray, TrainingSet],
-    meter: Meter,
-) -> Iterator[Fitted]:
+class _Job(NamedTuple):
+    """What all splits share."""
+
+    method: Method
+    features: FeatureMap
+    pixels: Pixels
+    meter: Meter
+
+
+def _one_by_one(job: _Job, splits: Splits) -> Iterator[Fitted]:
+    method, features, pixels, meter = job
     on_host = method.classifier.runs_on_host
     fit: Any = _fit if on_host else _fit_one
     predict: Any = _predict if on_host else _predict_one
@@ -155,29 +161,22 @@ def _one_by_one(
 
 
 def _in_batches(
-    method: Method,
-    features: FeatureMap,
-    pixels: Pixels,
-    splits: tuple[np.ndarray, TrainingSet],
-    meter: Meter,
-    batch: int | None,
-    devices: Sequence[Any] | None,
+    job: _Job, splits: Splits, batch: int | None, devices: Sequence[Any]
 ) -> Iterator[Fitted]:
     """Round by round, and with half as many splits at once whenever memory runs out."""
-    first, repeats = 0, len(splits[0])
-    plan = _plan(method, features, splits[1], pixels, batch, devices)
-    while first < repeats:
+    meter, repeats = job.meter, len(splits[0])
+    plan = _plan(job, splits[1], batch, devices, math.inf)
+    while len(splits[0]):
         meter.at_once = min(plan.stride * plan.workers, repeats)
         try:
-            fits = _run_round(method, features, pixels, select(splits, np.s_[first:]), meter, plan)
+            fits = _run_round(job, splits, plan)
         except jax.errors.JaxRuntimeError as error:
             most, meter.ran_out = -(-meter.at_once // len(plan.devices)) // 2, True
             if not (most and is_out_of_memory(error)):
                 raise
-            rest = select(splits[1], np.s_[first:])
-            plan = _plan(method, features, rest, pixels, batch, plan.devices, most)
+            plan = _plan(job, splits[1], batch, plan.devices, most)
         else:
-            first += len(fits)
+            splits = select(splits, slice(len(fits), None))
             yield from fits
 
 
@@ -194,16 +193,10 @@ class _Plan(NamedTuple):
 
 
 def _plan(
-    method: Method,
-    features: FeatureMap,
-    train: TrainingSet,
-    pixels: Pixels,
-    batch: int | None,
-    devices: Sequence[Any] | None,
-    most: float = math.inf,
+    job: _Job, train: TrainingSet, batch: int | None, devices: Sequence[Any], most: float
 ) -> _Plan:
-    repeats = len(train.pixels)
-    devices = (jax.local_devices() if devices is None else devices)[:repeats]
+    (method, features, pixels, _), repeats = job, len(train.pixels)
+    devices = devices[:repeats]
     together = len(devices) > 1 or method.classifier.splits_share_work
     cores = 1 if together else worker_count(devices[0])
     scored = 0 if pixels is None else len(pixels)
@@ -214,15 +207,9 @@ def _plan(
     return _Plan(batch * len(devices), max(1, min(cores, room // batch)), devices)
 
 
-def _run_round(
-    method: Method,
-    features: FeatureMap,
-    pixels: Pixels,
-    splits: tuple[np.ndarray, TrainingSet],
-    meter: Meter,
-    plan: _Plan,
-) -> list[Fitted]:
+def _run_round(job: _Job, splits: Splits, plan: _Plan) -> list[Fitted]:
     """All workers fit and then all predict, so that each stage has the device to itself."""
+    method, features, pixels, meter = job
     with_fit, traced = pixels if predicts_while_fitting(method) else None, trace_floats(method)
 
     def run(stage: str, program: Program, at: Pixels, batches: list[Any]) -> list[Any]:
@@ -306,11 +293,7 @@ _fit_one, _predict_one = eqx.filter_jit(_fit), eqx.filter_jit(_predict)
 
 @Program
 def _run_batch(
-    method: Method,
-    features: FeatureMap,
-    pixels: Pixels,
-    splits: tuple[Array, TrainingSet],
-    mesh: Mesh | None,
+    method: Method, features: FeatureMap, pixels: Pixels, splits: Splits, mesh: Mesh | None
 ) -> Fitted:
     return _over_splits(lambda split: _fit(method, features, pixels, *split), splits, mesh)
 

@@ -77,9 +77,7 @@ def significance_table(groups: Sequence[Sequence[Run]]) -> Table:
         ):
             z = np.array([mcnemar_z(*pair) for pair in zip(right_a, right_b, strict=True)])
             difference = paired_difference(a.results["oa"]["values"], b.results["oa"]["values"])
-            if np.isclose(
-                difference.low, difference.high, rtol=0
-            ):  # a fixed split that was only repeated
+            if np.isclose(difference.low, difference.high, rtol=0):  # a fixed split, only repeated
                 difference = difference._replace(low=np.nan, high=np.nan)
             rows.append(
                 [a.setting, a.method, b.method]

@@ -95,7 +95,6 @@ def paper_figure(group: Sequence[Run]) -> "Figure":
     maps = {"Ground truth": np.maximum(first["train"], first["test"]).max(axis=0)}
     for run in group:
         title = f"{run.method} ({run.results['oa']['values'][0]:.2f}%)"
-        maps[title + " " * len(maps) * (title in maps)] = read_predictions(run.folder)["predicted"][
-            0
-        ]
+        title += " " * len(maps) * (title in maps)
+        maps[title] = read_predictions(run.folder)["predicted"][0]
     return map_figure(maps, Legend.from_entries(group[0].results["per_class"]))

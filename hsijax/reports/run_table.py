@@ -39,48 +39,41 @@ def run_table(results: Mapping[str, Any]) -> Table:
         f"{results['method']} on {scene_name(config)}: "
         f"{repeats} {config['split']['name']} split(s), test pixels only"
     )
-    rows = [
-        (
-            str(c["id"]),
-            c["name"],
-            str(c["train"]),
-            f"{sum(c['test']) / repeats:.0f}",
-            spread(c["accuracy"]),
+    told, rows = results.get("open_set", {}), []
+    for entry in classes:
+        figures = (
+            str(entry["train"]),
+            f"{sum(entry['test']) / repeats:.0f}",
+            spread(entry["accuracy"]),
         )
-        if c["id"] not in results.get("open_set", {}).get("unknown", ())
-        else (str(c["id"]), c["name"], "", "", "unknown")
-        for c in classes
-    ]
-    totals = [
-        ("", "OA", "", "", spread(results["oa"])),
-        ("", "AA", "", "", spread(results["aa"])),
-        ("", "kappa", "", "", spread(results["kappa"], 4)),
-        ("", "mIoU", "", "", spread(results.get("miou", UNKNOWN))),
-        ("", "macro F1", "", "", spread(results.get("macro_f1", UNKNOWN))),
-    ]
+        is_unknown = entry["id"] in told.get("unknown", ())
+        rows.append(
+            (str(entry["id"]), entry["name"], *(("", "", "unknown") if is_unknown else figures))
+        )
+    overall = {
+        "OA": spread(results["oa"]),
+        "AA": spread(results["aa"]),
+        "kappa": spread(results["kappa"], 4),
+        "mIoU": spread(results.get("miou", UNKNOWN)),
+        "macro F1": spread(results.get("macro_f1", UNKNOWN)),
+    }
     if "with_training" in results:
-        included = spread(results["with_training"]["oa"])
-        totals.append(("", "OA with training pixels", "", "", included))
-    if told := results.get("open_set"):
+        overall["OA with training pixels"] = spread(results["with_training"]["oa"])
+    if told:
         title += "; OA to F1 are of the known classes"
-        totals += [
-            ("", "AUROC of the unknown, by novelty", "", "", spread(told["auroc_novelty"], 4)),
-            (
-                "",
-                "AUROC of the unknown, by confidence",
-                "",
-                "",
-                spread(told["auroc_confidence"], 4),
-            ),
-            ("", "threshold of novelty", "", "", spread(told["threshold"], 4)),
-            ("", "unknown above it (%)", "", "", spread(told["unknown_rejected"])),
-            ("", "known above it (%)", "", "", spread(told["known_rejected"])),
-        ]
+        overall |= {
+            "AUROC of the unknown, by novelty": spread(told["auroc_novelty"], 4),
+            "AUROC of the unknown, by confidence": spread(told["auroc_confidence"], 4),
+            "threshold of novelty": spread(told["threshold"], 4),
+            "unknown above it (%)": spread(told["unknown_rejected"]),
+            "known above it (%)": spread(told["known_rejected"]),
+        }
     if curve := results.get("curve"):
         points = zip(curve["labels"], curve["oa"], strict=True)
-        totals += [("", f"OA with {spent} labels", "", "", spread(oa)) for spent, oa in points]
+        overall |= {f"OA with {spent} labels": spread(oa) for spent, oa in points}
         if curve["blank"]["mean"]:
-            totals.append(("", "questions on blanks (%)", "", "", spread(curve["blank"])))
+            overall["questions on blanks (%)"] = spread(curve["blank"])
+    totals = [("", name, "", "", figure) for name, figure in overall.items()]
     note = (
         f"Control: the nearest training pixel's label, with no spectra, scores OA "
         f"{spread(results['control_oa'])}."

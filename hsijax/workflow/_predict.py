@@ -163,8 +163,10 @@ class TrainedModel(SavedModel):
             extras_of_each(cubes, listed, options.get(key), key) for key in ("mask", "layers")
         )
 
+        places = {job.output: place for place, job in enumerate(planned)}
+
         def write(job: Job) -> None:
-            place, own = planned.index(job), options_for(job.cube, options, among=listed).copy()
+            place, own = places[job.output], options_for(job.cube, options, among=listed).copy()
             own.update({"mask": masks[place], "layers": extra[place]})
             self.write_map(job.cube, job.output, **job.layers, objects=objects, **own)
 
