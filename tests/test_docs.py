@@ -143,11 +143,13 @@ def test_a_papers_table_is_reproduced(hsijax_command):
     assert found == pytest.approx([ours["lbp_elm"], ours["df_elm"]], abs=0.15)
 
 
-def test_the_slurm_job_asks_for_a_gpu(hsijax_command):
-    """test_sweeps.py runs the launchers."""
+@pytest.mark.slow
+def test_the_launchers(hsijax_command, monkeypatch):
     here, there = commands(blocks("docs/clusters.md", "sh")[0])
-    for job, setting in ((here, "n_jobs: 2"), (there, "gpus_per_node: 1")):
-        assert setting in hsijax_command(*job, "--cfg", "hydra")
+    subprocess.run([sys.executable, "-m", "hsijax", *here], check=True)
+    assert all(60 < hsijax.io.read_results(f"here/{job}")["oa"]["mean"] < 75 for job in "01")
+    monkeypatch.setenv("PATH", "")  # so that no test fills a real queue
+    assert "sbatch is not on this machine" in hsijax_command(*there, status=1)
 
 
 def test_the_readme_is_short_and_repeats_the_leaderboard():

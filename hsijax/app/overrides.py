@@ -57,6 +57,8 @@ def hydra_arguments(arguments: list[str]) -> list[str]:
     the default of a group that is swept, so its first choice stands in until `without_stand_ins`.
     """
     sweeping = bool({"-m", "--multirun"} & set(arguments))
+    if sweeping and {"--cfg", "-c"} & {argument.partition("=")[0] for argument in arguments}:
+        raise OptionError("--cfg", "shows one job; leave out -m, and give each key one value")
     overrides, flags = [], []
     for before, argument in itertools.pairwise(["", *arguments]):
         flag, equals, value = argument.partition("=")

@@ -106,3 +106,9 @@ def test_experiments_that_are_sweeps_themselves_cannot_be_swept(hsijax_command):
     Path("mine/experiment/seeds.yaml").write_text(sweep)
     refusal = hsijax_command("-m", "--config-dir", "mine", "experiment=li2015,seeds", status=1)
     assert "run `hsijax -m experiment=seeds` by itself" in refusal
+
+
+def test_flags_and_keys_that_do_not_go_together(hsijax_command, own_data):
+    assert "leave out -m" in hsijax_command("-m", "seed=0,1", "--cfg", "job", status=1)
+    job = "inspect", "cube.tif", "labels=truth.tif", "trust=mine"
+    assert "trust: is for a model" in hsijax_command(*job, status=1)
