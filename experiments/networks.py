@@ -2,12 +2,12 @@
 
 from study import Study
 
-from hsijax.io import find_file
+from hsijax.io import has_scene
 
 METHODS = ("cnn1d", "cnn2d")
 FIXED = {
-    "indian_pines": ("Indian Pines, the fixed 695 pixels", "indian_pines_695_train.npz", 5),
-    "pavia_university": ("Pavia, its fixed split", "TRpavia_fixed.mat", 2),
+    "indian_pines": ("Indian Pines, the fixed 695 pixels", 5),
+    "pavia_university": ("Pavia, its fixed split", 2),
 }
 
 
@@ -17,8 +17,8 @@ def main(arguments: list[str] | None = None) -> None:
         "Indian Pines, 10 pixels a class": ("split.n=10", study.at_most(5)),
         "Indian Pines, held-out regions": ("split=regions", study.at_most(5)),
     }
-    for scene, (title, file, repeats) in FIXED.items():
-        if find_file(file) and study.has(scene):
+    for scene, (title, repeats) in FIXED.items():
+        if has_scene(scene, fixed_split=True):
             jobs[title] = f"dataset={scene}", "split=fixed", study.at_most(repeats)
     rows = []
     for title, job in study.some(jobs.items()):
