@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-IN_RESULTS = ("| OA |", "| nearest pixel OA |")  # rows of a paper's table that results.md gives
+# Rows of a paper's table that results.md gives, and its times, which need an idle machine.
+LEFT_OUT = ("| OA |", "| nearest pixel OA |", "| seconds |")
 
 
 def publish(script: str, name: str, markdown: str, root: Path = ROOT) -> None:
@@ -13,7 +14,7 @@ def publish(script: str, name: str, markdown: str, root: Path = ROOT) -> None:
     One with more figures stays, as a scene must be absent. To shorten it, delete its rows first.
     """
     rows = (line for line in markdown.splitlines(keepends=True) if line.startswith("|"))
-    table = "".join(row for row in rows if not row.startswith(IN_RESULTS))
+    table = "".join(row for row in rows if not row.startswith(LEFT_OUT))
     for page in (root / "README.md", *(root / "docs").rglob("*.md")):
         text = page.read_text("utf-8")
         if not (old := _marked(script, name, text)):
