@@ -127,7 +127,9 @@ def run_splits(
     if on_host or not (train.present is None or is_exact_when_padded(method.classifier)):
         results = _one_by_one(job, splits)
     else:
-        results = _in_batches(job, splits, batch, devices or jax.local_devices())
+        results = _in_batches(
+            job, splits, batch, jax.local_devices() if devices is None else devices
+        )
     for fitted in results:
         if pixels is not None:
             check_solved(method, fitted.confidence)
