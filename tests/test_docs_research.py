@@ -1,0 +1,199 @@
+"""The researcher's examples in the README and the manual."""
+
+import importlib
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import manual
+import numpy as np
+import pytest
+from pages import ROOT, blocks, commands, run
+from scenes import SYNTHETIC, read_first_band, write_geotiff
+
+import hsijax
+
+
+@pytest.mark.slow
+def test_the_readmes_vmap_example():
+    accuracy = run(blocks("README.md")[:-1]).accuracies
+    assert accuracy.shape == (10,)
+    assert 0.88 < accuracy.mean() < 0.96
+
+
+@pytest.mark.slow
+def test_the_tutorial(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found = run(blocks("docs/python.md"))
+    assert 60 < found.results.oa.mean() < 75
+    assert [row[1] for row in found.report.summary.rows] == ["lda", "spec_elm"]
+    assert found.best == 100
+    assert np.mean((found.ids == found.labels)[found.labels > 0]) > 0.85
+    assert found.on_means.oa.mean() > 55
+    assert found.scores.mean() > 0.7
+    assert found.losses[0] > found.losses[2] > 0
+
+
+@pytest.mark.slow
+def test_df_elm_by_hand_agrees_with_the_named_method():
+    by_hand, changed = blocks("docs/equations.md")
+    assert len([line for line in by_hand.splitlines() if line]) <= 40
+    page = run([by_hand, changed.replace("print(accuracy(", "other = ((")])
+    method = hsijax.methods.df_elm(kernel=hsijax.kernels.RBF(1), rho=1000)
+    named = hsijax.evaluate(page.scene, method, repeats=2, figures=False)
+    for mine, test, theirs in zip(page.gaussian, named.test, named.predicted, strict=False):
+        is_test = test.flat[page.tested] > 0
+        same = page.scene.legend.decode(np.asarray(mine)) == theirs.flat[page.tested]
+        assert same[is_test].mean() > 0.99
+    assert min(page.accuracy(page.gaussian), page.accuracy(page.other)) > 0.9
+    assert np.mean(page.other != page.gaussian) > 0.005
+
+
+@pytest.mark.slow
+def test_the_extension_examples(hsijax_command, own_data, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mine", run(blocks("docs/extending.md"), __name__="__main__"))
+    (script,) = blocks("docs/extending.md", "sh")
+    lines = script.replace("\\\n", "").splitlines()
+    for index, command in enumerate(lines):
+        quick = ["repeats=1", "figures=false", f"hydra.run.dir={index}"]
+        hsijax_command(*shlex.split(command)[2:], *own_data, *quick)
+        results = hsijax.io.read_results(str(index))
+        assert results["oa"]["mean"] > 90
+        assert results["held_out_loss"]["mean"] < 0.3
+    assert len(lines) == 3
+    assert "scale" in hsijax.io.read_results("0")["hyperparameters"][0]
+
+    # The whole benchmark takes an hour, so it gets a shorter list.
+    sweep, report = blocks("docs/comparing.md", "sh")[-1].splitlines()
+    shorter = "dataset=indian_pines", "split=per_class", "method=nearest_pixel", "figures=false"
+    hsijax_command(*shlex.split(sweep)[2:], *shorter, "repeats=2", "split.n=5")
+    assert "mine.mine" in hsijax_command(*shlex.split(report)[1:])
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("optimised")
+def test_a_papers_table_is_reproduced(hsijax_command):
+    for command in commands(*blocks("docs/reproducing.md", "sh")):
+        hsijax_command(*command)
+    table = manual.published("comparison", "li_indian_pines", ROOT / "docs" / "results.md")
+    ours = {method: float(cell.split()[0]) for method, _, cell in table[1:]}
+    row = re.search(r"\nOA .*", Path("li/tables/paper_1.tex").read_text("utf-8"))[0]
+    found = sorted(map(float, re.findall(r"([\d.]+) \$", row)))
+    assert found == pytest.approx([ours["lbp_elm"], ours["df_elm"]], abs=0.15)
+
+
+@pytest.mark.slow
+def test_the_launchers(hsijax_command, monkeypatch):
+    here, there = commands(blocks("docs/clusters.md", "sh")[0])
+    subprocess.run([sys.executable, "-m", "hsijax", *here], check=True)
+    assert all(60 < hsijax.io.read_results(f"here/{job}")["oa"]["mean"] < 75 for job in "01")
+    monkeypatch.setenv("PATH", "")  # so that no test fills a real queue
+    assert "sbatch is not on this machine" in hsijax_command(*there, status=1)
+
+
+@pytest.mark.slow
+def test_the_example_scripts(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found = runpy.run_path(f"{ROOT}/examples/prototype.py")
+    assert 40 < found["plain"].mean() < found["new"].mean() < 90
+    found = runpy.run_path(f"{ROOT}/examples/assessed_map.py")
+    true = 100 * np.mean((found["ids"] == found["truth"])[found["truth"] > found["labels"]])
+    assert true > 85
+    assert found["assessment"].oa == pytest.approx(true, abs=8)
+    assert Path("outputs/assessed_map/assessment.html").exists()
+
+
+@pytest.mark.slow
+def test_the_tuning_example(monkeypatch):
+    noisy = SYNTHETIC.cube + np.random.default_rng(0).normal(0, 600, SYNTHETIC.cube.shape)
+    scene = hsijax.Scene.from_arrays(noisy, SYNTHETIC.ids)
+    monkeypatch.setattr(hsijax.io, "load_scene", lambda _: scene)
+    (example,) = blocks("docs/gradients.md")
+    assert len(example.splitlines()) <= 30
+    found = run([example])
+    assert found.losses.min() < found.losses[0]
+    for before, after in zip(found.where(found.method), found.where(found.tuned), strict=True):
+        assert not np.allclose(before, after, rtol=1e-2)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("optimised")
+def test_from_an_own_network_to_a_latex_table(hsijax_command, own_data, monkeypatch):
+    (code,), (script,) = blocks("docs/networks.md"), blocks("docs/networks.md", "sh")
+    assert len(code.splitlines()) + len(script.splitlines()) <= 40
+    monkeypatch.setitem(sys.modules, "mine", run([code], __name__="__main__"))
+    setup, sweep, report = script.splitlines()
+    subprocess.run(setup, shell=True, check=True)
+    hsijax_command(*shlex.split(sweep)[2:], *own_data, "repeats=2", "split.n=5")
+    hsijax_command(*shlex.split(report)[1:])
+    latex = Path("sweep/tables/paper_1.tex").read_text("utf-8")
+    assert "class & train & test & DF-ELM & Our network" in latex
+    assert min(map(float, re.findall(r"([\d.]+) \$", re.search(r"\nOA .*", latex)[0]))) > 90
+    assert Path("sweep/tables/maps_1.pdf").read_bytes().startswith(b"%PDF")
+
+    Path("mine.py").write_text(code)
+    monkeypatch.syspath_prepend(".")
+    monkeypatch.delitem(sys.modules, "mine")
+    method = importlib.import_module("mine").mine(steps=50)
+    model = hsijax.train(hsijax.io.read_scene("cube.tif", "truth.tif"), method, split="per_class")
+    model.save("a.model")
+    job = "predict", "model=a.model", "cube=cube.tif", "output=map.npy", "trust=[mine]"
+    subprocess.run([sys.executable, "-m", "hsijax", *job], check=True)
+    np.testing.assert_array_equal(np.load("map.npy"), model.predict("cube.tif"))
+
+
+@pytest.mark.slow
+def test_the_walk_beyond_one_cube(hsijax_command, own_data):
+    write_geotiff("dsm.tif", SYNTHETIC.fields[..., None].astype("f4"))
+    write_geotiff("later.tif", SYNTHETIC.cube * 3 + 500)
+    write_geotiff("clouds.tif", clouds := np.eye(30, 36, dtype="u1")[..., None])
+    printed = ""
+    for job in commands("".join(blocks("docs/beyond.md", "sh"))):
+        quick = {"train": ["method=spec_elm"], "predict": []}.get(
+            job[0], ["repeats=2", "figures=false"]
+        )
+        printed += hsijax_command(*job, *quick)
+    expected = np.where(clouds[..., 0], 0, SYNTHETIC.ids)
+    assert np.mean(read_first_band("later_map.tif")[2:] == expected[2:]) > 0.99
+    assert min(map(float, re.findall(r"\n +OA +([\d.]+)", printed))) > 99
+
+
+@pytest.mark.slow
+def test_from_outside_predictions_to_a_latex_table(hsijax_command):
+    (rival,), (export, scoring, _) = blocks("docs/comparing.md"), blocks("docs/comparing.md", "sh")
+    assert "hsijax" not in rival
+    Path("rival.py").write_text(rival)
+    for line in (export + scoring).splitlines():
+        program, *arguments = shlex.split(line)
+        if program == "python":
+            subprocess.run([sys.executable, *arguments], check=True)
+        else:
+            hsijax_command(*arguments)
+    latex = Path("runs/tables/paper_1.tex").read_text("utf-8")
+    assert "class & train & test & DF-ELM & SVC" in latex
+    ours, theirs = re.search(r"\nOA &  &  & (.*) & (.*)", latex).groups()
+    assert re.match(r"\{\\bfseries\\boldmath 8\d\.", ours)
+    assert re.match(r"5\d\..*dagger", theirs)
+
+
+@pytest.mark.slow
+def test_the_recipe_of_a_config_file_and_its_likely_slips(hsijax_command, own_data, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mine", run(blocks("docs/extending.md")))
+    (recipe,), path = blocks("docs/extending.md", "yaml"), Path("my_conf/method/mine.yaml")
+    path.parent.mkdir(parents=True)
+    job = ["--config-dir", "my_conf", "method=mine", *own_data, "repeats=1", "figures=false"]
+    for wrong in (
+        recipe.partition("\n")[2],
+        recipe.replace("_target_: mine.LocalContrast", "window: 3"),
+        recipe.replace("feature:", "features:"),
+        "_target_: mine.NearestMean",
+    ):
+        path.write_text(wrong)
+        printed = hsijax_command(*job, status=1)
+        assert "_target_: hsijax.methods.Method" in printed
+        assert len(printed.splitlines()) <= 7
+    path.write_text(recipe)
+    hsijax_command(*job)
