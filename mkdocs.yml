@@ -23,13 +23,13 @@ plugins:
         python:
           options:
             extensions: [docs/signatures.py]
-            filters: ["!^_", "^__call__$"]
+            filters: public
             merge_init_into_class: true
             separate_signature: true
             show_if_no_docstring: true
             show_signature_annotations: true
             show_labels: false
-            show_source: false
+            show_source: true
             docstring_section_style: list
             docstring_options: {warn_missing_types: false}
 

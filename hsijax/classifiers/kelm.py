@@ -95,7 +95,7 @@ def kelm_path(
     gram: Float[Array, "n n"],
     targets: Float[Array, "n classes"],
     *,
-    rho: Float[Array, "rhos *pixels"],
+    rho: Float[Array, " rhos *pixels"],
     together: Bool[Array, "n n"] | None = None,
 ) -> KELMSolution:
     """weights_r = (K + diag(1 / rho_r))^-1 targets (Li et al. 2015, eq. 17), by `kelm_solve`.

@@ -81,7 +81,7 @@ class NRS(Representation):
 
     a = (X^T X + lam^2 G^2)^-1 X^T y with G = diag(|y - x_i|), and the class with the least
     |y - X a| wins (Peng et al. 2015, section 2.3). `nrs_residuals` finds a, and says what a
-    `penalty` does. A model that has one cannot be saved.
+    `penalty` does. A model that has one can be saved only if it is an Equinox module.
     """
 
     lam: tuple[float, ...] = continuous()

@@ -111,7 +111,7 @@ class Kernel(SceneKernel):
 
     @abc.abstractmethod
     def candidates(self, x: Float[Array, "n dims"]) -> Params:
-        """The settings to choose from, given typical vectors."""
+        """The settings to choose from, given typical vectors: arrays by name, with one row each."""
 
     @abc.abstractmethod
     def __call__(
