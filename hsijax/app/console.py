@@ -32,12 +32,18 @@ def track(items: Iterable[Item], description: str, total: int) -> Iterable[Item]
     if console.is_terminal:
         yield from progress.track(items, description, total, console=console)
         return
-    started = reported = time.monotonic()
+    reported = time.monotonic()
     for done, item in enumerate(items, 1):
         yield item
-        if (now := time.monotonic()) - reported >= LOG_SECONDS and done < total:
-            left, reported = timedelta(seconds=round((now - started) * (total / done - 1))), now
-            print(f"{description}: {done} of {total}, {left} left", file=sys.stderr, flush=True)
+        now, line = time.monotonic(), f"{description}: {done} of {total}"
+        if done == 1:  # whose time is mostly compilation, and says nothing of the rest
+            first = now
+        else:
+            left = round((now - first) * (total - done) / (done - 1))
+            line += f", {timedelta(seconds=left)} left"
+        if now - reported >= LOG_SECONDS and done < total:
+            print(line, file=sys.stderr, flush=True)
+            reported = now
 
 
 def show(table: Table) -> None:
