@@ -49,3 +49,4 @@ if __name__ == "__main__":
     assert len(jax.devices()) == 3
     for method in (methods.lbp_spec_elm(patch=3), methods.spec_svm()):
         assert_same(trials(method), trials(method, devices=jax.devices()[:1]))
+    assert_same(trials(method), trials(method, devices=np.array(jax.devices())))  # as a mesh has
