@@ -135,6 +135,19 @@ def test_unknown_classes_are_tested_and_never_taught(split, hsijax_command, own_
 
 
 @pytest.mark.slow
+def test_a_class_that_only_the_test_map_has_can_be_unknown(hsijax_command, own_data):
+    is_even = (np.arange(30) % 2 == 0)[:, None]
+    train, test = SYNTHETIC.ids * (is_even & (SYNTHETIC.ids != 5)), SYNTHETIC.ids * ~is_even
+    np.savez("maps.npz", train=train, test=test)
+    keys = "method=spec_elm", "split=stored", "split.path=maps.npz", "split.unknown=[5]"
+    hsijax_command(*own_data, *keys, "figures=false", "hydra.run.dir=run")
+    results, maps = io.read_results("run"), np.load("run/predictions.npz")
+    np.testing.assert_array_equal([maps["train"][0], maps["test"][0]], [train, test])
+    assert results["oa"]["mean"] > 99
+    assert results["open_set"]["auroc_novelty"]["mean"] > 0.99
+
+
+@pytest.mark.slow
 def test_the_threshold_comes_from_held_out_training_pixels():
     results = hsijax.evaluate(SCENE, "spec_elm", unknown=["water"], **QUICK)
     np.testing.assert_array_equal(results.test[0] == 5, SYNTHETIC.ids == 5)
