@@ -14,6 +14,7 @@ def blocks(page, language="python"):
 
 def commands(script):
     lines = (shlex.split(line, comments=True) for line in script.replace("\\\n", "").splitlines())
+    lines = (words[words[:1] == ["PYTHONPATH=."] :] for words in lines)
     return [words[1:] for words in lines if words[:1] == ["hsijax"]]
 
 

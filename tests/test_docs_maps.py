@@ -62,9 +62,10 @@ def test_the_first_tutorial(hsijax_command):
 
 @pytest.mark.slow
 def test_the_readmes_commands(hsijax_command, own_data):
-    """.ci/run runs the first two blocks, and the manual has the benchmark's."""
+    """.ci/run runs the first two blocks, and the manual has a short form of the benchmark's."""
     _, _, sweep, benchmark, analyst = blocks("README.md", "sh")
-    assert benchmark == blocks("docs/comparing.md", "sh")[-1]
+    (whole, _), (short, _) = commands(benchmark), commands(blocks("docs/comparing.md", "sh")[-1])
+    assert whole == short[: len(whole)]
     (label,) = blocks("docs/page.md", "sh")
     write_geotiff("scene.tif", SYNTHETIC.cube)
     write_fields(SYNTHETIC.ids, np.array([f"crop {index}" for index in range(301)], object))

@@ -1,13 +1,16 @@
 """The researcher's examples in the README and the manual."""
 
 import importlib
+import os
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import jax.numpy as jnp
 import manual
 import numpy as np
 import pytest
@@ -52,25 +55,60 @@ def test_df_elm_by_hand_agrees_with_the_named_method():
     assert np.mean(page.other != page.gaussian) > 0.005
 
 
-@pytest.mark.slow
-def test_the_extension_examples(hsijax_command, own_data, monkeypatch):
-    monkeypatch.setitem(sys.modules, "mine", run(blocks("docs/extending.md"), __name__="__main__"))
-    (script,) = blocks("docs/extending.md", "sh")
-    lines = script.replace("\\\n", "").splitlines()
-    for index, command in enumerate(lines):
-        quick = ["repeats=1", "figures=false", f"hydra.run.dir={index}"]
-        hsijax_command(*shlex.split(command)[2:], *own_data, *quick)
-        results = hsijax.io.read_results(str(index))
-        assert results["oa"]["mean"] > 90
-        assert results["held_out_loss"]["mean"] < 0.3
-    assert len(lines) == 3
-    assert "scale" in hsijax.io.read_results("0")["hyperparameters"][0]
+class Exponential(hsijax.kernels.RBF):
+    def __call__(self, params, x, y):
+        return jnp.exp(-jnp.sqrt(hsijax.core.squared_distances(x, y) + 1e-12) / params["sigma"])
 
-    # The whole benchmark takes an hour, so it gets a shorter list.
-    sweep, report = blocks("docs/comparing.md", "sh")[-1].splitlines()
-    shorter = "dataset=indian_pines", "split=per_class", "method=nearest_pixel", "figures=false"
-    hsijax_command(*shlex.split(sweep)[2:], *shorter, "repeats=2", "split.n=5")
-    assert "mine.mine" in hsijax_command(*shlex.split(report)[1:])
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("optimised")
+def test_an_edited_kernel_is_compared_with_the_original(hsijax_command):
+    before, after, report = commands(*blocks("docs/equations.md", "sh"))
+    hsijax_command(*before)
+    clone = shutil.copytree(ROOT / "hsijax", Path("hsijax"))
+    shutil.copytree(ROOT / "conf", clone / "conf")
+    source, body = clone / "kernels" / "rbf.py", r"    return jnp\.exp\(.*"
+    edit = re.search(body, blocks("docs/equations.md")[1])[0]
+    source.write_text(re.sub(body, edit, source.read_text("utf-8")), "utf-8")
+    subprocess.run([sys.executable, "-m", "hsijax", *after], check=True)  # which imports the clone
+    hsijax_command(*report)
+
+    scene, method = (
+        hsijax.io.load_scene("indian_pines"),
+        hsijax.methods.spec_elm(kernel=Exponential()),
+    )
+    expected = hsijax.evaluate(scene, method, figures=False).oa
+    old, new = (
+        hsijax.io.read_results(f"kernel/{run}")["oa"] for run in ("gaussian", "exponential")
+    )
+    assert new["values"] == pytest.approx(expected, abs=0.1)
+    gain = new["mean"] - old["mean"]
+    assert abs(gain) > 0.5
+    row = f"| spec_elm (exponential) | spec_elm (gaussian) | {gain:+.2f} |"
+    assert row in Path("kernel/tables/significance.md").read_text("utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("optimised")
+def test_the_extension_examples(hsijax_command, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mine", run(blocks("docs/extending.md"), __name__="__main__"))
+    printed = [hsijax_command(*job) for job in commands(*blocks("docs/extending.md", "sh"))]
+    contrast, means, neighbours = (
+        hsijax.io.read_results(re.search("Wrote (.*)", text)[1]) for text in printed
+    )
+    assert "scale" in contrast["hyperparameters"][0]
+    # Windows beat single spectra, and one mean for each class is the weakest.
+    assert contrast["oa"]["mean"] > 75 > neighbours["oa"]["mean"] > means["oa"]["mean"] > 35
+
+    for command in commands(blocks("docs/comparing.md", "sh")[-1]):
+        printed = hsijax_command(*command)
+    found = {name: float(oa) for name, oa in re.findall(r"per_class +(\S+) +10 +([\d.]+)", printed)}
+    assert found.pop("mine.mine") > 80
+    table = manual.published("leaderboard", "indian_pines", ROOT / "docs" / "leaderboard.md")
+    ours = {
+        row[0]: float(row[1].split()[0]) for row in table[1:] if row[0] in ("spec_svm", "df_elm")
+    }
+    assert found == pytest.approx(ours, abs=0.15)
 
 
 @pytest.mark.slow
@@ -85,13 +123,35 @@ def test_a_papers_table_is_reproduced(hsijax_command):
     assert found == pytest.approx([ours["lbp_elm"], ours["df_elm"]], abs=0.15)
 
 
+# All that submitit asks of Slurm, for an array of two jobs.
+SLURM = {
+    "sbatch": """cp "$1" submitted.sh
+        for task in 0 1; do
+          SLURM_JOB_ID=7 SLURM_ARRAY_JOB_ID=7 SLURM_ARRAY_TASK_ID=$task \
+            bash submitted.sh >>log 2>&1 &
+        done
+        echo Submitted batch job 7""",
+    "srun": 'shift 5; exec "$@"',
+    "sacct": "echo 'JobID|State'",
+}
+
+
 @pytest.mark.slow
-def test_the_launchers(hsijax_command, monkeypatch):
-    here, there = commands(blocks("docs/clusters.md", "sh")[0])
-    subprocess.run([sys.executable, "-m", "hsijax", *here], check=True)
-    assert all(60 < hsijax.io.read_results(f"here/{job}")["oa"]["mean"] < 75 for job in "01")
-    monkeypatch.setenv("PATH", "")  # so that no test fills a real queue
-    assert "sbatch is not on this machine" in hsijax_command(*there, status=1)
+def test_the_launchers(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, script in SLURM.items():  # first on the path, so that no test fills a real queue
+        Path(name).write_text(f"#!/bin/sh\n{script}\n")
+        Path(name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    for command in commands(blocks("docs/clusters.md", "sh")[0]):
+        subprocess.run([sys.executable, "-m", "hsijax", *command], check=True, timeout=600)
+    assert "#SBATCH --gpus-per-node=1" in Path("submitted.sh").read_text("utf-8")
+    for job in "01":
+        here, there = (
+            hsijax.io.read_results(f"{sweep}/{job}")["oa"] for sweep in ("here", "there")
+        )
+        assert here == there
+        assert 60 < here["mean"] < 75
 
 
 @pytest.mark.slow
