@@ -144,3 +144,18 @@ def test_lambda_is_the_one_with_the_least_held_out_loss():
     each = (jax.jit(classifiers.NRS(lam).fit)(*inputs).held_out for lam in lams)
     losses = [classifiers.held_out_loss(scores, inputs[2].one_hot) for scores in each]
     assert jax.jit(classifiers.NRS(lams).fit)(*inputs).chosen["lam"] == lams[np.argmin(losses)]
+
+
+@pytest.mark.slow
+def test_lasso_converges_among_atoms_that_are_nearly_dependent():
+    """Each class's atoms lie on a small curved patch, as the Gabor features of neighbours do."""
+    rng = np.random.default_rng(0)
+    place = rng.uniform(-1, 1, (9, 30, 2))
+    terms = np.dstack([place, 0.03 * place**2, 0.03 * place.prod(axis=2)])
+    x = rng.random((9, 1, 80)) + 0.01 * terms @ rng.normal(size=(9, 5, 80))
+    x, y = (unit(v).astype(np.float32) for v in (x.reshape(270, 80), rng.random((1024, 80))))
+    a, converged = map(np.asarray, classifiers.lasso(x, y, lam=0.002))
+    slopes = (y - a.astype(float) @ x) @ x.T
+    violation = np.where(a == 0, abs(slopes) - 0.001, abs(slopes - 0.001 * np.sign(a)))
+    assert converged.all()
+    assert violation.max() < 3e-5

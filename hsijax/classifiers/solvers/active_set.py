@@ -41,7 +41,7 @@ def sparse_coefficients(
     """a for each pixel, and whether it meets the optimality conditions."""
     reason = "the lasso, and so SRC, has no gradient, though NRS has"
     atoms, y, bound = refuse_gradient((atoms, y, bound), reason)
-    (count, dims), eps = atoms.shape, jnp.finfo(y.dtype).eps
+    count, dims = atoms.shape
     gram = einsum("ad,bd->ab", atoms, atoms)
 
     def dense(active: _ActiveSet) -> Float[Array, "pixels atoms"]:
@@ -70,7 +70,11 @@ def sparse_coefficients(
     a = dense(active)
     c = jnp.where(usable, einsum("pd,ad->pa", y - einsum("pa,ad->pd", a, atoms), atoms), 0)
     violation = jnp.where(a == 0, jnp.abs(c) - bound, jnp.abs(c - bound * jnp.sign(a)))
-    return a, jnp.max(violation, axis=1) <= eps**0.5 / 4
+    return a, jnp.all(violation <= _tolerance(y.dtype), axis=1)
+
+
+def _tolerance(dtype: jnp.dtype) -> float:
+    return float(jnp.finfo(dtype).eps) ** 0.5 / 4
 
 
 def _correlations(
@@ -123,18 +127,24 @@ def _step(
     new_sign = jnp.where(resumed, sign[slot], jnp.sign(correlations[new]))
     violation = new_sign * correlations[new] - bound
     known = jnp.any(settled & (atom == new))
-    moving = resumed | ((violation > 8 * eps) & ~settled[slot] & ~known)
-    entering = (slots == slot) & moving
+    admitting = resumed | ((violation > 8 * eps) & ~settled[slot] & ~known)
+    entering = (slots == slot) & admitting
+
+    # Rounding lets the settled correlations drift from the bound. With no atom to admit, the step
+    # takes that back, along the regression on the drift.
+    drift = jnp.where(settled, sign * bound - correlations[atom], 0)
+    moving = admitting | (jnp.max(jnp.abs(drift)) > _tolerance(size.dtype) / 4)
+    target = jnp.where(admitting, gram[new, atom], new_sign * drift)
 
     # As the new coefficient grows by 1, the settled ones fall by `regression`, and the
     # violation falls by `novelty`, the new atom's squared distance from their span.
-    whitened = jnp.sum(factor * gram[new, atom][None, :], axis=1)
+    whitened = jnp.sum(factor * target[None, :], axis=1)
     regression = jnp.sum(factor * whitened[:, None], axis=0)
     novelty = jnp.maximum(gram[new, new] - jnp.sum(whitened**2), eps)
     fall = jnp.where(settled, new_sign * sign * regression, 0)
     room = jnp.where(fall > 0, size / fall, jnp.inf)
     first = jnp.argmin(room)
-    full = jnp.maximum(violation, 0) / novelty
+    full = jnp.where(admitting, jnp.maximum(violation, 0) / novelty, 1)
     blocked = moving & (room[first] < full)
     leaving = (slots == first) & blocked
     length = jnp.where(moving, jnp.minimum(full, room[first]), 0)
