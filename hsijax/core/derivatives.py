@@ -54,17 +54,22 @@ def magnitude(squared: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 
 
 def largest(values: Float[Array, "..."], axis: int) -> Float[Array, "..."]:
-    """`jnp.max`, with the derivative of its argmax.
+    """`jnp.max`, which keeps any NaN, with the derivative of its argmax.
 
-    JAX's own looks for the values that equal the maximum. XLA may compute them a second time with
+    On a CPU, XLA's maximum of a large array passes over NaN, where its sum does not. JAX's own
+    derivative looks for the values that equal the maximum. XLA may compute them a second time with
     other rounding, and then finds none, and gives NaN.
     """
+
+    def maximum(values: Array) -> Array:
+        has_nan = jnp.isnan(jnp.sum(jnp.abs(values), axis))
+        return jnp.where(has_nan, jnp.nan, jnp.max(values, axis))
 
     def at_argmax(_: Array, values: Array) -> Array:
         index = jnp.argmax(values, axis, keepdims=True)
         return jnp.take_along_axis(values, index, axis).squeeze(axis)
 
-    return differentiated_as(at_argmax)(lambda x: jnp.max(x, axis))(values)
+    return differentiated_as(at_argmax)(maximum)(values)
 
 
 def smallest(values: Float[Array, "..."], axis: int) -> Float[Array, "..."]:

@@ -286,8 +286,9 @@ def _predict(
 
 
 def verdict_of(log_probs: Float[Any, "pixels classes"]) -> tuple[Any, Any]:
-    """Each pixel's likeliest class, and its probability."""
-    return log_probs.argmax(axis=1), checks.namespace(log_probs).exp(log_probs.max(axis=1))
+    """Each pixel's likeliest class, and its probability, in which `max` could lose a NaN."""
+    xp, best = checks.namespace(log_probs), log_probs.argmax(axis=1)
+    return best, xp.exp(xp.take_along_axis(log_probs, best[:, None], axis=1)[:, 0])
 
 
 _fit_one, _predict_one = eqx.filter_jit(_fit), eqx.filter_jit(_predict)

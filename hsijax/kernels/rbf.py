@@ -42,7 +42,7 @@ def median_distance(
         squared = jnp.where(where[:, None] & where[None, :], squared, 0)
     rounding = 16 * jnp.finfo(x.dtype).eps * jnp.max(squared)
     middle = median_of_numbers(squared, squared > rounding)
-    return checks.or_nan(jnp.isfinite(rounding), jnp.sqrt(jnp.where(middle > 0, middle, 1)))
+    return checks.or_nan(jnp.isfinite(squared).all(), jnp.sqrt(jnp.where(middle > 0, middle, 1)))
 
 
 class RBF(Kernel):

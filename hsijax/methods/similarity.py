@@ -7,6 +7,7 @@ from jaxtyping import Array, Float, Int
 
 from hsijax.classifiers.kernel_machine import KernelMachine
 from hsijax.core.arrays import add_all, map_blocks
+from hsijax.core.derivatives import largest
 from hsijax.core.modules import all_parts
 from hsijax.features import FeatureMap
 from hsijax.kernels import Composite, median_distance, rbf
@@ -55,7 +56,7 @@ def novelty(
     known: Reference, features: FeatureMap, pixels: Int[Array, " pixels"]
 ) -> Float[Array, " pixels"]:
     """One minus each pixel's similarity to the most alike of the `known` ones."""
-    nearest = map_blocks(lambda block: jnp.max(similarity(known, features, block), axis=0), pixels)
+    nearest = map_blocks(lambda block: largest(similarity(known, features, block), 0), pixels)
     return jnp.maximum(1 - nearest, 0)
 
 

@@ -116,6 +116,24 @@ def test_a_traced_nan_is_never_swallowed(name):
             assert flagged(name, compiled(name)(with_leaf(example, index, spoiled))), path
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "shapes", "options"),
+    [
+        ("min_max", [(90, 90, 40)], {}),
+        ("median_distance", [(300, 40)], {"where": np.arange(300) > 0}),
+        ("pair_margins", [(3000, 36)], {"classes": 9}),
+        ("lasso", [(270, 40), (128, 40)], {"lam": 5.0}),
+    ],
+)
+def test_a_nan_is_not_lost_in_a_large_maximum(name, shapes, options):
+    """XLA's maximum on a CPU keeps a NaN only in a small array."""
+    arrays = [np.random.default_rng(0).random(shape, np.float32) for shape in shapes]
+    arrays[-1].flat[44] = np.nan
+    found = jax.jit(functools.partial(EXAMPLES[name].function, **options))(*arrays)
+    assert flagged(name, found)
+
+
 def one(array, value, at=4):
     array = np.array(array)
     array.flat[at] = value
