@@ -16,6 +16,8 @@ from hsijax.core.arrays import matmul
 from hsijax.core.loops import looped_on_cpu
 from hsijax.core.meshes import while_loop
 
+ROUNDING = 1e-2  # of the largest eigenvalue; one that is further below 0 is no accident
+
 
 @looped_on_cpu
 def eigh(matrix: Float[Array, "n n"]) -> tuple[Float[Array, " n"], Float[Array, "n n"]]:

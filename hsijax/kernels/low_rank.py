@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from hsijax.core.arrays import matmul
-from hsijax.core.linalg import inverse_root
+from hsijax.core.linalg import ROUNDING, eigh, inverse_root
+from hsijax.core.loops import anywhere_in_batch
 from hsijax.core.modules import fixed
 from hsijax.core.shapes import checked
 from hsijax.errors import OptionError
@@ -77,13 +79,24 @@ def landmark_whitening(
     """W with W^T (K_mm + jitter I) W = I, which makes k(x, landmarks) W a feature vector.
 
     Those vectors' inner products are the Nyström approximation of the kernel (Williams and Seeger
-    2001). Landmarks that are not `present` must come last.
+    2001). Landmarks that are not `present` must come last. The jitter is a thousandth of the
+    diagonal, or more where rounding has made K_mm indefinite by more than that.
 
     Examples:
         >>> round(float(landmark_whitening(np.array([[4.0]]))[0, 0]), 2)
         0.5
     """
     jitter = JITTER * jnp.mean(jnp.diagonal(gram), where=present)
-    root = inverse_root(gram + jitter * jnp.eye(len(gram), dtype=jitter.dtype))
+    identity = jnp.eye(len(gram), dtype=jitter.dtype)
+    plain = inverse_root(gram + jitter * identity)
+    failed = jnp.isnan(plain[-1, -1])
+
+    # A large, uniform class makes the kernel so narrow that the others' distances lose digits.
+    def with_more_jitter() -> Float[Array, "m m"]:
+        values = eigh(jax.lax.stop_gradient(gram))[0]
+        mended = inverse_root(gram + (jitter - 2 * values[0]) * identity)
+        return jnp.where(failed & (values[0] > -ROUNDING * values[-1]), mended, plain)
+
+    root = jax.lax.cond(anywhere_in_batch(failed), with_more_jitter, lambda: plain)
     # Empty places come last, and W is triangular, so the other columns do not depend on them.
     return root if present is None else jnp.where(present[None, :], root, 0)

@@ -80,3 +80,20 @@ def test_the_variance_is_that_of_a_gaussian_process():
     solved = np.linalg.solve(trained @ inverse @ trained.T + np.eye(70) / RHO, between.T)
     found = classifiers.landmark_variance(marks, trained, cross, np.ones(54), rho=RHO)
     np.testing.assert_allclose(found, 1 - np.sum(between * solved.T, axis=1), atol=1e-4)
+
+
+@pytest.mark.slow
+def test_a_large_uniform_class_does_not_fail_the_fit():
+    """It sets the kernel's width, at which rounding makes the other class's kernel indefinite."""
+    rng, labels = np.random.default_rng(0), (np.arange(900) % 8 == 0).astype(int).reshape(30, 30)
+    cube = (labels[..., None] + rng.normal(0, 0.003, (30, 30, 3))).astype("f4")
+    dense, train = features.Dense(cube), splits.fraction(labels, fraction=0.5).draw(KEY)
+    classifier = classifiers.LandmarkKELM(kernels.RBF(1.0), RHO, landmarks=400)
+    fit = jax.jit(classifier.fit)(KEY, dense, train)
+    assert fit.solved
+    scores = classifier.predict(fit.state, dense, np.arange(900))
+    np.testing.assert_array_equal(scores.argmax(axis=1), labels.ravel())
+
+
+def test_a_kernel_that_is_far_from_positive_has_no_whitening():
+    assert np.isnan(kernels.landmark_whitening(np.array([[1.0, 2.0], [2.0, 1.0]]))[-1, -1])

@@ -6,11 +6,17 @@ from jaxtyping import Array, Bool, Float
 
 from hsijax.core.arrays import einsum, matmul
 from hsijax.core.derivatives import differentiated_as
-from hsijax.core.linalg import conjugate_gradients, eigh, inverse_root, solve_positive, symmetric
+from hsijax.core.linalg import (
+    ROUNDING,
+    conjugate_gradients,
+    eigh,
+    inverse_root,
+    solve_positive,
+    symmetric,
+)
 from hsijax.core.loops import anywhere_in_batch
 
 REFINEMENTS = 4  # steps of conjugate gradients, at most
-ROUNDING = 1e-2  # of the largest eigenvalue; one that is further below 0 is no accident
 
 Matrix = Float[Array, "n n"]
 Columns = Float[Array, "n classes"]
