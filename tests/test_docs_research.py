@@ -93,10 +93,11 @@ def test_an_edited_kernel_is_compared_with_the_original(hsijax_command):
 def test_the_extension_examples(hsijax_command, monkeypatch):
     monkeypatch.setitem(sys.modules, "mine", run(blocks("docs/extending.md"), __name__="__main__"))
     printed = [hsijax_command(*job) for job in commands(*blocks("docs/extending.md", "sh"))]
-    contrast, means, neighbours = (
+    contrast, texture, means, neighbours = (
         hsijax.io.read_results(re.search("Wrote (.*)", text)[1]) for text in printed
     )
-    assert "scale" in contrast["hyperparameters"][0]
+    assert "scale" in contrast["hyperparameters"][0].keys() & texture["hyperparameters"][0]
+    assert texture["oa"]["mean"] > 88
     # Windows beat single spectra, and one mean for each class is the weakest.
     assert contrast["oa"]["mean"] > 75 > neighbours["oa"]["mean"] > means["oa"]["mean"] > 35
 
