@@ -311,6 +311,7 @@ def test_a_log_gets_the_time_left(model, cube, hsijax_command, monkeypatch):
 
     model.save("a.model")
     monkeypatch.setattr(assemble, "Patch", in_a_minute)
-    monkeypatch.setattr("time.monotonic", lambda: 60.0 * len(finished))
+    # The first tile also waits ten minutes for compilation.
+    monkeypatch.setattr("time.monotonic", lambda: 60.0 * len(finished) + 600 * bool(finished))
     log = hsijax_command("predict", "model=a.model", f"cube={cube}", "output=map.tif", "tile=12")
-    assert "Tiles: 1 of 8, 0:07:00 left\nTiles: 2 of 8, 0:06:00 left\n" in log
+    assert "Tiles: 1 of 8\nTiles: 2 of 8, 0:06:00 left\n" in log
