@@ -286,7 +286,7 @@ def _predict(
 
 
 def verdict_of(log_probs: Float[Any, "pixels classes"]) -> tuple[Any, Any]:
-    """Each pixel's likeliest class, and its probability, in which `max` could lose a NaN."""
+    """Each pixel's likeliest class, and its probability. `max` could lose a failed solver's NaN."""
     xp, best = checks.namespace(log_probs), log_probs.argmax(axis=1)
     return best, xp.exp(xp.take_along_axis(log_probs, best[:, None], axis=1)[:, 0])
 
