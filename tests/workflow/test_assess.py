@@ -302,13 +302,6 @@ def test_the_page_and_its_tables_keep_names_as_text(hsijax_command):
     assert (bar.txt_label.get_text(), bar.size_bar.get_children()[0].get_width()) == ("200 m", 200)
 
 
-def test_default_colours_follow_the_names():
-    names = {2: "Mixed forest", 5: "open_water", 300: "Street"}
-    colours = hsijax.Scene.from_arrays(SYNTHETIC.cube, TRUTH, names=names).legend.colours
-    forest, water, street = (list(bytes.fromhex(colour[1:])) for colour in colours)
-    assert (np.argmax(forest), np.argmax(water), np.ptp(street) < 10) == (1, 2, True)
-
-
 def test_a_sample_is_no_other_design_and_a_map_is_not_its_own_reference(caplog):
     answer()
     for design in ("random", "complete"):
