@@ -39,8 +39,9 @@ class Signatures(griffe.Extension):
 
 def constructor(cls: griffe.Class, value: type) -> griffe.Function:
     listed = [griffe.Parameter("self", kind=griffe.ParameterKind.positional_or_keyword)]
+    known = defaults(value)
     for name, own in inspect.signature(value).parameters.items():
-        kind, default = griffe.ParameterKind[own.kind.name.lower()], defaults(value).get(name)
+        kind, default = griffe.ParameterKind[own.kind.name.lower()], known.get(name)
         listed.append(
             griffe.Parameter(name, annotation=field_type(cls, name), kind=kind, default=default)
         )
