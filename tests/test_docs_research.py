@@ -73,11 +73,8 @@ def test_an_edited_kernel_is_compared_with_the_original(hsijax_command):
     subprocess.run([sys.executable, "-m", "hsijax", *after], check=True)  # which imports the clone
     hsijax_command(*report)
 
-    scene, method = (
-        hsijax.io.load_scene("indian_pines"),
-        hsijax.methods.spec_elm(kernel=Exponential()),
-    )
-    expected = hsijax.evaluate(scene, method, figures=False).oa
+    method = hsijax.methods.spec_elm(kernel=Exponential())
+    expected = hsijax.evaluate(hsijax.io.load_scene("indian_pines"), method, figures=False).oa
     old, new = (
         hsijax.io.read_results(f"kernel/{run}")["oa"] for run in ("gaussian", "exponential")
     )
@@ -110,6 +107,18 @@ def test_the_extension_examples(hsijax_command, monkeypatch):
         row[0]: float(row[1].split()[0]) for row in table[1:] if row[0] in ("spec_svm", "df_elm")
     }
     assert found == pytest.approx(ours, abs=0.15)
+
+
+@pytest.mark.slow
+def test_the_extension_examples_are_calibrated_on_an_easy_scene(
+    hsijax_command, own_data, monkeypatch
+):
+    monkeypatch.setitem(sys.modules, "mine", run(blocks("docs/extending.md")))
+    for job in commands(*blocks("docs/extending.md", "sh")):
+        hsijax_command(*job, *own_data, "repeats=1", "figures=false", "hydra.run.dir=run")
+        results = hsijax.io.read_results("run")
+        assert results["oa"]["mean"] > 90
+        assert results["held_out_loss"]["mean"] < 0.3
 
 
 @pytest.mark.slow
@@ -186,10 +195,10 @@ def test_from_an_own_network_to_a_latex_table(hsijax_command, own_data, monkeypa
     (code,), (script,) = blocks("docs/networks.md"), blocks("docs/networks.md", "sh")
     assert len(code.splitlines()) + len(script.splitlines()) <= 40
     monkeypatch.setitem(sys.modules, "mine", run([code], __name__="__main__"))
-    setup, sweep, report = script.splitlines()
-    subprocess.run(setup, shell=True, check=True)
-    hsijax_command(*shlex.split(sweep)[2:], *own_data, "repeats=2", "split.n=5")
-    hsijax_command(*shlex.split(report)[1:])
+    subprocess.run(script.splitlines()[0], shell=True, check=True)
+    sweep, report = commands(script)
+    hsijax_command(*sweep, *own_data, "repeats=2", "split.n=5")
+    hsijax_command(*report)
     latex = Path("sweep/tables/paper_1.tex").read_text("utf-8")
     assert "class & train & test & DF-ELM & Our network" in latex
     assert min(map(float, re.findall(r"([\d.]+) \$", re.search(r"\nOA .*", latex)[0]))) > 90
@@ -258,3 +267,5 @@ def test_the_recipe_of_a_config_file_and_its_likely_slips(hsijax_command, own_da
         assert len(printed.splitlines()) <= 7
     path.write_text(recipe)
     hsijax_command(*job)
+    (written,) = re.findall(r"`(PYTHONPATH.*?)`", (ROOT / "docs/extending.md").read_text("utf-8"))
+    assert float(re.search(r"OA +([\d.]+) ±", hsijax_command(*commands(written)[0]))[1]) > 80
